@@ -1,0 +1,1 @@
+"""Compiled CPU kernels and CUDA sources. Installed as `htaac_gpu.kernels`."""

@@ -1,0 +1,109 @@
+// What the Python module sees of the kernels. Each SIMD path implements it once.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+namespace htaac {
+
+using std::size_t;
+
+// A symmetric matrix in compressed rows. The caller keeps the arrays alive.
+template <class Weight>
+struct Sparse {
+    size_t rows;
+    const int64_t* starts;
+    const int32_t* columns;
+    const Weight* weights;
+};
+
+// Mirrors training/loss.py, which defines the terms. Every array has one entry a row.
+struct LossSpec {
+    Sparse<float> matrix;
+    size_t vertices;
+    size_t support;
+    int vertex_qubits;
+    int ancillas;
+    int order;
+    std::vector<float> series;
+    float radius;
+    const float* weight;
+    const float* balance;
+    bool round_by_reference;
+};
+
+enum class Optimizer { adam, amsgrad, natural };
+
+struct RingSpec {
+    int layers;
+    const float* shifts;  // (layers + 1) x qubits, added to the angles
+    std::vector<std::pair<int, int>> pairs[2];  // the CZ gates after even and odd layers
+};
+
+struct TreeSpec {
+    std::vector<float> damping;  // one entry a level
+};
+
+// One row of a schedule, as in training/schedule.py.
+struct Controls {
+    double learning_rate, momentum, penalty, multiplier_rate, squeeze, noise;
+};
+
+// One row of a history, as in backends/protocol.py.
+struct Record {
+    double objective, balance, constraint, squeeze, energy, variance;
+};
+
+class Trainer {
+public:
+    virtual ~Trainer() = default;
+    // Runs up to `count` epochs and returns how many ran. It stops early once the energy is at
+    // most `goal`, `seconds` have passed or the loss is not finite.
+    virtual size_t advance(const Controls* controls, Record* records, size_t count, double goal,
+                           double seconds, int threads) = 0;
+    // The loss and its gradient at the current angles, with no step.
+    virtual Record evaluate(const Controls& controls, float* gradient) = 0;
+    virtual void read_state(float* amplitudes) = 0;
+    virtual void read_angles(float* angles) const = 0;
+    virtual const int8_t* best_spins() const = 0;
+    virtual const int8_t* last_spins() const = 0;
+};
+
+// Metropolis sweeps of one replica in each SIMD lane.
+class Annealer {
+public:
+    virtual ~Annealer() = default;
+    // `temperatures` is sweeps x replicas. Returns how many sweeps ran within `seconds`.
+    virtual size_t sweep(const float* temperatures, size_t sweeps, double seconds) = 0;
+    virtual void read_spins(int8_t* replica_by_vertex) const = 0;
+};
+
+constexpr size_t ANNEAL_REPLICAS = 8;
+constexpr size_t RELAX_RANK_STEP = 16;
+
+struct SimdPath {
+    const char* name;
+    std::unique_ptr<Trainer> (*ring)(const LossSpec&, const RingSpec&, Optimizer, const float* angles,
+                                     uint32_t seed);
+    std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
+                                     uint32_t seed);
+    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, const int8_t* spins, uint32_t seed);
+    void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
+};
+
+namespace portable {
+extern const SimdPath path;
+}
+#if defined(__x86_64__)
+namespace avx2 {
+extern const SimdPath path;
+}
+namespace avx512 {
+extern const SimdPath path;
+}
+#endif
+
+}  // namespace htaac

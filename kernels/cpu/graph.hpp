@@ -1,0 +1,63 @@
+// Scalar graph routines for the polish and the bound.
+#pragma once
+
+#include <cmath>
+#include <deque>
+
+#include "api.hpp"
+
+namespace htaac {
+
+// Flips single spins, in double precision, until no flip lowers s^T W s.
+inline void descend(const Sparse<double>& matrix, int8_t* spins) {
+    std::deque<int32_t> waiting;
+    std::vector<bool> is_waiting(matrix.rows, true);
+    for (size_t row = 0; row < matrix.rows; ++row) waiting.push_back(row);
+    for (; !waiting.empty(); waiting.pop_front()) {
+        const int32_t row = waiting.front();
+        const int64_t begin = matrix.starts[row], end = matrix.starts[row + 1];
+        is_waiting[row] = false;
+        double field = 0, magnitude = 0;
+        for (int64_t k = begin; k < end; ++k) {
+            field += matrix.weights[k] * spins[matrix.columns[k]];
+            magnitude += std::abs(matrix.weights[k]);
+        }
+        // A gain within the rounding error of the sum could be a loss, and could cycle.
+        if (spins[row] * field <= magnitude * (end - begin) * 1.2e-16) continue;
+        spins[row] = -spins[row];
+        for (int64_t k = begin; k < end; ++k)
+            if (const int32_t neighbour = matrix.columns[k]; !is_waiting[neighbour]) {
+                is_waiting[neighbour] = true;
+                waiting.push_back(neighbour);
+            }
+    }
+}
+
+// Greedy colours: no two neighbours share one.
+inline void colour(const Sparse<double>& matrix, int32_t* colours) {
+    std::vector<size_t> blocked_for(matrix.rows + 1, matrix.rows);
+    for (size_t row = 0; row < matrix.rows; ++row) {
+        for (int64_t k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k)
+            if (size_t(matrix.columns[k]) < row) blocked_for[colours[matrix.columns[k]]] = row;
+        for (colours[row] = 0; blocked_for[colours[row]] == row;) ++colours[row];
+    }
+}
+
+// Entries below the diagonal in each column of the Cholesky factor, found by walking the elimination
+// tree. Gives up, returning false, once there are more than `limit` in all.
+inline bool count_fill(const Sparse<double>& matrix, int64_t limit, int64_t* counts) {
+    std::vector<int32_t> parent(matrix.rows, -1), seen_in(matrix.rows, -1);
+    for (int32_t row = 0; size_t(row) < matrix.rows; ++row) {
+        counts[row] = 0;
+        for (int64_t k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k)
+            for (int32_t node = matrix.columns[k]; node < row && seen_in[node] != row; node = parent[node]) {
+                if (--limit < 0) return false;
+                seen_in[node] = row;
+                ++counts[node];
+                if (parent[node] < 0) parent[node] = row;
+            }
+    }
+    return true;
+}
+
+}  // namespace htaac

@@ -1,0 +1,125 @@
+// Memory, clocks and threads. Compiled for the baseline CPU, so every SIMD path can share it.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cmath>
+#include <cstring>
+#include <functional>
+#include <limits>
+#include <new>
+#include <system_error>
+#include <thread>
+#include <type_traits>
+
+#include "api.hpp"
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+namespace htaac {
+
+// Zeroed floats on a cache line, rounded up to whole vectors so that loops need no scalar tail.
+class Floats {
+public:
+    explicit Floats(size_t count = 0) {
+        const size_t padded = (count + 15) / 16 * 16;
+        data_.reset(new (ALIGNMENT) float[padded]());
+    }
+    Floats(const float* source, size_t count) : Floats(count) { std::copy_n(source, count, data_.get()); }
+    operator float*() const { return data_.get(); }
+
+private:
+    static constexpr std::align_val_t ALIGNMENT{64};
+    struct Release {
+        void operator()(float* data) const { ::operator delete[](data, ALIGNMENT); }
+    };
+    std::unique_ptr<float[], Release> data_;
+};
+
+class Stopwatch {
+public:
+    double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+private:
+    using Clock = std::chrono::steady_clock;
+    Clock::time_point start_ = Clock::now();
+};
+
+// Squeezed amplitudes decay through the subnormal range, where x86 arithmetic is many times slower.
+class FlushSubnormals {
+#if defined(__x86_64__)
+public:
+    FlushSubnormals() { _mm_setcsr(saved_ | FLUSH_RESULTS | FLUSH_INPUTS); }
+    ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+private:
+    static constexpr unsigned FLUSH_RESULTS = 0x8000, FLUSH_INPUTS = 0x40;
+    unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+// Threads that share the passes of an epoch. A pass lasts microseconds, so they spin between passes.
+class Team {
+public:
+    using Work = std::function<void(size_t begin, size_t end, size_t member)>;
+
+    explicit Team(size_t size) {
+        helpers_.reserve(size);
+        try {
+            for (size_t member = 1; member < size; ++member) helpers_.emplace_back([this, member] { serve(member); });
+        } catch (const std::system_error&) {
+            // A smaller team gives the same result.
+        }
+    }
+
+    ~Team() {
+        work_ = nullptr;
+        round_.fetch_add(1, std::memory_order_release);
+        for (auto& helper : helpers_) helper.join();
+    }
+
+    // Gives each member the same slice of [0, count) every time, which keeps its cache warm.
+    void share(size_t count, const Work& work) {
+        work_ = &work;
+        count_ = count;
+        busy_.store(helpers_.size(), std::memory_order_relaxed);
+        round_.fetch_add(1, std::memory_order_release);
+        do_slice(0);
+        wait_until([this] { return busy_.load(std::memory_order_acquire) == 0; });
+    }
+
+private:
+    template <class Condition>
+    static void wait_until(Condition done) {
+        for (int spins = 0; !done();) {
+            if (spins < 4000) ++spins;
+            else std::this_thread::yield();
+        }
+    }
+
+    void do_slice(size_t member) {
+        const size_t size = helpers_.size() + 1;
+        (*work_)(count_ * member / size, count_ * (member + 1) / size, member);
+    }
+
+    void serve(size_t member) {
+        [[maybe_unused]] FlushSubnormals flush;
+        for (size_t seen = 0;; ++seen) {
+            wait_until([&] { return round_.load(std::memory_order_acquire) != seen; });
+            if (!work_) return;
+            do_slice(member);
+            busy_.fetch_sub(1, std::memory_order_release);
+        }
+    }
+
+    std::vector<std::thread> helpers_;
+    const Work* work_ = nullptr;
+    size_t count_ = 0;
+    alignas(64) std::atomic<size_t> round_{0};
+    alignas(64) std::atomic<size_t> busy_{0};
+};
+
+}  // namespace htaac

@@ -1,0 +1,33 @@
+// One whole SIMD path. A path_*.cpp file includes this inside its own namespace and CPU target,
+// after defining LANE_BITS and PATH_NAME; hence no include guards and no system headers here.
+
+namespace {
+
+// clang-format off
+#include "vector.hpp"
+#include "sparse.hpp"
+#include "walsh.hpp"
+#include "rounding.hpp"
+#include "loss.hpp"
+#include "optimizer.hpp"
+#include "trainer.hpp"
+#include "ring_passes.hpp"
+#include "ring.hpp"
+#include "tree.hpp"
+#include "anneal.hpp"
+#include "relax.hpp"
+// clang-format on
+
+template <class Circuit, class Shape>
+std::unique_ptr<Trainer> make_trainer(const LossSpec& spec, const Shape& shape, Optimizer optimizer,
+                                      const float* angles, uint32_t seed) {
+    return std::unique_ptr<Trainer>(new Circuit(spec, shape, optimizer, angles, seed));
+}
+
+std::unique_ptr<Annealer> make_annealer(const Sparse<float>& matrix, const int8_t* spins, uint32_t seed) {
+    return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, spins, seed));
+}
+
+}  // namespace
+
+const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer, relax};

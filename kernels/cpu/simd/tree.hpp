@@ -1,0 +1,180 @@
+// The tree circuit: each node splits its amplitude into a cosine and a sine part.
+//
+// Nodes are numbered as in a heap: the root is 1, and node j has children 2j and 2j + 1. The tree is
+// cut into a crown and one subtree for each block of the loss, small enough for the L1 cache.
+
+// Working space for a subtree.
+class Subtree {
+public:
+    Floats gradient, metric;
+
+    explicit Subtree(size_t leaves)
+        : gradient(leaves), metric(leaves), leaves_(leaves), cos_(leaves), sin_(leaves), amplitude_(leaves),
+          pull_(2 * leaves + LANES) {}
+
+    // Where the caller puts dLoss/dleaf before `pull_back`.
+    float* leaf_derivative() const { return pull_ + leaves_; }
+
+    // Amplitudes of the inner nodes, and of the leaves if asked.
+    void descend(const float* angles, float root, float* leaves) {
+        float *cos = cos_, *sin = sin_, *amplitude = amplitude_;
+        for (size_t j = 0; j < leaves_; j += LANES) {
+            Vec c, s;
+            half_angle(load(angles + j), c, s);
+            store(cos + j, c);
+            store(sin + j, s);
+        }
+        amplitude[1] = root;
+        if (leaves_ == 1 && leaves) leaves[0] = root;
+        for (size_t width = 1; width < leaves_; width *= 2) {
+            float* children = 2 * width == leaves_ ? leaves : amplitude + 2 * width;
+            if (!children) break;
+            if (width < LANES) {
+                for (size_t j = 0; j < width; ++j) {
+                    children[2 * j] = amplitude[width + j] * cos[width + j];
+                    children[2 * j + 1] = amplitude[width + j] * sin[width + j];
+                }
+                continue;
+            }
+            for (size_t j = 0; j < width; j += LANES) {
+                const Vec parent = load(amplitude + width + j);
+                const Vec left = parent * load(cos + width + j), right = parent * load(sin + width + j);
+                store(children + 2 * j, shuffle<Zip<0>>(left, right));
+                store(children + 2 * j + LANES, shuffle<Zip<1>>(left, right));
+            }
+        }
+    }
+
+    // After `descend`: fills `gradient` and `metric`, and returns dLoss/droot.
+    float pull_back(const float* damping) {
+        float *cos = cos_, *sin = sin_, *amplitude = amplitude_, *pull = pull_, *slope = gradient, *scale = metric;
+        size_t width = leaves_ / 2;
+        for (; width >= LANES; width /= 2)
+            for (size_t j = width; j < 2 * width; j += LANES) {
+                const Vec a = load(pull + 2 * j), b = load(pull + 2 * j + LANES);
+                const Vec left = shuffle<Unzip<0>>(a, b), right = shuffle<Unzip<1>>(a, b);
+                const Vec c = load(cos + j), s = load(sin + j);
+                store(pull + j, c * left + s * right);
+                store(slope + j, 0.5f * load(amplitude + j) * (c * right - s * left));
+            }
+        for (size_t j = 2 * width; j-- > 1;) {
+            pull[j] = cos[j] * pull[2 * j] + sin[j] * pull[2 * j + 1];
+            slope[j] = 0.5f * amplitude[j] * (cos[j] * pull[2 * j + 1] - sin[j] * pull[2 * j]);
+        }
+        for (size_t j = 0; j < leaves_; j += LANES)
+            store(scale + j, load(amplitude + j) * load(amplitude + j) + load(damping + j));
+        return pull[1];
+    }
+
+private:
+    size_t leaves_;
+    Floats cos_, sin_, amplitude_, pull_;
+};
+
+class TreeTrainer final : public CircuitTrainer {
+public:
+    // The angles must leave the rows past the loss's support empty. They then stay so, and are skipped.
+    TreeTrainer(const LossSpec& spec, const TreeSpec& tree, Optimizer optimizer, const float* angles, uint32_t seed)
+        : CircuitTrainer(spec, spec.support, optimizer, seed),
+          size_(size_t{1} << qubits_), block_size_(loss_.block_size), crown_leaves_(size_ / block_size_),
+          crown_slots_(std::max(crown_leaves_, LANES)), block_slots_(std::max(block_size_, LANES)),
+          parameters_(optimizer, crown_slots_ + crown_leaves_ * block_slots_), crown_(crown_leaves_),
+          crown_damping_(node_damping(tree, 0, crown_slots_)),
+          block_damping_(node_damping(tree, __builtin_ctzll(crown_leaves_), block_slots_)),
+          roots_(crown_leaves_), state_(size_) {
+        for (size_t node = 1; node < size_; ++node) parameters_.angles[slot(node)] = angles[node - 1];
+    }
+
+    void read_state(float* amplitudes) override {
+        reserve_threads(1);
+        crown_.descend(parameters_.angles, 1, roots_);
+        for (size_t block = 0; block < loss_.blocks; ++block) descend(block, members_[0].subtree);
+        std::copy_n(+state_, size_, amplitudes);
+    }
+
+    void read_angles(float* angles) const override {
+        for (size_t node = 1; node < size_; ++node) angles[node - 1] = parameters_.angles[slot(node)];
+    }
+
+private:
+    struct Member {
+        Subtree subtree;
+        Floats scratch;
+    };
+
+    // Slot 0 and those past the last node are never used; their damping only avoids 0 / 0.
+    static Floats node_damping(const TreeSpec& tree, size_t first_level, size_t slots) {
+        Floats damping(slots);
+        for (size_t node = 0; node < slots; ++node) {
+            const size_t level = first_level + 63 - __builtin_clzll(node | 1);
+            damping[node] = level < tree.damping.size() ? tree.damping[level] : 1;
+        }
+        return damping;
+    }
+
+    size_t first_slot(size_t block) const { return crown_slots_ + block * block_slots_; }
+
+    // Each subtree's angles lie together in memory.
+    size_t slot(size_t node) const {
+        if (node < crown_leaves_) return node;
+        const int depth = __builtin_clzll(crown_leaves_) - __builtin_clzll(node);
+        const size_t width = size_t{1} << depth;
+        return first_slot((node >> depth) - crown_leaves_) + width + (node & (width - 1));
+    }
+
+    size_t reserve_threads(int threads) override {
+        const size_t size = std::min<size_t>(std::max(threads, 1), loss_.blocks);
+        while (members_.size() < size) members_.push_back({Subtree(block_size_), Floats(loss_.scratch_size())});
+        return size;
+    }
+
+    void descend(size_t block, Subtree& subtree) {
+        subtree.descend(parameters_.angles + first_slot(block), roots_[block], state_ + block * block_size_);
+    }
+
+    void forward_blocks(size_t begin, size_t end, Member& member) {
+        for (size_t block = begin; block < end; ++block) {
+            descend(block, member.subtree);
+            loss_.observe(state_, block, member.scratch);
+        }
+    }
+
+    void backward_blocks(size_t begin, size_t end, Member& member, const Controls& controls, float* slopes) {
+        Subtree& subtree = member.subtree;
+        for (size_t block = begin; block < end; ++block) {
+            loss_.differentiate(state_, block, controls, !slopes, subtree.leaf_derivative(), member.scratch);
+            // Computing the sines again is faster than fetching them from a farther cache.
+            subtree.descend(parameters_.angles + first_slot(block), roots_[block], nullptr);
+            crown_.leaf_derivative()[block] = subtree.pull_back(block_damping_);
+            use_gradient(subtree, first_slot(block), block_size_, slopes);
+        }
+    }
+
+    void use_gradient(const Subtree& subtree, size_t first, size_t count, float* slopes) {
+        if (slopes) std::copy_n(+subtree.gradient, count, slopes + first);
+        else parameters_.step(first, count, subtree.gradient, subtree.metric);
+    }
+
+    Record epoch(const Controls& controls, Team& team, float* gradient) override {
+        const Floats by_slot(gradient ? first_slot(crown_leaves_) : 0);
+        float* slopes = gradient ? +by_slot : nullptr;
+        if (!gradient) parameters_.begin_step(controls);
+        loss_.begin_epoch();
+        crown_.descend(parameters_.angles, 1, roots_);
+        team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) { forward_blocks(begin, end, members_[member]); });
+        loss_.prepare(state_, team);
+        team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) {
+            backward_blocks(begin, end, members_[member], controls, slopes);
+        });
+        crown_.pull_back(crown_damping_);
+        use_gradient(crown_, 0, crown_leaves_, slopes);
+        for (size_t node = 1; gradient && node < size_; ++node) gradient[node - 1] = slopes[slot(node)];
+        return loss_.end_epoch(!gradient);
+    }
+
+    const size_t size_, block_size_, crown_leaves_, crown_slots_, block_slots_;
+    Parameters parameters_;
+    Subtree crown_;
+    Floats crown_damping_, block_damping_, roots_, state_;
+    std::vector<Member> members_;
+};
