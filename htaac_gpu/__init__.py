@@ -1,0 +1,42 @@
+"""A solver for HTAAC-QSDP, the variational quantum Goemans-Williamson algorithm."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from htaac_gpu.errors import InputError, InputWarning, SolveError
+from htaac_gpu.version import __version__
+
+if TYPE_CHECKING:
+    from htaac_gpu.formats.reader import read
+    from htaac_gpu.problems.maxcut import MaxCut
+    from htaac_gpu.result import Result
+    from htaac_gpu.solver import Solver
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "MaxCut",
+    "Result",
+    "SolveError",
+    "Solver",
+    "__version__",
+    "read",
+]
+
+# Imported on first use, so that `htaac --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "MaxCut": "problems.maxcut",
+    "Result": "result",
+    "Solver": "solver",
+    "read": "formats.reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Back ends: each runs the circuits and the loss behind `protocol.Backend`."""

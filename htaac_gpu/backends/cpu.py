@@ -1,0 +1,53 @@
+"""Both circuits on compiled SIMD kernels."""
+
+import math
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.backends.protocol import Run
+from htaac_gpu.circuits import Circuit
+from htaac_gpu.errors import SolveError
+from htaac_gpu.machine import usable_memory
+from htaac_gpu.native import kernels, simd_path
+from htaac_gpu.training.loss import Loss
+
+# A thread with less work than this would spend its time waiting for the others.
+AMPLITUDES_PER_THREAD = 1 << 14
+
+
+def _useful_threads(circuit: Circuit, loss: Loss) -> int:
+    """How many threads can share one run."""
+    amplitudes = loss.support << loss.ancillas
+    return max(1, amplitudes // AMPLITUDES_PER_THREAD) if circuit.name == "tree" else 1
+
+
+class CpuRun(kernels.Trainer):
+    useful_threads = 1
+
+    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+        return super().advance(controls, goal, seconds, min(threads, self.useful_threads))
+
+    def close(self) -> None:
+        """Its memory goes with the object."""
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self) -> None:
+        self._simd = simd_path()
+        self.device = f"cpu ({self._simd})"
+
+    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
+        floats = 8 * circuit.parameters + 6 * (1 << circuit.qubits) + 10 * loss.matrix.shape[0]
+        needed, present = 4 * floats, usable_memory()
+        if needed > present:
+            raise SolveError(
+                f"{circuit.qubits} qubits need about {needed / 1e9:.1f} GB of memory, and there "
+                f"are {present / 1e9:.1f} GB; use fewer ancillas"
+            )
+        return min(math.ceil(threads / _useful_threads(circuit, loss)), present // needed)
+
+    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+        run = CpuRun(self._simd, loss, circuit, optimizer, angles, seed)
+        run.useful_threads = _useful_threads(circuit, loss)
+        return run

@@ -1,0 +1,47 @@
+"""What the training loop needs from a back end. The state stays on the back end's device."""
+
+from typing import Protocol
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.circuits import Circuit
+from htaac_gpu.training.loss import Loss
+
+LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
+RECORD = (*LOSS_TERMS, "energy", "variance")
+
+
+class Run(Protocol):
+    """One restart: angles, optimiser state, multipliers and the best spins so far."""
+
+    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+        """Runs an epoch for each row of `controls`, and returns a row of RECORD for each.
+
+        An epoch prepares the state, records its loss and the energy s^T W s of its signs, and
+        then steps. At least one runs. The rest may be left out once the energy is at most
+        `goal`, the loss is not finite, or `seconds` have passed.
+        """
+
+    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
+        """The record and the loss's gradient at the current angles, with no step."""
+
+    def state(self) -> Array: ...
+
+    def angles(self) -> Array: ...
+
+    def best_spins(self) -> Spins: ...
+
+    def last_spins(self) -> Spins: ...
+
+    def close(self) -> None:
+        """Releases what the run holds on its device."""
+
+
+class Backend(Protocol):
+    name: str
+    device: str
+
+    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
+        """How many runs may go side by side. Raises if not even one fits in memory."""
+
+    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+        """`seed` is the 32-bit key of the gradient's noise."""

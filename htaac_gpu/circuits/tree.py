@@ -1,0 +1,71 @@
+"""One multiplexed RY for each qubit, controlled by all earlier qubits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.circuits.gates import Gate
+from htaac_gpu.walsh import walsh_transform
+
+METRIC_DAMPING = 0.05
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Angle 2^k - 1 + j turns qubit k when the qubits before it read j.
+
+    The first angles spread the state evenly over the first `support` vertex states. The others
+    start empty, have no gradient, and so stay empty.
+    """
+
+    name: ClassVar[str] = "tree"
+    vertex_qubits: int
+    ancillas: int
+    support: int
+
+    @property
+    def qubits(self) -> int:
+        return self.vertex_qubits + self.ancillas
+
+    @property
+    def parameters(self) -> int:
+        return (1 << self.qubits) - 1
+
+    @property
+    def damping(self) -> list[float]:
+        """Added, level by level, to the probability that divides a node's gradient."""
+        damping = METRIC_DAMPING * 2 ** max(self.ancillas - 2, 0)
+        return [damping / min(self.support, 1 << level) for level in range(self.qubits)]
+
+    def initial_angles(self, rng: np.random.Generator) -> Array:
+        rank = 1 << self.ancillas
+        amplitudes = np.zeros((1 << self.vertex_qubits, rank), dtype=np.float32)
+        rows = amplitudes[: self.support]
+        rng.standard_normal(dtype=np.float32, out=rows)
+        rows[rows == 0] = 1
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        return angles_of_state(amplitudes.ravel())
+
+    def gates(self, angles: Array) -> Iterator[Gate]:
+        """Level k as 2^k RY gates and 2^k CNOTs, whose controls follow a Gray code."""
+        for level in range(self.qubits):
+            width = 1 << level
+            turns = walsh_transform(angles[width - 1 : 2 * width - 1]) / width
+            codes = [step ^ (step >> 1) for step in range(width)]
+            for code, following in zip(codes, [*codes[1:], 0], strict=True):
+                yield Gate("ry", (level,), float(turns[code]))
+                if level:
+                    yield Gate("cx", (level - (code ^ following).bit_length(), level))
+
+
+def angles_of_state(amplitudes: Array) -> Array:
+    """The angles that prepare a real state, up to its norm."""
+    levels = []
+    while len(amplitudes) > 1:
+        left, right = amplitudes[::2], amplitudes[1::2]
+        levels.append(2 * np.arctan2(right, left))
+        amplitudes = np.hypot(left, right)
+    return np.concatenate(levels[::-1])

@@ -1,0 +1,1 @@
+"""What is done classically: rounding, polish and the SDP bound."""

@@ -1,0 +1,66 @@
+"""The `htaac` command. Subcommands import NumPy only when they run, so help is quick."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from htaac_gpu.cli import generate, solve
+from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
+from htaac_gpu.errors import InputError, InputWarning, SolveError
+from htaac_gpu.version import __version__
+
+COMMANDS = (solve, generate)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="htaac",
+        description="Solve MaxCut with HTAAC-QSDP, the variational quantum Goemans-Williamson "
+        "algorithm.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"htaac {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in COMMANDS:
+        name, summary = module.__name__.rpartition(".")[2], module.SUMMARY
+        # Abbreviations would break as soon as a later flag shared their prefix.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    # Nothing here gains from BLAS threads, and idle ones spin on the cores that we use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # `docker stop` sends SIGTERM, which then means what Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = show_warning
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        tell(f"error: {error}")
+        return BAD_INPUT
+    except SolveError as error:
+        tell(f"error: {error}")
+    except MemoryError:
+        tell("error: out of memory; the problem is too large for this machine")
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            tell(f"error: {error}")
+        # Python would otherwise fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return FAILED

@@ -1,0 +1,41 @@
+"""htaac generate"""
+
+import argparse
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+
+from htaac_gpu.cli.console import SOLVED
+from htaac_gpu.files import atomic_writer
+
+SUMMARY = "write a seeded graph in Gset form"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("family", choices=("torus", "skewed", "random", "regular"))
+    parser.add_argument("vertices", type=int)
+    parser.add_argument(
+        "--degree", type=int, metavar="N", help="mean degree (skewed: 12, random: 10, regular: 3)"
+    )
+    parser.add_argument(
+        "--weights",
+        choices=("unit", "signed", "gaussian"),
+        help="1, +-1, or normal times 100,000 and rounded (torus: signed; others: unit)",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--output", type=Path, metavar="FILE", help="default: standard output")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu.generate import generate, write_gset
+
+    with atomic_writer(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
+        listing = generate(
+            arguments.family,
+            arguments.vertices,
+            degree=arguments.degree,
+            weights=arguments.weights,
+            seed=arguments.seed,
+        )
+        write_gset(listing, stream)
+    return SOLVED

@@ -1,0 +1,57 @@
+"""htaac solve"""
+
+import argparse
+from contextlib import nullcontext
+from pathlib import Path
+
+from htaac_gpu.cli.console import INTERRUPTED, SOLVED
+from htaac_gpu.cli.options import add_settings, given_settings
+from htaac_gpu.files import atomic_writer
+from htaac_gpu.result import Result
+
+SUMMARY = "solve one problem"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a graph")
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    output.add_argument("--output", type=Path, metavar="FILE", help="save the result")
+    output.add_argument("--history", action="store_true", help="add each epoch to the JSON")
+    output.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="draw a progress bar; by default, only on a terminal",
+    )
+    add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu import Solver, read
+
+    solver = Solver(progress=arguments.progress, **given_settings(arguments))
+    with atomic_writer(arguments.output) if arguments.output else nullcontext() as stream:
+        result = solver.solve(read(arguments.file))
+        if stream:
+            stream.write(result.to_json(history=arguments.history) + "\n")
+    print(result.to_json(history=arguments.history) if arguments.json else summary(result))
+    return INTERRUPTED if result.stop_reason == "interrupted" else SOLVED
+
+
+def summary(result: Result) -> str:
+    settings, runs = result.settings, result.runs
+    rows = {
+        "problem": f"{result.problem}, {result.size:,} variables",
+        "value": result.value,
+        "circuit value": f"{result.circuit_value} (before any polish)",
+    }
+    if result.bound is not None:
+        kind = "certified" if result.bound_certified else "an estimate, not certified"
+        rows["bound"] = f"{result.bound:.10g} ({kind}); gap {result.gap:.2%}"
+    rows |= {
+        "circuit": f"{settings['ansatz']}, {result.qubits} qubits, on {result.device}",
+        "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",
+        "stopped": f"{result.stop_reason}, after {result.seconds['total']:.2f} s",
+        "seed": result.seed,
+    }
+    return "\n".join(f"{name:<15}{text}" for name, text in rows.items())

@@ -1,0 +1,1 @@
+"""Problems: each gives a sparse symmetric matrix and an exact scorer."""

@@ -1,0 +1,133 @@
+"""Edge listings, and the one set of rules that turns any of them into a simple graph."""
+
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.arrays import Array, Csr
+from htaac_gpu.errors import InputError, InputWarning
+from htaac_gpu.limits import check_graph_size
+
+MIRROR_TOLERANCE = 1e-12
+LARGEST_TOTAL_WEIGHT = 1e300
+INT64_HEADROOM = 2**62
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Edges as their source lists them, between indices into `labels`."""
+
+    source: str
+    labels: Sequence[Hashable]
+    tails: Array
+    heads: Array
+    weights: Array
+    mirrors_expected: bool = False  # a matrix or adjacency list gives each edge twice by design
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Each edge once, with no loops and no zero weights."""
+
+    labels: Sequence[Hashable]
+    tails: Array
+    heads: Array
+    weights: Array
+
+    def matrix(self) -> Csr:
+        size = len(self.labels)
+        half = sparse.csr_array(
+            (self.weights.astype(np.float64), (self.tails, self.heads)), shape=(size, size)
+        )
+        return half + half.T
+
+
+def exact_numbers(values: Array, source: str) -> Array:
+    """Whole numbers as integers that no sum can overflow; anything else as float64."""
+    try:
+        floats = values.astype(np.float64)
+    except OverflowError:
+        raise InputError(f"{source}: a weight is too large for float64") from None
+    if not np.isfinite(floats).all():
+        raise InputError(f"{source}: a weight is not finite")
+    with np.errstate(over="ignore"):
+        total = np.abs(floats).sum()
+    if total > LARGEST_TOTAL_WEIGHT:
+        raise InputError(f"{source}: the weights sum past the limit of {LARGEST_TOTAL_WEIGHT:g}")
+    if (floats != np.rint(floats)).any() or (values.dtype.kind == "f" and total > INT64_HEADROOM):
+        return floats
+    if total <= INT64_HEADROOM:
+        return values.astype(np.int64)
+    return np.array([int(value) for value in values], dtype=object)
+
+
+def exact_sum(values: Array) -> int | float:
+    return math.fsum(values) if values.dtype.kind == "f" else int(values.sum())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _run_starts(keys: Array) -> Array:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
+
+
+def simple_graph(listing: Listing) -> Graph:
+    """Applies the rules for loops, repeated edges, mirrored listings and directed input."""
+    size = len(listing.labels)
+    if size == 0:
+        raise InputError(f"{listing.source}: the graph has no vertices")
+    check_graph_size(size, len(listing.weights), listing.source)
+    tails, heads = listing.tails, listing.heads
+    weights = exact_numbers(listing.weights, listing.source)
+    loops = tails == heads
+    if dropped := np.count_nonzero(loops & (weights != 0)):
+        listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut")
+    kept = ~loops & (weights != 0)
+    if not kept.all():
+        tails, heads, weights = tails[kept], heads[kept], weights[kept]
+
+    # A key is the pair of ends, then one bit for the direction.
+    keys = np.minimum(tails, heads).astype(np.int64) * size + np.maximum(tails, heads)
+    keys = 2 * keys + (tails > heads)
+    order = np.argsort(keys, kind="stable")
+    keys, weights = keys[order], weights[order]
+    del order
+    if len(starts := _run_starts(keys)) < len(keys):
+        listing.warn(f"added {_count(len(keys) - len(starts), 'repeated edge')} to the first")
+        keys, weights = keys[starts], np.add.reduceat(weights, starts)
+    keys >>= 1
+    if len(starts := _run_starts(keys)) < len(keys):
+        keys, weights = keys[starts], _join_directions(listing, weights, starts)
+
+    kept = weights != 0
+    tails, heads = np.divmod(keys[kept], size)
+    return Graph(listing.labels, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
+
+
+def _join_directions(listing: Listing, weights: Array, starts: Array) -> Array:
+    both_ways = len(weights) - len(starts)
+    if both_ways == len(starts):
+        forward, backward = weights[::2], weights[1::2]
+        tolerance = MIRROR_TOLERANCE * abs(forward) if weights.dtype.kind == "f" else 0
+        if (abs(forward - backward) <= tolerance).all():
+            if not listing.mirrors_expected:
+                listing.warn(
+                    f"every edge is listed in both directions with one weight; "
+                    f"read as {_count(both_ways, 'edge')}, each counted once"
+                )
+            return forward
+    listing.warn(
+        f"the input is directed or unsymmetric: summed both directions of "
+        f"{both_ways:,} of {_count(len(starts), 'pair')}"
+    )
+    return np.add.reduceat(weights, starts)

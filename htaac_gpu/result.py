@@ -1,0 +1,68 @@
+"""What a solve returns."""
+
+import json
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypedDict
+
+if TYPE_CHECKING:
+    from htaac_gpu.arrays import Array
+
+SCHEMA = 1
+
+
+class RunSummary(TypedDict):
+    circuit_value: int | float
+    final_circuit_value: int | float
+    epochs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The fields are those of `htaac solve --json`; docs/api.md describes each."""
+
+    schema: int = SCHEMA
+    problem: str
+    sense: str
+    size: int
+    value: int | float
+    circuit_value: int | float
+    bound: float | None = None
+    bound_certified: bool | None = None
+    gap: float | None = None
+    stop_reason: str
+    runs: list[RunSummary] = field(repr=False)
+    seconds: dict[str, float] = field(repr=False)
+    backend: str
+    device: str
+    qubits: int
+    seed: int
+    settings: dict[str, Any] = field(repr=False)
+    version: str
+    assignment: dict[Hashable, int] = field(repr=False)
+    history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
+
+    def to_dict(self, *, history: bool = False) -> dict[str, Any]:
+        """Plain JSON types. Labels become text; the history is left out unless asked for."""
+        plain = {item.name: getattr(self, item.name) for item in fields(self)}
+        plain["assignment"] = _with_text_labels(self.assignment)
+        del plain["history"]
+        if history:
+            plain["history"] = {name: column.tolist() for name, column in self.history.items()}
+        return plain
+
+    def to_json(self, *, history: bool = False) -> str:
+        return json.dumps(self.to_dict(history=history), allow_nan=False)
+
+
+def _with_text_labels(assignment: dict[Hashable, int]) -> dict[str, int]:
+    texts = {str(label): side for label, side in assignment.items()}
+    if len(texts) == len(assignment):
+        return texts
+    # Labels such as 1 and "1" must not merge.
+    texts = {repr(label): side for label, side in assignment.items()}
+    if len(texts) < len(assignment):
+        ((clash, _),) = Counter(map(repr, assignment)).most_common(1)
+        raise ValueError(f"two labels are both written {clash}, so JSON cannot tell them apart")
+    return texts

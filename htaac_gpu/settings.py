@@ -1,0 +1,125 @@
+"""Every option of a solve, once: `Solver` keywords and command-line flags both come from here."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from htaac_gpu.errors import InputError
+
+
+@dataclass(frozen=True)
+class Option:
+    """The values that a setting accepts."""
+
+    kind: type
+    group: str
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float = -math.inf
+    above: float = -math.inf
+    most: float = math.inf
+
+    def accept(self, name: str, value: Any) -> Any:
+        """The value as a plain Python one, or an error that says what is wanted."""
+        if self.kind is str and isinstance(value, str) and value in self.choices:
+            return value
+        if self.kind is bool and isinstance(value, bool):
+            return value
+        abstract = {int: numbers.Integral, float: numbers.Real}.get(self.kind)
+        if abstract and isinstance(value, abstract) and not isinstance(value, bool):
+            number: Any = value
+            if self.least <= number <= self.most and self.above < number < 1e300:
+                return self.kind(number)
+        raise InputError(f"{name} must be {self.wanted()}, not {value!r}")
+
+    def wanted(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        noun = {bool: "True or False", int: "a whole number", float: "a finite number"}[self.kind]
+        bounds = {"at least": self.least, "above": self.above, "at most": self.most}
+        limits = [f"{words} {bound:,}" for words, bound in bounds.items() if math.isfinite(bound)]
+        return ", ".join([noun, *limits])
+
+
+def _option(kind: type, group: str, help: str, default: Any = None, **accepts: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, group, help, **accepts)})
+
+
+RUN, CIRCUIT, LOSS, STEP = "run", "circuit", "loss", "optimiser"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None means: choose from the preset and the problem's structure."""
+
+    preset: str | None = _option(
+        str, RUN, "paper: the paper's settings, with no polish", choices=("paper",)
+    )
+    backend: str = _option(str, RUN, "where the circuit runs", "auto", choices=("auto", "cpu"))
+    seed: int | None = _option(
+        int, RUN, "drawn at random, and reported, if not given", least=0, most=2**64 - 1
+    )
+    restarts: int | None = _option(int, RUN, "independent runs", least=1, most=1_000_000)
+    epochs: int | None = _option(int, RUN, "steps in each run", least=1, most=100_000_000)
+    time_limit: float | None = _option(
+        float, RUN, "seconds to use; plans epochs and restarts that are not given", above=0
+    )
+    target: float | None = _option(float, RUN, "stop at a value this good")
+    threads: int | None = _option(
+        int, RUN, "CPU threads; all usable cores if not given", least=1, most=4096
+    )
+    polish: bool | None = _option(bool, RUN, "anneal classically from the circuit's cut")
+    bound: bool = _option(bool, RUN, "also bound the optimum, by the SDP dual", False)
+
+    ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("ring", "tree"))
+    ancillas: int | None = _option(
+        int, CIRCUIT, "unmeasured qubits, which make the state mixed", least=0, most=8
+    )
+    repetitions: int | None = _option(
+        int, CIRCUIT, "depth of the ring, in pairs of RY layers", least=1
+    )
+    entangler: str | None = _option(str, CIRCUIT, "gate of the ring", choices=("cnot", "cz"))
+    hyperplanes: int | None = _option(
+        int, CIRCUIT, "random hyperplanes that round a run's last state", least=0, most=1_000_000
+    )
+
+    objective: str | None = _option(
+        str, LOSS, "<sin(alpha W)>, or alpha <W>", choices=("exact", "first-order")
+    )
+    alpha: float | None = _option(float, LOSS, "phase of the Hadamard test", above=0)
+    beta: float | None = _option(float, LOSS, "strength of population balancing", least=0)
+    order: int | None = _option(int, LOSS, "constrain z-strings of up to this many qubits", least=1)
+    penalty: float | None = _option(
+        float, LOSS, "lambda = penalty * alpha * mean |weight| / number of z-strings", least=0
+    )
+    multiplier_rate: float | None = _option(
+        float, LOSS, "speed of the constraints' multipliers; 0 for none", least=0
+    )
+    squeeze: float | None = _option(
+        float, LOSS, "final strength of the pull towards a pure state", least=0
+    )
+
+    optimizer: str | None = _option(
+        str, STEP, "natural needs the tree", choices=("adam", "amsgrad", "natural")
+    )
+    learning_rate: float | None = _option(float, STEP, "size of a step", above=0)
+    momentum: float | None = _option(float, STEP, "beta_1, for Adam", least=0, most=0.9999)
+    noise: float | None = _option(
+        float, STEP, "first temperature of the fading noise in the gradient", least=0
+    )
+
+
+OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
+
+
+def parse_settings(keywords: Mapping[str, Any]) -> Settings:
+    for name in keywords:
+        if name not in OPTIONS:
+            close = difflib.get_close_matches(name, OPTIONS, n=1)
+            hint = f"did you mean {close[0]}?" if close else "known: " + ", ".join(OPTIONS)
+            raise InputError(f"unknown setting {name}; {hint}")
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return Settings(**{name: OPTIONS[name].accept(name, value) for name, value in given.items()})

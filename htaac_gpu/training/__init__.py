@@ -1,0 +1,1 @@
+"""The loss, its schedules and the one training loop."""

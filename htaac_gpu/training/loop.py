@@ -1,0 +1,132 @@
+"""The training loop: one restart, from its first angles to its rounded signs."""
+
+import math
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import TypeAlias
+
+import numpy as np
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.backends.protocol import LOSS_TERMS, RECORD, Backend, Run
+from htaac_gpu.classical.rounding import best_hyperplane
+from htaac_gpu.errors import SolveError
+from htaac_gpu.pace import Pace
+from htaac_gpu.problems.base import Problem
+from htaac_gpu.seeds import Stream, generator, kernel_seed
+from htaac_gpu.training.history import Epoch, history_columns
+from htaac_gpu.training.plan import Plan
+from htaac_gpu.watch import Watch
+
+Callback: TypeAlias = Callable[[Epoch], object]
+ENERGY = RECORD.index("energy")
+FLOAT32_SLACK = 2e-7
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one restart found."""
+
+    spins: Spins
+    value: int | float
+    final_value: int | float
+    records: Array
+    hurried: bool
+
+
+@dataclass
+class Loop:
+    problem: Problem
+    plan: Plan
+    backend: Backend
+    seed: int
+    watch: Watch
+    callback: Callback | None = None
+    _callback_lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def train(
+        self,
+        restart: int,
+        epochs: int,
+        deadline: float,
+        threads: int,
+        carry_on: Callable[[float, float], bool],
+    ) -> Outcome:
+        """`carry_on` hears the progress and the best value after each block of epochs."""
+        plan = self.plan
+        rng = generator(self.seed, Stream.RESTART, restart)
+        angles = plan.circuit.initial_angles(rng)
+        run = self.backend.start(plan.circuit, plan.loss, plan.optimizer, angles, kernel_seed(rng))
+        del angles
+        with closing(run):
+            pace, goal, blocks = Pace(epochs, deadline), self._goal(), []
+            while len(progress := pace.next_block()):
+                # A callback sees each epoch before the next one starts.
+                controls = plan.schedule.controls(progress[:1] if self.callback else progress)
+                records = run.advance(controls, goal, pace.seconds_left, threads)
+                self._check_finite(records, pace.done)
+                self._call_back(restart, pace.done, records)
+                blocks.append(records)
+                pace.advance(len(records))
+                least = records[:, ENERGY].min()
+                if least <= goal:
+                    if self.watch.meets_target(self.score(run.best_spins())):
+                        break
+                    goal = math.nextafter(least, -math.inf)
+                if not carry_on(pace.progress, float(plan.structure.value(least))):
+                    break
+            return self._finish(run, np.concatenate(blocks), pace.hurried, rng, deadline)
+
+    def score(self, spins: Spins) -> int | float:
+        return self.problem._score(self.plan.structure.expand(spins))
+
+    def _goal(self) -> float:
+        """The energy at which the exact scorer should be asked if the target is met."""
+        if self.watch.target is None:
+            return -math.inf
+        structure = self.plan.structure
+        return structure.energy(self.watch.target) + FLOAT32_SLACK * float(
+            structure.strengths.sum()
+        )
+
+    def _check_finite(self, records: Array, first_epoch: int) -> None:
+        finite = np.isfinite(records[:, : len(LOSS_TERMS)]).all(axis=1)
+        if not finite.all():
+            settings = self.plan.settings
+            raise SolveError(
+                f"the loss is not finite at epoch {first_epoch + finite.argmin() + 1}; lower "
+                f"learning_rate (now {settings.learning_rate:g}), penalty (now "
+                f"{settings.penalty:g}) or any other strength that you raised"
+            )
+
+    def _call_back(self, restart: int, epoch: int, records: Array) -> None:
+        if self.callback is None:
+            return
+        measured = {k: float(v[0]) for k, v in history_columns(self.plan, records).items()}
+        with self._callback_lock:
+            answer = self.callback(Epoch(restart, epoch, **measured))
+        if isinstance(answer, bool | np.bool_) and answer:
+            self.watch.interrupted = True
+
+    def _finish(
+        self, run: Run, records: Array, hurried: bool, rng: np.random.Generator, deadline: float
+    ) -> Outcome:
+        plan, watch = self.plan, self.watch
+        candidates = [run.best_spins(), run.last_spins()]
+        if plan.settings.hyperplanes and plan.loss.ancillas:
+            rows = run.state().reshape(-1, 1 << plan.loss.ancillas)[: plan.loss.vertices]
+            spins = best_hyperplane(
+                plan.structure.matrix,
+                rows,
+                plan.settings.hyperplanes,
+                rng,
+                lambda: watch.interrupted or perf_counter() >= deadline,
+            )
+            candidates += [] if spins is None else [spins]
+        values = [self.score(spins) for spins in candidates]
+        final_value = max(values[1:], key=watch.merit)
+        best = max(range(len(values)), key=lambda index: watch.merit(values[index]))
+        return Outcome(candidates[best], values[best], final_value, records, hurried)

@@ -1,0 +1,73 @@
+"""The loss, as the numbers that a back end needs.
+
+The state is a matrix X with a row for each vertex state and a column for each ancilla state.
+With populations p_i = |X_i|^2, and r the part of p - target that the kept z-strings can see:
+
+    objective   tr(X^T f(W) X), where f(W) is sin(alpha W) or alpha W
+    balance     sum_i balance_i p_i
+    constraint  sum_i weight_i r_i (penalty r_i + y_i), and each step y += multiplier_rate r
+    squeeze     squeeze * sum_i weight_i (p_i - X_i0^2)
+
+By Parseval's identity, sum_i r_i^2 is the sum of the squared z-string expectations over 2^n.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.arrays import Array, Csr
+from htaac_gpu.errors import InputError
+
+LARGEST_PHASE = 1000.0
+SERIES_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Loss:
+    matrix: Csr  # float32, padded with empty rows to 2^vertex_qubits
+    vertices: int
+    support: int  # the target is 1 / support on this many rows, and 0 on the rest
+    vertex_qubits: int
+    ancillas: int
+    order: int
+    series: tuple[float, ...]  # f(W) = sum_k series[k] T_(2k+1)(W / radius), in Chebyshev's T
+    radius: float
+    weight: Array  # all ones unless every z-string is kept
+    balance: Array
+    round_by_reference: bool  # spins are the signs of rho[i, 0]; otherwise of X[i, 0]
+
+    def apply(self, vector: Array) -> Array:
+        """f(W) @ vector, in float64."""
+        previous, term = vector, self.matrix @ vector / self.radius
+        total = self.series[0] * term
+        for coefficient in self.series[1:]:
+            for _ in range(2):
+                previous, term = term, 2 * (self.matrix @ term) / self.radius - previous
+            total += coefficient * term
+        return np.asarray(total)
+
+
+def padded(matrix: Csr, rows: int) -> Csr:
+    starts = np.pad(matrix.indptr, (0, rows - matrix.shape[0]), mode="edge")
+    return sparse.csr_array(
+        (matrix.data.astype(np.float32), matrix.indices, starts), shape=(rows, rows)
+    )
+
+
+def string_count(qubits: int, order: int) -> int:
+    return sum(math.comb(qubits, length) for length in range(1, order + 1))
+
+
+def sine_series(phase: float) -> tuple[float, ...]:
+    """The odd Chebyshev coefficients of sin(phase x) on [-1, 1], to float32's precision."""
+    if phase > LARGEST_PHASE:
+        raise InputError(
+            f"alpha times the norm of W is about {phase:.3g}, past the limit of "
+            f"{LARGEST_PHASE:g} for the exact objective; lower alpha"
+        )
+    degree = int(1.5 * phase) + 21
+    odd = np.polynomial.chebyshev.chebinterpolate(lambda x: np.sin(phase * x), degree)[1::2]
+    needed = np.flatnonzero(np.abs(odd) > SERIES_TOLERANCE * min(phase, 1))
+    return tuple(odd[: needed[-1] + 1].tolist())

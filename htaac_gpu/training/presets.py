@@ -1,0 +1,176 @@
+"""Values for the settings that the user left open, drawn from the problem's structure."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from htaac_gpu.errors import InputError
+from htaac_gpu.settings import Settings
+from htaac_gpu.training import effort
+from htaac_gpu.training.loss import string_count
+from htaac_gpu.training.structure import Structure
+
+PAPER_ALPHA = 0.01
+SKEWED_DEGREE_VARIATION = 0.25
+
+
+class Recipe(NamedTuple):
+    stiffness: float  # in units of the typical field on a spin, as squeeze and noise are
+    multiplier_share: float  # of the friction; a multiplier that outruns it oscillates
+
+
+# By circuit, and by whether the state is mixed. A pure state's signs can change only by passing
+# through zero, so its constraints must be softer.
+RECIPES = {
+    ("tree", True): Recipe(2.4, 0.7),
+    ("tree", False): Recipe(1.0, 0.3),
+    ("ring", True): Recipe(1.2, 0.06),
+    ("ring", False): Recipe(0.3, 0.04),
+}
+SQUEEZE = 0.9
+NOISE = 0.25
+STEP_SHARE = 0.4  # of the largest stable step
+HYPERPLANES = 32
+
+
+def _fill(settings: Settings, **defaults: Any) -> Any:
+    given = asdict(settings)
+    return replace(settings, **{k: v for k, v in defaults.items() if given[k] is None})
+
+
+def choose_ansatz(settings: Settings) -> str:
+    asks_for_ring = settings.repetitions or settings.entangler
+    if settings.ansatz == "tree" and asks_for_ring:
+        raise InputError("repetitions and entangler belong to the ring, but ansatz is tree")
+    ansatz = settings.ansatz or ("ring" if asks_for_ring or settings.preset else "tree")
+    if ansatz == "ring" and settings.optimizer == "natural":
+        raise InputError("the natural optimizer needs the tree, but the circuit is the ring")
+    return ansatz
+
+
+def resolve(settings: Settings, structure: Structure) -> Settings:
+    """Fills every open setting, except epochs and restarts that a time limit will plan."""
+    settings = _fill(settings, ansatz=choose_ansatz(settings))
+    if settings.order:
+        settings = replace(settings, order=min(settings.order, structure.vertex_qubits))
+    settings = (_paper if settings.preset == "paper" else _default)(settings, structure)
+    if settings.alpha is None:
+        settings = replace(settings, alpha=_safe_alpha(settings, structure))
+    return settings
+
+
+def _safe_alpha(settings: Settings, structure: Structure) -> float:
+    """The paper's alpha for weights of size 1, lowered where the sine would stop rising."""
+    alpha = PAPER_ALPHA / structure.mean_weight
+    if settings.objective == "exact":
+        balancing = (settings.beta or 0) * structure.strengths.max()
+        alpha = min(alpha, 1 / max(structure.norm, balancing, 1))
+    return float(alpha / structure.scale)
+
+
+def _ring_depth(qubits: int) -> int:
+    """Passes through the paper's two depths: 120 at 10 qubits, 900 at 15."""
+    return max(4, round(120 * 7.5 ** ((qubits - 10) / 5)))
+
+
+def _paper_beta(structure: Structure) -> float:
+    return 1 / 3 if _is_skewed(structure) else 1 / 1.2
+
+
+def _is_skewed(structure: Structure) -> bool:
+    degrees = np.diff(structure.matrix.indptr)
+    return bool(degrees.std() > SKEWED_DEGREE_VARIATION * degrees.mean())
+
+
+def _paper(settings: Settings, structure: Structure) -> Settings:
+    """The paper gives settings for 10 qubits and for 15; sizes between are interpolated."""
+    qubits = structure.vertex_qubits
+    growth = max(qubits - 10, 0) / 5
+    is_large = qubits >= 13
+    weights = structure.matrix.data
+    is_signed = bool((weights < 0).any() and (weights > 0).any())
+    if settings.ansatz == "ring":
+        settings = _fill(settings, repetitions=_ring_depth(qubits), entangler="cnot")
+    chosen: Settings = _fill(
+        settings,
+        restarts=1,
+        epochs=round(300 * 2 ** min(growth, 1)),
+        polish=False,
+        ancillas=0,
+        hyperplanes=HYPERPLANES if settings.ancillas else 0,
+        objective="exact",
+        beta=0.0 if is_large else _paper_beta(structure),
+        order=min(4 if is_large else 2, qubits),
+        penalty=(50 if is_signed and _is_skewed(structure) else 100) * 20**growth,
+        multiplier_rate=0.0,
+        squeeze=0.0,
+        optimizer="adam",
+        learning_rate=0.01 / 2 ** min(growth, 1),
+        momentum=0.9,
+        noise=0.0,
+    )
+    return chosen
+
+
+def support(settings: Settings, structure: Structure) -> int:
+    """How many vertex states share the population. Only the tree can leave the padding empty."""
+    is_exact_fit = settings.ansatz == "tree" and settings.preset is None
+    return structure.vertices if is_exact_fit else 1 << structure.vertex_qubits
+
+
+def weighs_rows(settings: Settings, structure: Structure) -> bool:
+    """A weight for each vertex needs a constraint for each vertex."""
+    return settings.preset is None and settings.order == structure.vertex_qubits
+
+
+def stiffness_per_penalty(settings: Settings, structure: Structure) -> float:
+    """The force on a row with twice its share of the population, in units of the typical field."""
+    qubits = structure.vertex_qubits
+    share = (1 << qubits) / support(settings, structure)
+    strings = string_count(qubits, settings.order or qubits)
+    return 2 * share * structure.mean_weight / (strings * structure.field)
+
+
+def _default(settings: Settings, structure: Structure) -> Settings:
+    is_tree = settings.ansatz == "tree"
+    chosen = _fill(
+        settings,
+        polish=True,
+        ancillas=2 if is_tree else 1,
+        objective="first-order",
+        order=structure.vertex_qubits,
+        optimizer="natural" if is_tree else "adam",
+        momentum=0.95,
+    )
+    if not is_tree:
+        depth = _ring_depth(structure.vertex_qubits + chosen.ancillas)
+        chosen = _fill(chosen, repetitions=depth, entangler="cnot")
+    is_natural, has_every_string = chosen.optimizer == "natural", weighs_rows(chosen, structure)
+    recipe = RECIPES[chosen.ansatz, chosen.ancillas > 0]
+    chosen = _fill(
+        chosen,
+        hyperplanes=HYPERPLANES if chosen.ancillas else 0,
+        beta=0.0 if has_every_string else _paper_beta(structure),
+        penalty=recipe.stiffness / stiffness_per_penalty(chosen, structure),
+        multiplier_rate=recipe.multiplier_share * (1 - chosen.momentum),
+        squeeze=SQUEEZE if chosen.ancillas else 0.0,
+        noise=NOISE / max(1, chosen.ancillas) if is_natural and has_every_string else 0.0,
+    )
+    if chosen.learning_rate is None:
+        chosen = replace(chosen, learning_rate=_learning_rate(chosen, structure))
+    if not chosen.time_limit:
+        chosen = _fill(chosen, epochs=effort.default_epochs(chosen, structure))
+        chosen = _fill(chosen, restarts=effort.default_restarts(chosen, structure))
+    return cast(Settings, chosen)
+
+
+def _learning_rate(settings: Any, structure: Structure) -> float:
+    if settings.optimizer != "natural":
+        return 0.08 if settings.ansatz == "tree" else 0.1 / math.sqrt(settings.repetitions)
+    stiffness = settings.penalty * stiffness_per_penalty(settings, structure)
+    spread = structure.spread(weighted=weighs_rows(settings, structure))
+    # Heavy-ball steps are stable below 2 (1 + momentum) / curvature.
+    curvature = max(spread + 2 * stiffness + settings.squeeze, 1)
+    return float(STEP_SHARE * 2 * (1 + settings.momentum) / curvature)
