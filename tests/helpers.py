@@ -1,0 +1,73 @@
+"""Small problems, and ways to run them."""
+
+import itertools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from htaac_gpu import MaxCut
+from htaac_gpu.settings import Settings
+from htaac_gpu.training.plan import make_plan
+from htaac_gpu.training.structure import Structure
+from htaac_gpu.watch import Watch
+
+CASES = Path(__file__).parent / "cases"
+HTAAC = [sys.executable, "-m", "htaac_gpu"]
+
+
+def random_matrix(size, seed=0, density=0.4):
+    rng = np.random.default_rng(seed)
+    upper = np.triu(rng.integers(-3, 6, (size, size)) * (rng.random((size, size)) < density), 1)
+    return upper + upper.T
+
+
+@st.composite
+def small_matrices(draw):
+    """Up to 10 vertices, of any density, sign and scale."""
+    size, seed = draw(st.integers(1, 10)), draw(st.integers(0, 10**6))
+    matrix = random_matrix(size, seed, draw(st.sampled_from([0.15, 0.5, 1])))
+    if draw(st.booleans()):
+        spread = np.triu(10 ** np.random.default_rng(seed).uniform(-3, 3, matrix.shape))
+        matrix = matrix * (spread + spread.T)
+    return matrix * draw(st.sampled_from([1, -1, 1e-30, 1e30]))
+
+
+def cut_of(matrix, sides):
+    sides = np.asarray(sides)
+    return (matrix * (sides[:, None] != sides)).sum() / 2
+
+
+def brute_force_cut(matrix):
+    return max(cut_of(matrix, (0, *s)) for s in itertools.product((0, 1), repeat=len(matrix) - 1))
+
+
+def plan_for(graph, **settings):
+    structure = Structure(MaxCut(graph)._encode(), drop_isolated=False)
+    return make_plan(Settings(**settings), structure)
+
+
+def start(backend, plan, angles=None, seed=7):
+    if angles is None:
+        angles = plan.circuit.initial_angles(np.random.default_rng(seed))
+    return backend.start(plan.circuit, plan.loss, plan.optimizer, angles, seed)
+
+
+def quiet_watch(target=None):
+    return Watch("max", target, show_progress=False)
+
+
+def htaac(*arguments, **options):
+    command = [*HTAAC, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def assert_close(found, expected, tolerance=1e-4):
+    """To within a share of the largest entry, which is how float32 errors scale."""
+    expected = np.asarray(expected)
+    atol = tolerance * np.abs(expected).max() + 1e-9
+    np.testing.assert_allclose(found, expected, rtol=0, atol=atol)

@@ -1,0 +1,139 @@
+"""Plain float64 twins of the fast kernels, written from the definitions with dense matrices."""
+
+import numpy as np
+from scipy.linalg import hadamard, sinm
+
+from htaac_gpu.training.schedule import CONTROLS
+
+
+def apply_gate(state, gate):
+    """`state` has one axis a qubit."""
+    moved = np.moveaxis(state, gate.qubits, range(len(gate.qubits))).copy()
+    if gate.name == "ry":
+        cos, sin = np.cos(gate.angle / 2), np.sin(gate.angle / 2)
+        moved = np.stack([cos * moved[0] - sin * moved[1], sin * moved[0] + cos * moved[1]])
+    elif gate.name == "cx":
+        moved[1] = moved[1, ::-1]
+    else:
+        moved[1, 1] *= -1
+    return np.moveaxis(moved, range(len(gate.qubits)), gate.qubits)
+
+
+def state_by_gates(circuit, angles):
+    state = np.zeros((2,) * circuit.qubits)
+    state.flat[0] = 1
+    for gate in circuit.gates(np.asarray(angles, dtype=float)):
+        state = apply_gate(state, gate)
+    return state.ravel()
+
+
+def tree_levels(angles):
+    """The amplitudes at each depth of the tree."""
+    levels = [np.ones(1)]
+    while (width := len(levels[-1])) <= len(angles):
+        half = np.asarray(angles[width - 1 : 2 * width - 1], dtype=float) / 2
+        levels.append((levels[-1][:, None] * np.column_stack([np.cos(half), np.sin(half)])).ravel())
+    return levels
+
+
+def state(circuit, angles):
+    return tree_levels(angles)[-1] if circuit.name == "tree" else state_by_gates(circuit, angles)
+
+
+def pull_back(circuit, angles, derivative):
+    """The gradient of derivative . state(angles)."""
+    if circuit.name == "tree":
+        parts = []
+        for amplitudes in tree_levels(angles)[-2::-1]:
+            half = np.asarray(angles[len(amplitudes) - 1 :][: len(amplitudes)], dtype=float) / 2
+            left, right = derivative[::2], derivative[1::2]
+            parts.append(amplitudes * (np.cos(half) * right - np.sin(half) * left) / 2)
+            derivative = np.cos(half) * left + np.sin(half) * right
+        return np.concatenate(parts[::-1])
+    shape = (2,) * circuit.qubits
+    psi, adjoint, slopes = state(circuit, angles).reshape(shape), derivative.reshape(shape), []
+    for gate in reversed(list(circuit.gates(np.asarray(angles, dtype=float)))):
+        if gate.name == "ry":
+            slopes.append((adjoint * apply_gate(psi, gate._replace(angle=np.pi))).sum() / 2)
+        psi, adjoint = (apply_gate(v, gate._replace(angle=-gate.angle)) for v in (psi, adjoint))
+    return np.array(slopes[::-1])
+
+
+def scramble(word):
+    word = (word ^ (word >> 16)) * 0x7FEB352D % 2**32
+    word = (word ^ (word >> 15)) * 0x846CA68B % 2**32
+    return word ^ (word >> 16)
+
+
+class TwinRun:
+    def __init__(self, plan, angles, seed=7):
+        self.plan, self.loss, self.seed = plan, plan.loss, seed
+        self.angles = np.array(angles, dtype=float)
+        self.matrix = self.loss.matrix.toarray().astype(float)
+        phased = plan.phase * self.matrix
+        self.operator = sinm(phased) if plan.settings.objective == "exact" else phased
+        rows = len(self.matrix)
+        kept = [s for s in range(1, rows) if s.bit_count() <= self.loss.order]
+        self.strings = hadamard(rows)[kept].astype(float)
+        self.target = (np.arange(rows) < self.loss.support) / self.loss.support
+        self.multipliers = np.zeros(rows)
+        self.velocity = self.second = self.largest = np.zeros(len(angles))
+        self.epoch = 0
+
+    def measure(self, angles, controls):
+        """The record, dLoss/dX and the residual."""
+        _, _, penalty, _, squeeze, _ = controls
+        loss = self.loss
+        x = state(self.plan.circuit, angles).reshape(len(self.matrix), -1)
+        populations = (x**2).sum(axis=1)
+        error = populations - self.target
+        residual = self.strings.T @ (self.strings @ error) / len(x)
+        later = x * (np.arange(x.shape[1]) > 0)
+        spins = np.where((x @ x[0] if loss.round_by_reference else x[:, 0]) < 0, -1, 1)
+        record = [
+            (x * (self.operator @ x)).sum(),
+            loss.balance @ populations,
+            loss.weight @ (residual * (penalty * residual + self.multipliers)),
+            squeeze * loss.weight @ (later**2).sum(axis=1),
+            spins @ self.matrix @ spins,
+            (error**2).sum() / loss.support,
+        ]
+        own = loss.balance + loss.weight * (2 * penalty * residual + self.multipliers)
+        half = self.operator @ x + own[:, None] * x + squeeze * loss.weight[:, None] * later
+        return np.array(record), 2 * half, residual
+
+    def total(self, angles, controls):
+        return self.measure(angles, controls)[0][:4].sum()
+
+    def gradient(self, controls):
+        derivative = self.measure(self.angles, controls)[1]
+        return pull_back(self.plan.circuit, self.angles, derivative.ravel())
+
+    def step(self, controls):
+        named = dict(zip(CONTROLS, controls, strict=True))
+        rate, momentum = named["learning_rate"], named["momentum"]
+        record, derivative, residual = self.measure(self.angles, controls)
+        self.multipliers = self.multipliers + named["multiplier_rate"] * residual
+        circuit, is_natural = self.plan.circuit, self.plan.optimizer == "natural"
+        derivative = (derivative / self.loss.weight[:, None] if is_natural else derivative).ravel()
+        key = scramble((self.seed + scramble(self.epoch)) % 2**32)
+        noisy = self.loss.vertices << self.loss.ancillas
+        words = np.array([scramble(i ^ key) for i in range(noisy)], dtype=np.uint32)
+        derivative[:noisy] += named["noise"] * words.view(np.int32) / 2**31
+        slope = pull_back(circuit, self.angles, derivative)
+        self.epoch += 1
+        if is_natural:
+            levels = zip(tree_levels(self.angles), circuit.damping, strict=False)
+            metric = np.concatenate([amplitudes**2 + damping for amplitudes, damping in levels])
+            self.velocity = np.clip(
+                momentum * self.velocity + slope / metric, -0.5 / rate, 0.5 / rate
+            )
+            self.angles -= rate * self.velocity
+            return record
+        self.velocity = momentum * self.velocity + (1 - momentum) * slope
+        self.second = 0.999 * self.second + 0.001 * slope**2
+        self.largest = np.maximum(self.largest, self.second)
+        second = self.largest if self.plan.optimizer == "amsgrad" else self.second
+        mean = self.velocity / (1 - momentum**self.epoch)
+        self.angles -= rate * mean / (np.sqrt(second / (1 - 0.999**self.epoch)) + 1e-8)
+        return record
