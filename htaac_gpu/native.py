@@ -1,9 +1,14 @@
 """The compiled kernels, and the SIMD path that they take."""
 
 import os
+from typing import TYPE_CHECKING
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.kernels import _native as kernels
+
+if TYPE_CHECKING:  # in a checkout, the folder lies beside the package
+    from kernels import _native as kernels
+else:
+    from htaac_gpu.kernels import _native as kernels
 
 __all__ = ["kernels", "simd_path"]
 

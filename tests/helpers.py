@@ -71,3 +71,10 @@ def assert_close(found, expected, tolerance=1e-4):
     expected = np.asarray(expected)
     atol = tolerance * np.abs(expected).max() + 1e-9
     np.testing.assert_allclose(found, expected, rtol=0, atol=atol)
+
+
+def assert_moved_alike(first, found, expected):
+    """Adam blows up the rounding in a slope that should be zero, so a few angles may stray."""
+    errors, longest = np.abs(found - expected), np.abs(expected - first).max()
+    assert np.quantile(errors, 0.8) <= 5e-3 * longest
+    assert errors.max() <= longest

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twins
-from helpers import assert_close, plan_for, random_matrix, start
+from helpers import assert_close, assert_moved_alike, plan_for, random_matrix, start
 
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.generate import generate
@@ -119,7 +119,7 @@ def test_loss_and_gradient(size, settings):
         step = 1e-6 * direction
         rise = twin.total(twin.angles + step, controls) - twin.total(twin.angles - step, controls)
         assert gradient @ direction == pytest.approx(
-            rise / 2e-6, abs=2e-3 * np.linalg.norm(gradient) + 1e-9
+            rise / 2e-6, abs=2e-3 * float(np.linalg.norm(gradient)) + 1e-9
         )
 
 
@@ -127,12 +127,13 @@ def test_loss_and_gradient(size, settings):
 def test_steps(size, settings):
     plan = plan_for(random_matrix(size, density=0.9 if size < 9 else 0.2), **settings)
     run = start(CpuBackend(), plan)
-    twin = twins.TwinRun(plan, run.angles())
+    first = run.angles()
+    twin = twins.TwinRun(plan, first)
     controls = plan.schedule.controls(np.linspace(0.1, 0.9, 6))
     records = run.advance(controls, -np.inf, np.inf, 1)
     expected = np.array([twin.step(row) for row in controls])
     assert_close(records[:, :4], expected[:, :4], 2e-3)
-    assert_close(run.state(), twins.state(plan.circuit, twin.angles), 5e-3)
+    assert_moved_alike(first, run.angles(), twin.angles)
     best = np.pad(run.best_spins(), (0, len(twin.matrix) - size))
     assert best @ twin.matrix @ best == records[:, 4].min()
 

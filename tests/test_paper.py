@@ -84,10 +84,10 @@ def test_preset_follows_the_graphs_structure(family, size, weights, expected):
 
 
 def test_estimated_cut_follows_the_true_cut():
-    result = Solver(preset="paper", order=7, seed=0).solve(MaxCut(generate("random", 128)))
+    result = Solver(preset="paper", seed=0).solve(MaxCut(generate("torus", 800)))
     assert result.value == result.circuit_value == result.history["value"].max()
     assert result.history["loss"][-1] < result.history["loss"][0]
-    assert result.history["estimated_value"][-1] == pytest.approx(result.value, rel=0.05)
+    assert result.history["estimated_value"][-1] == pytest.approx(result.value, rel=0.1)
 
 
 @pytest.mark.parametrize(

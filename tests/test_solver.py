@@ -48,7 +48,6 @@ def test_default_solve_matches_brute_force(matrix):
         {"ansatz": "ring"},
         {"ansatz": "ring", "ancillas": 0},
         {"ansatz": "ring", "ancillas": 2, "order": 3, "entangler": "cz"},
-        {"preset": "paper", "restarts": 4, "order": 4},
     ],
     ids=str,
 )

@@ -36,7 +36,7 @@ def lower_bound(
     matrix: Csr, rng: np.random.Generator, watch: Watch, deadline: float = math.inf
 ) -> Bound | None:
     """None if interrupted."""
-    # Scaling rows alike lets a weak vertex pay only a weak share of the shift. Powers of two are exact.
+    # With rows scaled alike, a weak vertex pays a weak share of the shift. exp2 is exact.
     norms = row_norms(matrix)
     norms = np.maximum(norms, 1e-6 * norms.mean()) if matrix.nnz else np.ones(len(norms))
     factors = np.exp2(-np.rint(np.log2(norms) / 2))

@@ -18,7 +18,8 @@ def read_gset(text: Text) -> Listing:
         raise text.error(number, "expected the counts of vertices and edges")
     size, promised = map(int, header)
     check_graph_size(size, promised, f"{text.name}, line {number}")
-    ends, weights = [], []
+    ends: list[int] = []
+    weights: list[float] = []
     for number, words in rows:
         try:
             tail, head, weight = words

@@ -59,7 +59,7 @@ def tuple_listing(edges: Iterable[Any], source: str, vertices: Iterable[Hashable
     ends, weights = [], []
     for position, edge in enumerate(edges):
         try:
-            tail, head, *rest = () if isinstance(edge, str | bytes) else edge
+            tail, head, *rest = [edge] if isinstance(edge, str | bytes) else edge
             (weight,) = rest or [1]
             ends += [indices.setdefault(label, len(indices)) for label in (tail, head)]
         except (TypeError, ValueError):

@@ -30,8 +30,10 @@ def default_epochs(settings: Any, structure: Structure) -> int:
 
 def default_restarts(settings: Any, structure: Structure) -> int:
     """What long runs leave of the work, in pairs, since cores come in pairs."""
-    restarts = min(_affordable_epochs(settings, structure) / 2 / settings.epochs, MOST_RESTARTS)
-    return max(1, 2 * int(round(restarts / 2)))
+    restarts = min(
+        _affordable_epochs(settings, structure) / 2 / int(settings.epochs), MOST_RESTARTS
+    )
+    return max(1, 2 * round(restarts / 2))
 
 
 def longest_useful_run(structure: Structure) -> int:

@@ -68,6 +68,6 @@ def sine_series(phase: float) -> tuple[float, ...]:
             f"{LARGEST_PHASE:g} for the exact objective; lower alpha"
         )
     degree = int(1.5 * phase) + 21
-    odd = np.polynomial.chebyshev.chebinterpolate(lambda x: np.sin(phase * x), degree)[1::2]
+    odd = np.polynomial.Chebyshev.interpolate(lambda x: np.sin(phase * x), degree).coef[1::2]
     needed = np.flatnonzero(np.abs(odd) > SERIES_TOLERANCE * min(phase, 1))
     return tuple(odd[: needed[-1] + 1].tolist())

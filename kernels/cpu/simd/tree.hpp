@@ -73,9 +73,10 @@ private:
 
 class TreeTrainer final : public CircuitTrainer {
 public:
-    // The angles must leave the rows past the loss's support empty. They then stay so, and are skipped.
+    // The angles must leave the rows past the loss's support empty. They then stay so, and are skipped,
+    // unless a limited order spreads the constraints' residual over them.
     TreeTrainer(const LossSpec& spec, const TreeSpec& tree, Optimizer optimizer, const float* angles, uint32_t seed)
-        : CircuitTrainer(spec, spec.support, optimizer, seed),
+        : CircuitTrainer(spec, spec.order < spec.vertex_qubits ? spec.matrix.rows : spec.support, optimizer, seed),
           size_(size_t{1} << qubits_), block_size_(loss_.block_size), crown_leaves_(size_ / block_size_),
           crown_slots_(std::max(crown_leaves_, LANES)), block_slots_(std::max(block_size_, LANES)),
           parameters_(optimizer, crown_slots_ + crown_leaves_ * block_slots_), crown_(crown_leaves_),

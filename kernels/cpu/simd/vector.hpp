@@ -114,7 +114,7 @@ HTAAC_INLINE void half_angle(Vec angle, Vec& cos, Vec& sin) {
     sin = negate_where(swapped ? rest.cos : rest.sin, rest.half_turns << 30);
 }
 
-// A counter-based hash; training/noise.py has the same one.
+// A counter-based hash, so that every back end can draw the same noise.
 template <class Word>
 HTAAC_INLINE Word scramble(Word word) {
     word = (word ^ (word >> 16)) * 0x7feb352du;
