@@ -15,10 +15,10 @@ SPARE_SHARE = 0.01
 class Pace:
     """With time enough, step k of n is at progress k / n, whatever the size of the blocks."""
 
-    def __init__(self, steps: int, deadline: float) -> None:
+    def __init__(self, steps: int, deadline: float, block_seconds: float = BLOCK_SECONDS) -> None:
         self.done = 0
         self.hurried = False
-        self._steps, self._deadline = steps, deadline
+        self._steps, self._deadline, self._block_seconds = steps, deadline, block_seconds
         self._start = perf_counter()
         self._position = 0.0
         self._stride = 1.0
@@ -50,7 +50,7 @@ class Pace:
             self.hurried = True
             return 0
         rate = self.done / elapsed
-        count = min(BLOCK_SECONDS * rate, 8 * self.done)
+        count = min(self._block_seconds * rate, 8 * self.done)
         if elapsed > UNHURRIED_SHARE * budget:
             affordable = max(((1 - SPARE_SHARE) * budget - elapsed) * rate, 1)
             self._stride = max(remaining / affordable, 1)

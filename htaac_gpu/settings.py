@@ -48,6 +48,7 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
     return field(default=default, metadata={"option": Option(kind, group, help, **accepts)})
 
 
+BACKENDS = ("cpu", "tlq", "custatevec")
 RUN, CIRCUIT, LOSS, STEP = "run", "circuit", "loss", "optimiser"
 
 
@@ -58,7 +59,9 @@ class Settings:
     preset: str | None = _option(
         str, RUN, "paper: the paper's settings, with no polish", choices=("paper",)
     )
-    backend: str = _option(str, RUN, "where the circuit runs", "auto", choices=("auto", "cpu"))
+    backend: str = _option(
+        str, RUN, "where the circuit runs", "auto", choices=("auto", "gpu", *BACKENDS)
+    )
     seed: int | None = _option(
         int, RUN, "drawn at random, and reported, if not given", least=0, most=2**64 - 1
     )

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from time import perf_counter
 from typing import Any
 
-from htaac_gpu.backends.routing import choose_backend
+from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
 from htaac_gpu.classical.bound import lower_bound
 from htaac_gpu.classical.polish import Polish
 from htaac_gpu.errors import InputError
@@ -84,6 +84,7 @@ class _Solve:
         self._threads = settings.threads or usable_cores()
         self._seconds = {"read": problem._read_seconds, "train": 0.0, "polish": 0.0, "bound": 0.0}
         self._structure = Structure(problem._encode(), drop_isolated=settings.preset is None)
+        settings = with_routed_ansatz(settings, self._structure.vertex_qubits)
         self._plan = make_plan(settings, self._structure)
         self._settings = self._plan.settings
         backend = choose_backend(settings.backend, self._plan.circuit)

@@ -1,8 +1,12 @@
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from standins.fake_cupy import FakeCupy
+from standins.fake_custatevec import FakeCuStateVec
 
+from htaac_gpu.backends.gpu import driver
 from htaac_gpu.native import kernels
 
 settings.register_profile(
@@ -30,3 +34,20 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public benchmark data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """An emulated GPU in place of CuPy and cuStateVec."""
+    cupy = FakeCupy()
+    cupy.statevec = FakeCuStateVec(cupy)
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    monkeypatch.setitem(sys.modules, "cuquantum.bindings.custatevec", cupy.statevec)
+    monkeypatch.setattr(driver, "driver_version", lambda: 13000)
+    monkeypatch.setattr(driver, "has_cupy", lambda: True)
+    return cupy
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not driver.driver_version():
+        pytest.skip("needs an NVIDIA GPU, and there is no driver")

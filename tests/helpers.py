@@ -1,14 +1,20 @@
 """Small problems, and ways to run them."""
 
+import importlib
 import itertools
+import os
 import subprocess
 import sys
+import warnings
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from htaac_gpu import MaxCut
+from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import make_plan
 from htaac_gpu.training.structure import Structure
@@ -78,3 +84,29 @@ def assert_moved_alike(first, found, expected):
     errors, longest = np.abs(found - expected), np.abs(expected - first).max()
     assert np.quantile(errors, 0.8) <= 5e-3 * longest
     assert errors.max() <= longest
+
+
+def optional(module):
+    """Skips the test if a library is absent, except in CI, which must have them all."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if os.environ.get("HTAAC_TEST_EVERYTHING"):
+            return importlib.import_module(module)
+        return pytest.importorskip(module)
+
+
+def halfway(plan):
+    return plan.schedule.controls(np.array([0.5]))[0]
+
+
+def counts_per_epoch(gpu, name, plans):
+    """What one more epoch adds to a block, on the stand-in. The block itself waits just once."""
+    gpu.executes = False
+    totals = []
+    for epochs in 1, 2:
+        with closing(start(open_backend(name), plans[0])) as run:
+            gpu.counts.clear()
+            run.advance(plans[0].schedule.controls(np.ones(epochs)), -np.inf, np.inf, 1)
+            totals.append(gpu.counts.copy())
+    assert totals[1]["synchronisations"] == totals[1]["uploads"] == 1
+    return dict(totals[1] - totals[0])

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 import twins
-from helpers import assert_close, assert_moved_alike, plan_for, random_matrix, start
+from helpers import (
+    assert_close,
+    assert_moved_alike,
+    halfway,
+    optional,
+    plan_for,
+    random_matrix,
+    start,
+)
 
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.generate import generate
@@ -34,10 +42,6 @@ SETTINGS = [
 every_setting = pytest.mark.parametrize(("size", "settings"), SETTINGS, ids=str)
 
 
-def halfway(plan):
-    return plan.schedule.controls(np.array([0.5]))[0]
-
-
 def ring_plan(qubits, entangler, repetitions=2):
     graph = [(i, i + 1, 1 + i % 3) for i in range((1 << qubits) - 1)]
     settings = {"entangler": entangler, "repetitions": repetitions, "objective": "first-order"}
@@ -59,7 +63,7 @@ def test_ring_state_and_gradient_at_every_width(qubits, entangler):
 @pytest.mark.parametrize("entangler", ["cnot", "cz"])
 @pytest.mark.parametrize("qubits", [1, 2, 5, 6, 12, 13])
 def test_ring_agrees_with_qulacs(qubits, entangler):
-    qulacs = pytest.importorskip("qulacs")
+    qulacs = optional("qulacs")
     plan = ring_plan(qubits, entangler, repetitions=6)
     angles = plan.circuit.initial_angles(np.random.default_rng(1))
     circuit = qulacs.ParametricQuantumCircuit(qubits)

@@ -83,11 +83,10 @@ def test_preset_follows_the_graphs_structure(family, size, weights, expected):
     assert (found.objective, found.alpha, found.polish) == ("exact", 0.01, False)
 
 
-def test_estimated_cut_follows_the_true_cut():
-    result = Solver(preset="paper", seed=0).solve(MaxCut(generate("torus", 800)))
-    assert result.value == result.circuit_value == result.history["value"].max()
-    assert result.history["loss"][-1] < result.history["loss"][0]
-    assert result.history["estimated_value"][-1] == pytest.approx(result.value, rel=0.1)
+def test_estimated_cut_nears_the_true_cut_once_the_constraints_hold():
+    result = Solver(polish=False, seed=0).solve(MaxCut(generate("torus", 800)))
+    assert result.value == result.circuit_value >= result.history["value"].max()
+    assert result.history["estimated_value"][-1] == pytest.approx(result.value, rel=0.05)
 
 
 @pytest.mark.parametrize(

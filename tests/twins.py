@@ -3,28 +3,12 @@
 import numpy as np
 from scipy.linalg import hadamard, sinm
 
+from htaac_gpu.circuits.gates import apply_gate, simulate
 from htaac_gpu.training.schedule import CONTROLS
 
 
-def apply_gate(state, gate):
-    """`state` has one axis a qubit."""
-    moved = np.moveaxis(state, gate.qubits, range(len(gate.qubits))).copy()
-    if gate.name == "ry":
-        cos, sin = np.cos(gate.angle / 2), np.sin(gate.angle / 2)
-        moved = np.stack([cos * moved[0] - sin * moved[1], sin * moved[0] + cos * moved[1]])
-    elif gate.name == "cx":
-        moved[1] = moved[1, ::-1]
-    else:
-        moved[1, 1] *= -1
-    return np.moveaxis(moved, range(len(gate.qubits)), gate.qubits)
-
-
 def state_by_gates(circuit, angles):
-    state = np.zeros((2,) * circuit.qubits)
-    state.flat[0] = 1
-    for gate in circuit.gates(np.asarray(angles, dtype=float)):
-        state = apply_gate(state, gate)
-    return state.ravel()
+    return simulate(circuit.gates(np.asarray(angles, dtype=float)), circuit.qubits)
 
 
 def tree_levels(angles):

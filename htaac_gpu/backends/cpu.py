@@ -3,11 +3,11 @@
 import math
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import Run
+from htaac_gpu.backends.protocol import Run, too_large
 from htaac_gpu.circuits import Circuit
-from htaac_gpu.errors import SolveError
 from htaac_gpu.machine import usable_memory
 from htaac_gpu.native import kernels, simd_path
+from htaac_gpu.pace import BLOCK_SECONDS
 from htaac_gpu.training.loss import Loss
 
 # A thread with less work than this would spend its time waiting for the others.
@@ -32,6 +32,7 @@ class CpuRun(kernels.Trainer):
 
 class CpuBackend:
     name = "cpu"
+    block_seconds = BLOCK_SECONDS
 
     def __init__(self) -> None:
         self._simd = simd_path()
@@ -41,10 +42,7 @@ class CpuBackend:
         floats = 8 * circuit.parameters + 6 * (1 << circuit.qubits) + 10 * loss.matrix.shape[0]
         needed, present = 4 * floats, usable_memory()
         if needed > present:
-            raise SolveError(
-                f"{circuit.qubits} qubits need about {needed / 1e9:.1f} GB of memory, and there "
-                f"are {present / 1e9:.1f} GB; use fewer ancillas"
-            )
+            raise too_large(circuit, needed, present, "this machine")
         return min(math.ceil(threads / _useful_threads(circuit, loss)), present // needed)
 
     def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:

@@ -4,10 +4,12 @@ from typing import Protocol
 
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.circuits import Circuit
+from htaac_gpu.errors import SolveError
 from htaac_gpu.training.loss import Loss
 
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
 RECORD = (*LOSS_TERMS, "energy", "variance")
+ENERGY = RECORD.index("energy")
 
 
 class Run(Protocol):
@@ -37,11 +39,23 @@ class Run(Protocol):
 
 
 class Backend(Protocol):
-    name: str
+    @property
+    def name(self) -> str: ...
+
     device: str
+    block_seconds: float  # how long it should run between reports to the loop
 
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
         """How many runs may go side by side. Raises if not even one fits in memory."""
 
     def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
         """`seed` is the 32-bit key of the gradient's noise."""
+
+
+def too_large(
+    circuit: Circuit, needed: int, present: int, device: str, cure: str = "use fewer ancillas"
+) -> SolveError:
+    return SolveError(
+        f"{circuit.qubits} qubits need about {needed / 1e9:.2f} GB of memory, and {device} has "
+        f"{present / 1e9:.2f} GB; {cure}"
+    )

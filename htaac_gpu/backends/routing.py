@@ -1,9 +1,47 @@
-"""Which back end runs a circuit."""
+"""Which back end runs a circuit. One that is asked for by name never falls back."""
+
+import warnings
+from dataclasses import replace
 
 from htaac_gpu.backends.cpu import CpuBackend
+from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.protocol import Backend
+from htaac_gpu.backends.tlq import TlqBackend
 from htaac_gpu.circuits import Circuit
+from htaac_gpu.errors import SolveError
+from htaac_gpu.settings import Settings
+from htaac_gpu.training.presets import default_ancillas
+
+MOST_SMALL_QUBITS = 12
+
+
+def open_backend(name: str) -> Backend:
+    if name == "custatevec":
+        from htaac_gpu.backends.gpu.custatevec import CuStateVecBackend
+
+        return CuStateVecBackend()
+    return TlqBackend() if name == "tlq" else CpuBackend()
+
+
+def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
+    """`gpu` gives a small graph to tlq, whose circuit is the ring, unless the tree is asked for."""
+    if settings.backend != "gpu" or settings.ansatz or settings.optimizer == "natural":
+        return settings
+    ring = replace(settings, ansatz="ring")
+    ancillas = default_ancillas(ring) if ring.ancillas is None else ring.ancillas
+    return ring if vertex_qubits + ancillas <= MOST_SMALL_QUBITS else settings
 
 
 def choose_backend(name: str, circuit: Circuit) -> Backend:
+    is_small = circuit.qubits <= MOST_SMALL_QUBITS
+    if name == "gpu":
+        suits_tlq = is_small and circuit.name == "ring"
+        return TlqBackend(needs_gpu=True) if suits_tlq else open_backend("custatevec")
+    if name != "auto":
+        return open_backend(name)
+    if not is_small and driver.driver_version() and driver.has_cupy():
+        try:
+            return open_backend("custatevec")
+        except SolveError as error:
+            warnings.warn(f"solving on the CPU, because {error}", RuntimeWarning, stacklevel=2)
     return CpuBackend()

@@ -1,6 +1,11 @@
 """The elementary gates of both circuits."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
 
 
 class Gate(NamedTuple):
@@ -9,3 +14,26 @@ class Gate(NamedTuple):
     name: Literal["ry", "cx", "cz"]
     qubits: tuple[int, ...]
     angle: float = 0.0
+
+
+def apply_gate(state: Array, gate: Gate) -> Array:
+    """`state` has one axis a qubit."""
+    front = range(len(gate.qubits))
+    moved = np.moveaxis(state, gate.qubits, front).copy()
+    if gate.name == "ry":
+        cos, sin = np.cos(gate.angle / 2), np.sin(gate.angle / 2)
+        moved = np.stack([cos * moved[0] - sin * moved[1], sin * moved[0] + cos * moved[1]])
+    elif gate.name == "cx":
+        moved[1] = moved[1, ::-1]
+    else:
+        moved[1, 1] *= -1
+    return np.moveaxis(moved, front, gate.qubits)
+
+
+def simulate(gates: Iterable[Gate], qubits: int) -> Array:
+    """The state, gate by gate in float64: slow and plain, to check the fast kernels against."""
+    state = np.zeros((2,) * qubits)
+    state.flat[0] = 1
+    for gate in gates:
+        state = apply_gate(state, gate)
+    return state.ravel()

@@ -11,6 +11,7 @@ EPOCHS_PER_VERTEX = 15
 LEAST_EPOCHS = {"tree": 1500, "ring": 600}
 MOST_EPOCHS = 12_000
 MOST_RESTARTS = 8
+TORCH_WORK = 2e5  # its overhead for each repetition of the ring
 
 
 def _affordable_epochs(settings: Any, structure: Structure) -> float:
@@ -19,6 +20,7 @@ def _affordable_epochs(settings: Any, structure: Structure) -> float:
     if settings.ansatz == "ring":
         qubits = structure.vertex_qubits + settings.ancillas
         work += 0.25 * settings.repetitions * qubits * ((1 << qubits) + 100)
+        work += TORCH_WORK * settings.repetitions * (settings.backend in ("tlq", "gpu"))
     return float(DEFAULT_WORK / work)
 
 

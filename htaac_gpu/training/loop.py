@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.backends.protocol import LOSS_TERMS, RECORD, Backend, Run
+from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS, Backend, Run
 from htaac_gpu.classical.rounding import best_hyperplane
 from htaac_gpu.errors import SolveError
 from htaac_gpu.pace import Pace
@@ -22,7 +22,6 @@ from htaac_gpu.training.plan import Plan
 from htaac_gpu.watch import Watch
 
 Callback: TypeAlias = Callable[[Epoch], object]
-ENERGY = RECORD.index("energy")
 FLOAT32_SLACK = 2e-7
 
 
@@ -62,7 +61,8 @@ class Loop:
         run = self.backend.start(plan.circuit, plan.loss, plan.optimizer, angles, kernel_seed(rng))
         del angles
         with closing(run):
-            pace, goal, blocks = Pace(epochs, deadline), self._goal(), []
+            pace = Pace(epochs, deadline, self.backend.block_seconds)
+            goal, blocks = self._goal(), []
             while len(progress := pace.next_block()):
                 # A callback sees each epoch before the next one starts.
                 controls = plan.schedule.controls(progress[:1] if self.callback else progress)

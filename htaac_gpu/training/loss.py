@@ -12,7 +12,9 @@ By Parseval's identity, sum_i r_i^2 is the sum of the squared z-string expectati
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -38,15 +40,25 @@ class Loss:
     balance: Array
     round_by_reference: bool  # spins are the signs of rho[i, 0]; otherwise of X[i, 0]
 
-    def apply(self, vector: Array) -> Array:
-        """f(W) @ vector, in float64."""
-        previous, term = vector, self.matrix @ vector / self.radius
+    @property
+    def limits_order(self) -> bool:
+        return self.order < self.vertex_qubits
+
+    @property
+    def degree(self) -> int:
+        """Of f, as a polynomial."""
+        return 2 * len(self.series) - 1
+
+    def apply(self, dense: Any, product: Callable[[Any], Any] | None = None) -> Any:
+        """f(W) @ dense. `product` multiplies by W, for arrays other than NumPy's."""
+        product = product or self.matrix.dot
+        previous, term = dense, product(dense) / self.radius
         total = self.series[0] * term
         for coefficient in self.series[1:]:
             for _ in range(2):
-                previous, term = term, 2 * (self.matrix @ term) / self.radius - previous
+                previous, term = term, 2 * product(term) / self.radius - previous
             total += coefficient * term
-        return np.asarray(total)
+        return total
 
 
 def padded(matrix: Csr, rows: int) -> Csr:

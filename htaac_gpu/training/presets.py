@@ -44,10 +44,17 @@ def choose_ansatz(settings: Settings) -> str:
     asks_for_ring = settings.repetitions or settings.entangler
     if settings.ansatz == "tree" and asks_for_ring:
         raise InputError("repetitions and entangler belong to the ring, but ansatz is tree")
-    ansatz = settings.ansatz or ("ring" if asks_for_ring or settings.preset else "tree")
+    if settings.ansatz == "tree" and settings.backend == "tlq":
+        raise InputError("the tlq back end runs only the ring, but ansatz is tree")
+    prefers_ring = asks_for_ring or settings.preset or settings.backend == "tlq"
+    ansatz = settings.ansatz or ("ring" if prefers_ring else "tree")
     if ansatz == "ring" and settings.optimizer == "natural":
         raise InputError("the natural optimizer needs the tree, but the circuit is the ring")
     return ansatz
+
+
+def default_ancillas(settings: Settings) -> int:
+    return 0 if settings.preset else 2 if settings.ansatz == "tree" else 1
 
 
 def resolve(settings: Settings, structure: Structure) -> Settings:
@@ -98,7 +105,7 @@ def _paper(settings: Settings, structure: Structure) -> Settings:
         restarts=1,
         epochs=round(300 * 2 ** min(growth, 1)),
         polish=False,
-        ancillas=0,
+        ancillas=default_ancillas(settings),
         hyperplanes=HYPERPLANES if settings.ancillas else 0,
         objective="exact",
         beta=0.0 if is_large else _paper_beta(structure),
@@ -138,7 +145,7 @@ def _default(settings: Settings, structure: Structure) -> Settings:
     chosen = _fill(
         settings,
         polish=True,
-        ancillas=2 if is_tree else 1,
+        ancillas=default_ancillas(settings),
         objective="first-order",
         order=structure.vertex_qubits,
         optimizer="natural" if is_tree else "adam",

@@ -71,6 +71,7 @@ public:
         return all;
     }
 
+    uint32_t epoch() const { return epoch_; }
     const Rounding& rounding() const { return rounding_; }
 
 private:

@@ -8,12 +8,10 @@ public:
         : angles(count), kind_(kind), velocity_(count), second_(kind == Optimizer::natural ? 0 : count),
           largest_second_(kind == Optimizer::amsgrad ? count : 0) {}
 
-    void begin_step(const Controls& controls) {
-        first_decay_ *= controls.momentum;
-        second_decay_ *= SECOND_MOMENTUM;
+    void begin_step(const Controls& controls, uint32_t epoch) {
         momentum_ = controls.momentum;
-        rate_ = controls.learning_rate / (kind_ == Optimizer::natural ? 1 : 1 - first_decay_);
-        second_correction_ = 1 / std::sqrt(1 - second_decay_);
+        rate_ = controls.learning_rate / (kind_ == Optimizer::natural ? 1 : 1 - std::pow(controls.momentum, epoch + 1.0));
+        second_correction_ = 1 / std::sqrt(1 - std::pow(SECOND_MOMENTUM, epoch + 1.0));
     }
 
     // Steps angles [first, first + count). Only the natural gradient reads `metric`.
@@ -52,6 +50,5 @@ private:
     static constexpr float LONGEST_STEP = 0.5f;  // radians; without a cap one overshoot can feed the next
     const Optimizer kind_;
     Floats velocity_, second_, largest_second_;
-    double first_decay_ = 1, second_decay_ = 1;
     float momentum_ = 0, rate_ = 0, second_correction_ = 0;
 };

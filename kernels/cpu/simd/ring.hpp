@@ -72,7 +72,7 @@ private:
         if (gradient) {
             std::copy_n(+gradient_, count_, gradient);
         } else {
-            parameters_.begin_step(controls);
+            parameters_.begin_step(controls, loss_.epoch());
             parameters_.step(0, count_, gradient_, nullptr);
         }
         return loss_.end_epoch(!gradient);

@@ -159,7 +159,7 @@ private:
     Record epoch(const Controls& controls, Team& team, float* gradient) override {
         const Floats by_slot(gradient ? first_slot(crown_leaves_) : 0);
         float* slopes = gradient ? +by_slot : nullptr;
-        if (!gradient) parameters_.begin_step(controls);
+        if (!gradient) parameters_.begin_step(controls, loss_.epoch());
         loss_.begin_epoch();
         crown_.descend(parameters_.angles, 1, roots_);
         team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) { forward_blocks(begin, end, members_[member]); });

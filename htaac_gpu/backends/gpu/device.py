@@ -1,0 +1,110 @@
+"""One GPU: its memory and our kernels. Every call to CuPy goes through here."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.backends.gpu.driver import broken_library, check_capability, load_cupy
+from htaac_gpu.errors import InputError, SolveError
+from htaac_gpu.extras import first_line
+
+DeviceArray: TypeAlias = Any  # cupy.ndarray, which ships no types
+
+THREADS = 256  # as in run.cuh
+MOST_BLOCKS = 4096  # kernels stride over the rest
+COMPILE_OPTIONS = ("--std=c++17",)
+SHARED_HEADER = "run.cuh"
+
+
+@cache
+def source(file: str) -> str:
+    """With the header pasted in: CuPy's cache would not notice a change in an included file."""
+    text = (resources.files("htaac_gpu.kernels") / "cuda" / file).read_text()
+    include = f'#include "{SHARED_HEADER}"'
+    return text.replace(include, source(SHARED_HEADER)) if include in text else text
+
+
+def blocks_for(items: int) -> int:
+    return min(-(-items // THREADS), MOST_BLOCKS)
+
+
+def address(array: DeviceArray) -> int:
+    return int(array.data.ptr)
+
+
+class Device:
+    """CuPy's current device. Work is queued on the default stream, as cuStateVec's is."""
+
+    def __init__(self) -> None:
+        self._cupy = load_cupy()
+        self._kernels: dict[str, Any] = {}
+        self._modules: dict[str, Any] = {}
+        try:
+            self.number: int = self._cupy.cuda.runtime.getDevice()
+            properties = self._cupy.cuda.runtime.getDeviceProperties(self.number)
+        except RuntimeError as error:
+            raise broken_library("CUDA", error) from None
+        self.name: str = properties["name"].decode()
+        self.shared_memory: int = properties["sharedMemPerBlockOptin"]
+        check_capability(self.name, (properties["major"], properties["minor"]))
+        with self.working():
+            self._kernel("loss.conclude")  # a missing NVRTC shows only now
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Makes the device current for this thread, and turns its faults into plain errors."""
+        try:
+            with self._cupy.cuda.Device(self.number), self._cupy.cuda.Stream.null:
+                yield
+        except (SolveError, InputError):
+            raise
+        except Exception as error:
+            if type(error).__module__.split(".")[0] not in ("cupy", "cupy_backends", "cuquantum"):
+                raise
+            advice = "free some of it" if isinstance(error, MemoryError) else "run htaac doctor"
+            raise SolveError(f"{self.name} failed: {first_line(error)}; {advice}") from error
+
+    def free_memory(self) -> int:
+        with self.working():
+            pooled = self._cupy.get_default_memory_pool().free_bytes()
+            return int(self._cupy.cuda.runtime.memGetInfo()[0] + pooled)
+
+    def zeros(self, count: int, dtype: Any) -> DeviceArray:
+        return self._cupy.zeros(max(count, 1), dtype)
+
+    def upload(self, values: Any, dtype: Any) -> DeviceArray:
+        host: Array = np.ascontiguousarray(values, dtype).ravel()
+        return self._cupy.asarray(host) if host.size else self.zeros(1, dtype)
+
+    def launch(
+        self,
+        name: str,
+        grid: tuple[int, int],
+        *arguments: Any,
+        threads: int = THREADS,
+        shared: int = 0,
+    ) -> None:
+        """`name` is file.function. Python's numbers become C's int and float."""
+        kernel = self._kernel(name)
+        if shared and shared > kernel.max_dynamic_shared_size_bytes:
+            kernel.max_dynamic_shared_size_bytes = shared
+        scalars = {int: np.int32, bool: np.int32, float: np.float32}
+        typed = tuple(scalars[type(a)](a) if type(a) in scalars else a for a in arguments)
+        kernel(grid, (threads,), typed, shared_mem=shared)
+
+    def _kernel(self, name: str) -> Any:
+        if name not in self._kernels:
+            file, function = name.split(".")
+            if file not in self._modules:
+                code = source(file + ".cu")
+                self._modules[file] = self._cupy.RawModule(code=code, options=COMPILE_OPTIONS)
+            try:
+                self._kernels[name] = self._modules[file].get_function(function)
+            except RuntimeError as error:
+                raise broken_library("NVRTC", error) from None
+        return self._kernels[name]

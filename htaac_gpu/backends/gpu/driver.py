@@ -1,0 +1,91 @@
+"""Whether a GPU can be used, and if not, the cause and the cure."""
+
+import ctypes
+from importlib.util import find_spec
+from typing import Any
+
+from htaac_gpu.errors import SolveError
+from htaac_gpu.extras import first_line, install_hint, require
+
+LEAST_CAPABILITY = (7, 5)
+INSUFFICIENT_DRIVER, NO_DEVICE = 35, 100
+NO_DRIVER = (
+    "no NVIDIA driver was found; install one, or in Docker add --gpus all; or use the cpu back end"
+)
+
+
+def _driver() -> ctypes.CDLL | None:
+    try:
+        return ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return None
+
+
+def driver_version() -> int:
+    """The newest CUDA that the driver runs, such as 13000; 0 with no driver. Needs no extra."""
+    version = ctypes.c_int()
+    if driver := _driver():
+        driver.cuDriverGetVersion(ctypes.byref(version))
+    return version.value
+
+
+def dotted(version: int) -> str:
+    return f"{version // 1000}.{version % 1000 // 10}"
+
+
+def gpu_names() -> list[str]:
+    """Those that CUDA_VISIBLE_DEVICES leaves visible. This takes no memory on them."""
+    driver, count, names = _driver(), ctypes.c_int(), []
+    if not driver or driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
+        return []
+    for ordinal in range(count.value):
+        device, name = ctypes.c_int(), ctypes.create_string_buffer(256)
+        driver.cuDeviceGet(ctypes.byref(device), ordinal)
+        driver.cuDeviceGetName(name, len(name), device)
+        names.append(name.value.decode())
+    return names
+
+
+def has_cupy() -> bool:
+    return find_spec("cupy") is not None
+
+
+def cuda_extra() -> str:
+    return "cuda12" if 0 < driver_version() < 13000 else "cuda13"
+
+
+def load_cupy() -> Any:
+    """CuPy, once it is known to see a device."""
+    if not (version := driver_version()):
+        raise SolveError(NO_DRIVER)
+    cupy = require("cupy", cuda_extra(), "a GPU back end")
+    try:
+        cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        status = getattr(error, "status", None)
+        if status == INSUFFICIENT_DRIVER:
+            raise SolveError(
+                f"the NVIDIA driver runs CUDA {dotted(version)} at most, "
+                "which is too old for this CuPy; update the driver, or use the cuda12 extra "
+                "or image in place of cuda13"
+            ) from None
+        if status == NO_DEVICE:
+            raise SolveError(
+                "the NVIDIA driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
+            ) from None
+        raise broken_library("CUDA", error) from None
+    return cupy
+
+
+def check_capability(name: str, capability: tuple[int, int]) -> None:
+    if capability < LEAST_CAPABILITY:
+        raise SolveError(
+            f"{name} has compute capability {capability[0]}.{capability[1]}, and 7.5 is the "
+            "least that works; use a Turing or later GPU, or the cpu back end"
+        )
+
+
+def broken_library(library: str, error: BaseException) -> SolveError:
+    return SolveError(
+        f"{library} does not start ({first_line(error)}); {install_hint(cuda_extra())}"
+    )

@@ -1,0 +1,105 @@
+"""What one run keeps on the device, and the `Run` struct that tells the kernels where."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.backends.gpu.device import (
+    SHARED_HEADER,
+    Device,
+    DeviceArray,
+    address,
+    blocks_for,
+    source,
+)
+from htaac_gpu.backends.protocol import RECORD
+from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.training.loss import Loss
+
+OPTIMIZERS = ("adam", "amsgrad", "natural")
+Sizes = dict[str, tuple[int, Any]]  # of zeroed arrays: the count, and the type
+
+
+def _struct_type() -> np.dtype[Any]:
+    body = source(SHARED_HEADER).split("struct Run {")[1].split("};")[0]
+    kinds = {"Index": np.int64, "double": np.float64}
+    members = re.findall(r"^ +([\w *]+) (\w+);$", body, re.MULTILINE)
+    return np.dtype([(name, kinds.get(kind, np.uint64)) for kind, name in members])
+
+
+RUN_STRUCT = _struct_type()
+
+
+def _constants(circuit: Circuit, loss: Loss) -> dict[str, tuple[Any, Any]]:
+    tables = {
+        "starts": (loss.matrix.indptr, np.int64),
+        "columns": (loss.matrix.indices, np.int32),
+        "entries": (loss.matrix.data, np.float32),
+        "weight": (loss.weight, np.float32),
+        "balance": (loss.balance, np.float32),
+        "series": (loss.series, np.float32),
+    }
+    if isinstance(circuit, Ring):
+        return tables | {"shifts": (circuit.cz_shifts(), np.float32)}
+    return tables | {"damping": (circuit.damping, np.float32)}
+
+
+def _working_sizes(circuit: Circuit, loss: Loss, optimizer: str) -> Sizes:
+    size, rows = 1 << circuit.qubits, 1 << loss.vertex_qubits
+    strings = rows if loss.limits_order else 0
+    series = size if loss.degree > 1 else 0
+    floats = {
+        "state": size,
+        "pull": size,
+        "population": rows,
+        "marginals": strings,
+        "residual": strings,
+        "applied": series,
+        "terms": 2 * series,
+        "angles": circuit.parameters,
+        "velocity": circuit.parameters,
+        "second": circuit.parameters if optimizer != "natural" else 0,
+        "largest": circuit.parameters if optimizer == "amsgrad" else 0,
+        "multipliers": 2 * rows,
+        "turns": 2 * (circuit.parameters + circuit.qubits) if isinstance(circuit, Ring) else 0,
+    }
+    sizes: Sizes = {name: (count, np.float32) for name, count in floats.items()}
+    sizes["sums"] = len(RECORD) * blocks_for(size), np.float64
+    sizes["spins"] = 2 * loss.vertices, np.int8
+    return sizes
+
+
+def bytes_needed(circuit: Circuit, loss: Loss, optimizer: str, own: Sizes) -> int:
+    """`own` is what the back end adds."""
+    sizes = _working_sizes(circuit, loss, optimizer) | own
+    sizes |= {name: (np.size(v), kind) for name, (v, kind) in _constants(circuit, loss).items()}
+    return sum(count * np.dtype(kind).itemsize + 512 for count, kind in sizes.values())
+
+
+class RunMemory:
+    def __init__(
+        self,
+        device: Device,
+        circuit: Circuit,
+        loss: Loss,
+        optimizer: str,
+        own: Sizes,
+        seed: int,
+    ) -> None:
+        self.circuit, self.loss, self.optimizer = circuit, loss, optimizer
+        constants, sizes = _constants(circuit, loss), _working_sizes(circuit, loss, optimizer) | own
+        self.arrays: dict[str, DeviceArray] = {
+            **{name: device.upload(*table) for name, table in constants.items()},
+            **{name: device.zeros(*size) for name, size in sizes.items()},
+        }
+        self.struct: Array = np.zeros((), RUN_STRUCT)
+        for name in self.arrays.keys() & set(RUN_STRUCT.names or ()):
+            self.struct[name] = address(self.arrays[name])
+        shape = "degree radius vertices support vertex_qubits ancillas order round_by_reference"
+        for name in shape.split():
+            self.struct[name] = getattr(loss, name)
+        self.struct["optimizer"] = OPTIMIZERS.index(optimizer)
+        self.struct["seed"] = seed
+        self.struct["best_energy"] = np.inf

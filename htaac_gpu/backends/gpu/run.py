@@ -1,0 +1,98 @@
+"""A restart on a GPU, and what the GPU back ends share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import ClassVar
+
+import numpy as np
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.backends.gpu.device import Device
+from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
+from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
+from htaac_gpu.backends.protocol import Run, too_large
+from htaac_gpu.circuits import Circuit
+from htaac_gpu.training.loss import Loss
+from htaac_gpu.training.schedule import CONTROLS
+
+LIBRARY_RESERVE = 200_000_000  # bytes, for cuStateVec's and CUDA's own use
+
+
+class GpuRun:
+    def __init__(self, device: Device, memory: RunMemory, evolution: Evolution) -> None:
+        self._device, self.memory, self._evolution = device, memory, evolution
+        self.resources = ExitStack()
+        self.submit: Callable[[Request], Array] = self._run_alone
+
+    def _run_alone(self, request: Request) -> Array:
+        with self._device.working():
+            return run_epochs(self._device, self._evolution, [request])[0]
+
+    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+        return self.submit(Request(self.memory, controls, goal, seconds))
+
+    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
+        with self._device.working():
+            gradient = self._device.zeros(self.memory.circuit.parameters, np.float32)
+            records = self._run_alone(Request(self.memory, controls[None], gradient=gradient))
+            return records[0], gradient.get()
+
+    def state(self) -> Array:
+        with self._device.working():
+            batch = Batch(self._device, [Request(self.memory, np.zeros((1, len(CONTROLS))))])
+            self._evolution.forward(batch)
+            return self._download("state")
+
+    def angles(self) -> Array:
+        return self._download("angles")
+
+    def best_spins(self) -> Spins:
+        return self._download("spins").reshape(2, -1)[self.memory.struct["best_slot"]]
+
+    def last_spins(self) -> Spins:
+        return self._download("spins").reshape(2, -1)[self.memory.struct["last_slot"]]
+
+    def _download(self, name: str) -> Array:
+        with self._device.working():
+            return self.memory.arrays[name].get()
+
+    def close(self) -> None:
+        try:
+            with self._device.working():
+                self.resources.close()
+        finally:
+            self.memory.arrays.clear()
+
+
+class GpuBackend(ABC):
+    name: ClassVar[str]
+    block_seconds = 0.25
+
+    def __init__(self) -> None:
+        self._gpu = Device()
+        self.device = self._gpu.name
+
+    @abstractmethod
+    def _own_sizes(self, circuit: Circuit) -> Sizes:
+        """The arrays that this back end's evolution needs."""
+
+    @abstractmethod
+    def _open(self, memory: RunMemory) -> GpuRun: ...
+
+    def runs_that_fit(self, circuit: Circuit, loss: Loss) -> int:
+        needed = bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
+        free = self._gpu.free_memory()
+        if needed + LIBRARY_RESERVE > free:
+            raise too_large(circuit, needed + LIBRARY_RESERVE, free, self.device)
+        return (free - LIBRARY_RESERVE) // needed
+
+    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+        with self._gpu.working():
+            memory = RunMemory(self._gpu, circuit, loss, optimizer, self._own_sizes(circuit), seed)
+            try:
+                memory.arrays["angles"].set(np.ascontiguousarray(angles, np.float32))
+                return self._open(memory)
+            except BaseException:
+                memory.arrays.clear()
+                raise

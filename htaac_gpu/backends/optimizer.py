@@ -1,0 +1,36 @@
+"""The optimisers, for back ends that work on NumPy or torch arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+
+SECOND_MOMENTUM = 0.999
+EPSILON = 1e-8
+
+
+def bias_corrections(optimizer: str, controls: Array, epochs: Array) -> tuple[Array, Array]:
+    """For rows of CONTROLS: the rate of each step, and the factor on Adam's root mean square."""
+    rate, momentum = controls[..., 0], controls[..., 1]
+    if optimizer != "natural":
+        rate = rate / (1 - momentum ** (epochs + 1))
+    return rate, 1 / np.sqrt(1 - SECOND_MOMENTUM ** (epochs + 1))
+
+
+class Adam:
+    """Adam or AMSGrad. `library` is the module that the arrays belong to."""
+
+    def __init__(self, library: Any, kind: str, angles: Any) -> None:
+        self._library, self._kind = library, kind
+        self.angles = angles
+        self.velocity, self.second, self.largest = (library.zeros_like(angles) for _ in range(3))
+
+    def step(self, slope: Any, controls: Array, epoch: int) -> None:
+        rate, correction = map(float, bias_corrections(self._kind, controls, np.array(epoch)))
+        momentum = float(controls[1])
+        self.velocity = momentum * self.velocity + (1 - momentum) * slope
+        second = self.second = SECOND_MOMENTUM * self.second + (1 - SECOND_MOMENTUM) * slope**2
+        if self._kind == "amsgrad":
+            second = self.largest = self._library.maximum(self.largest, second)
+        self.angles = self.angles - rate * self.velocity / (second**0.5 * correction + EPSILON)

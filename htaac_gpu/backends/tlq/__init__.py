@@ -1,0 +1,49 @@
+"""The ring on TensorLy-Quantum's tensor-ring cores, differentiated by torch."""
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.backends.gpu import driver
+from htaac_gpu.backends.protocol import Run, too_large
+from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.errors import SolveError
+from htaac_gpu.extras import require
+from htaac_gpu.machine import usable_memory
+from htaac_gpu.training.loss import Loss
+
+
+class TlqBackend:
+    name = "tlq"
+    block_seconds = 0.1
+
+    def __init__(self, *, needs_gpu: bool = False) -> None:
+        if needs_gpu and not driver.driver_version():
+            raise SolveError(driver.NO_DRIVER)
+        self._torch = require("torch", "tlq", "the tlq back end")
+        require("tensorly", "tlq", "the tlq back end")
+        from htaac_gpu.backends.tlq.cores import library
+
+        library()
+        self._on_gpu = self._torch.cuda.is_available()
+        if needs_gpu and not self._on_gpu:
+            raise SolveError(
+                f"torch {self._torch.__version__} sees no GPU; install a CUDA build of torch "
+                "that suits the driver, or use the custatevec back end"
+            )
+        self.device = self._torch.cuda.get_device_name() if self._on_gpu else "cpu (torch)"
+        if self._on_gpu:
+            driver.check_capability(self.device, self._torch.cuda.get_device_capability())
+        self._place = f"cuda:{self._torch.cuda.current_device()}" if self._on_gpu else "cpu"
+
+    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
+        assert isinstance(circuit, Ring)
+        # Autograd keeps every layer's two operators, and the state before and between them.
+        needed = 4 * circuit.layers * 40 * 4 ** ((circuit.qubits + 1) // 2)
+        free = self._torch.cuda.mem_get_info()[0] if self._on_gpu else usable_memory()
+        if needed > free:
+            raise too_large(circuit, needed, free, self.device, "tlq is meant for small graphs")
+        return 1
+
+    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+        from htaac_gpu.backends.tlq.run import TlqRun
+
+        assert isinstance(circuit, Ring)
+        return TlqRun(circuit, loss, optimizer, angles, seed, self._place)

@@ -1,0 +1,86 @@
+"""One restart of the ring in torch."""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import torch
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.backends.optimizer import Adam
+from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS
+from htaac_gpu.backends.tlq.cores import RingCircuit
+from htaac_gpu.backends.tlq.loss import TorchLoss
+from htaac_gpu.circuits import Ring
+from htaac_gpu.training.loss import Loss
+from htaac_gpu.training.schedule import CONTROLS
+
+WORD = 2**32 - 1
+
+
+def scramble(word: Any) -> Any:
+    """The kernels' hash, so that the noise is the same as theirs."""
+    word = (word ^ (word >> 16)) * 0x7FEB352D & WORD
+    word = (word ^ (word >> 15)) * 0x846CA68B & WORD
+    return word ^ (word >> 16)
+
+
+class TlqRun:
+    @torch.inference_mode(False)
+    def __init__(
+        self, ring: Ring, loss: Loss, optimizer: str, angles: Array, seed: int, device: str
+    ) -> None:
+        self._circuit, self._loss = RingCircuit(ring, device), TorchLoss(loss, device)
+        self._adam = Adam(
+            torch, optimizer, torch.tensor(angles, dtype=torch.float32, device=device)
+        )
+        self._noisy = torch.arange(loss.vertices << loss.ancillas, device=device)
+        self._seed, self._epoch = seed, 0
+        self._best = self._last = torch.ones(loss.vertices, dtype=torch.int8, device=device)
+        self._best_energy = math.inf
+
+    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+        deadline, records = perf_counter() + seconds, []
+        for row in controls:
+            record, gradient = self._differentiate(row, training=True)
+            self._adam.step(gradient, row, self._epoch)
+            self._epoch += 1
+            records.append(record)
+            has_diverged = not np.isfinite(record[: len(LOSS_TERMS)]).all()
+            if has_diverged or record[ENERGY] <= goal or perf_counter() >= deadline:
+                break
+        return np.array(records)
+
+    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
+        record, gradient = self._differentiate(controls, training=False)
+        return record, gradient.cpu().numpy()
+
+    @torch.inference_mode(False)  # which also turns gradients on, whatever the caller has set
+    def _differentiate(self, controls: Array, training: bool) -> tuple[Array, torch.Tensor]:
+        angles = self._adam.angles.clone().requires_grad_()
+        state = self._circuit.state(angles)
+        measured, pull, self._last = self._loss.measure(state.detach(), controls, training)
+        if training and (noise := float(controls[CONTROLS.index("noise")])):
+            words = scramble(self._noisy ^ scramble((self._seed + scramble(self._epoch)) & WORD))
+            pull[: len(words)] += noise / 2**31 * ((words ^ 2**31) - 2**31).float()
+        (gradient,) = torch.autograd.grad(state, angles, pull)
+        record = measured.cpu().numpy()
+        if record[ENERGY] < self._best_energy:
+            self._best, self._best_energy = self._last, float(record[ENERGY])
+        return record, gradient
+
+    def state(self) -> Array:
+        return self._circuit.state(self._adam.angles).cpu().numpy()
+
+    def angles(self) -> Array:
+        return self._adam.angles.cpu().numpy()
+
+    def best_spins(self) -> Spins:
+        return self._best.cpu().numpy()
+
+    def last_spins(self) -> Spins:
+        return self._last.cpu().numpy()
+
+    def close(self) -> None:
+        """Its tensors go with the object."""

@@ -1,0 +1,165 @@
+"""The part of CuPy that the product uses, and no more. It is stricter than the real one."""
+
+import ctypes
+import threading
+import weakref
+from collections import Counter
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+
+from standins import emulator
+
+GUARD = 512  # bytes of NaN on each side of an array, and its alignment
+POISON = 0xFF
+
+
+class OutOfMemoryError(MemoryError):
+    __module__ = "cupy.cuda.memory"
+
+
+class CUDARuntimeError(RuntimeError):
+    __module__ = "cupy_backends.cuda.api.runtime"
+
+    def __init__(self, status):
+        super().__init__(f"cudaError {status}")
+        self.status = status
+
+
+class DeviceArray:
+    def __init__(self, gpu, count, dtype):
+        self._gpu, self.nbytes = gpu, count * np.dtype(dtype).itemsize
+        self._raw = np.full(self.nbytes + 3 * GUARD, POISON, np.uint8)
+        self._start = GUARD + -self._raw.ctypes.data % GUARD
+        self._values = self._raw[self._start :][: self.nbytes].view(dtype)
+        self._values[:] = 0
+        self.data = SimpleNamespace(ptr=self._values.ctypes.data)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def set(self, arr):
+        assert type(arr) is np.ndarray
+        assert (arr.dtype, arr.shape) == (self._values.dtype, self._values.shape)
+        self._gpu.count("uploads")
+        self._values[:] = arr
+
+    def get(self):
+        self._gpu.count("synchronisations")
+        self._gpu.check_guards()
+        return self._values.copy()
+
+    def guards_hold(self):
+        before, after = self._raw[: self._start], self._raw[self._start + self.nbytes :]
+        return (before == POISON).all() and (after == POISON).all()
+
+
+class Kernel:
+    def __init__(self, gpu, code, name):
+        assert name in emulator.kernel_names(code)
+        self._gpu, self._code, self._name = gpu, code, name
+        self.max_dynamic_shared_size_bytes = 48 * 1024
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        gpu, (blocks, runs), (threads,) = self._gpu, grid, block
+        assert all(type(number) is int for number in (blocks, runs, threads, shared_mem))
+        assert 1 <= blocks < 2**31 and 1 <= runs < 2**16
+        assert 32 <= threads <= 1024 and threads % 32 == 0
+        assert shared_mem <= self.max_dynamic_shared_size_bytes
+        assert shared_mem <= gpu.properties["sharedMemPerBlockOptin"]
+        assert type(args) is tuple
+        scalars = {np.int32: ctypes.c_int, np.float32: ctypes.c_float}
+        values = [
+            ctypes.c_void_p(a.data.ptr) if type(a) is DeviceArray else scalars[type(a)](a)
+            for a in args
+        ]
+        gpu.count("launches")
+        gpu.launched.append(
+            SimpleNamespace(name=self._name, runs=runs, threads=threads, shared=shared_mem)
+        )
+        if gpu.executes:
+            emulator.launch(self._code, self._name, grid, threads, values, shared_mem)
+
+
+class FakeCupy:
+    """With `executes` off it only counts, which is quick at any size."""
+
+    __version__ = "0 (stand-in)"
+
+    def __init__(self):
+        self.executes, self.capacity, self.fault = True, 16 * 10**9, None
+        self.counts, self.launched = Counter(), []
+        self.properties = {
+            "name": b"Emulated GPU",
+            "major": 8,
+            "minor": 0,
+            "sharedMemPerBlockOptin": 65536,
+        }
+        self._arrays, self._lock = weakref.WeakValueDictionary(), threading.RLock()
+        self._thread = threading.local()
+        runtime = SimpleNamespace(
+            getDeviceCount=self._device_count,
+            getDevice=lambda: 0,
+            getDeviceProperties=lambda device: self.properties,
+            memGetInfo=lambda: (self.capacity - self.bytes_in_use(), self.capacity),
+        )
+        stream = SimpleNamespace(null=nullcontext())
+        self.cuda = SimpleNamespace(runtime=runtime, Device=self._device, Stream=stream)
+
+    def zeros(self, shape, dtype):
+        self.count("allocations")
+        if self.bytes_in_use() + shape * np.dtype(dtype).itemsize > self.capacity:
+            raise OutOfMemoryError("Out of memory allocating bytes")
+        array = DeviceArray(self, shape, dtype)
+        with self._lock:
+            self._arrays[array.data.ptr] = array
+        return array
+
+    def asarray(self, a):
+        array = self.zeros(len(a), a.dtype)
+        array.set(a)
+        return array
+
+    def RawModule(self, code, *, options):
+        return SimpleNamespace(get_function=lambda name: Kernel(self, code, name))
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_bytes=lambda: 0)
+
+    def _device_count(self):
+        if self.fault:
+            raise CUDARuntimeError(self.fault)
+        return 1
+
+    @contextmanager
+    def _device(self, device):
+        before, self._thread.device = getattr(self._thread, "device", None), device
+        try:
+            yield
+        finally:
+            self._thread.device = before
+
+    # The rest is for the tests and the cuStateVec stand-in.
+
+    def count(self, what):
+        assert getattr(self._thread, "device", None) == 0, "this thread chose no device"
+        self.counts[what] += 1
+
+    def _live(self):
+        with self._lock:
+            return list(self._arrays.values())
+
+    def bytes_in_use(self):
+        return sum(array.nbytes for array in self._live())
+
+    def check_guards(self):
+        assert all(array.guards_hold() for array in self._live()), "a write out of bounds"
+
+    def memory_at(self, pointer, count, dtype):
+        """Device memory as a NumPy view. Host and freed addresses are refused."""
+        size = count * np.dtype(dtype).itemsize
+        for array in self._live():
+            if 0 <= (offset := pointer - array.data.ptr) <= array.nbytes - size:
+                return array._values.view(np.uint8)[offset : offset + size].view(dtype)
+        raise AssertionError(f"{pointer:#x} is not {size} bytes of live device memory")
