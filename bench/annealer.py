@@ -31,7 +31,7 @@ def peer_anneal(path: Path, seconds: float, seed: int) -> tuple[float, float]:
 
     def anneal(sweeps: int) -> tuple[float, float]:
         found = SimulatedAnnealingSampler().sample(model, num_reads=1, num_sweeps=sweeps, seed=seed)
-        spins = np.array([found.first.sample[i] for i in range(problem.size)], dtype=np.int8)
+        spins = found.record.sample[0][np.argsort(found.variables)]
         return problem._score(spins), found.info["timing"]["sampling_ns"] / 1e9
 
     sweeps = 500

@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -40,3 +40,9 @@ def atomic_writer(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
     finally:
         if not is_device:
             draft.unlink(missing_ok=True)
+
+
+def refuse_to_overwrite(source: str | Path, output: Path | None) -> None:
+    with suppress(OSError):
+        if output and output.is_file() and output.samefile(source):
+            raise InputError(f"cannot write {output}: it is the input")

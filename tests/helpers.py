@@ -15,6 +15,9 @@ from hypothesis import strategies as st
 
 from htaac_gpu import MaxCut
 from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.formats.options import ReadOptions
+from htaac_gpu.formats.reader import parse
+from htaac_gpu.formats.source import Source
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import make_plan
 from htaac_gpu.training.structure import Structure
@@ -110,3 +113,14 @@ def counts_per_epoch(gpu, name, plans):
             totals.append(gpu.counts.copy())
     assert totals[1]["synchronisations"] == totals[1]["uploads"] == 1
     return dict(totals[1] - totals[0])
+
+
+def read_bytes(content, name="input", **options):
+    return parse(Source(name, content), ReadOptions(**options))
+
+
+def edges_of(problem):
+    """The weight of each pair of labels."""
+    graph, labels = problem._graph, problem.labels
+    pairs = (sorted((labels[u], labels[v])) for u, v in zip(graph.tails, graph.heads, strict=True))
+    return dict(zip(map(tuple, pairs), graph.weights.tolist(), strict=True))

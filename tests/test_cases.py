@@ -9,7 +9,7 @@ from helpers import CASES
 from htaac_gpu import InputError, Solver, read
 
 with (CASES / "expected.csv").open(newline="") as stream:
-    ROWS = [r for r in csv.DictReader(stream) if r["problem"] == "maxcut" and ".txt" in r["file"]]
+    ROWS = [r for r in csv.DictReader(stream) if r["problem"] == "maxcut"]
 ERRORS = {
     "truncated.txt": "promises 4 edges, and 2 follow",
     "out-of-range.txt": "line 3: vertex 7 is not between 1 and 3",

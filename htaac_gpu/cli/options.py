@@ -1,9 +1,24 @@
-"""A flag for every setting."""
+"""A flag for every setting, and for how to read a file."""
 
 import argparse
+from dataclasses import fields
 from typing import Any
 
+from htaac_gpu.formats.options import FORMATS, PROBLEMS, ReadOptions
 from htaac_gpu.settings import OPTIONS
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("input")
+    group.add_argument("--problem", choices=PROBLEMS, help="default: what the format holds")
+    group.add_argument("--format", choices=FORMATS, help="default: from the name and the content")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="for a legacy code page other than cp1252"
+    )
+
+
+def given_reading(arguments: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{item.name: getattr(arguments, item.name) for item in fields(ReadOptions)})
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

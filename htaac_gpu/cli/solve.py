@@ -1,22 +1,30 @@
 """htaac solve"""
 
 import argparse
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
+from dataclasses import asdict
 from pathlib import Path
 
 from htaac_gpu.cli.console import INTERRUPTED, SOLVED
-from htaac_gpu.cli.options import add_settings, given_settings
-from htaac_gpu.files import atomic_writer
+from htaac_gpu.cli.options import add_reading, add_settings, given_reading, given_settings
+from htaac_gpu.files import atomic_writer, refuse_to_overwrite
+from htaac_gpu.formats.sides import write_sides
 from htaac_gpu.result import Result
 
 SUMMARY = "solve one problem"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a graph")
+    parser.add_argument("file", metavar="FILE", help="the problem; - for standard input")
+    add_reading(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
-    output.add_argument("--output", type=Path, metavar="FILE", help="save the result")
+    output.add_argument(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="save the result as JSON, or as label and side if FILE is .csv",
+    )
     output.add_argument("--history", action="store_true", help="add each epoch to the JSON")
     output.add_argument(
         "--progress",
@@ -30,11 +38,16 @@ def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu import Solver, read
 
     solver = Solver(progress=arguments.progress, **given_settings(arguments))
-    with atomic_writer(arguments.output) if arguments.output else nullcontext() as stream:
-        result = solver.solve(read(arguments.file))
-        if stream:
+    output = arguments.output
+    refuse_to_overwrite(arguments.file, output)
+    with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
+        result = solver.solve(read(arguments.file, **asdict(given_reading(arguments))))
+        shown = result.to_json(history=arguments.history) if arguments.json else summary(result)
+        last.callback(print, shown)  # neither a full disk nor a closed pipe may cost the other copy
+        if stream and output.suffix.lower() == ".csv":
+            write_sides(result.assignment, stream)
+        elif stream:
             stream.write(result.to_json(history=arguments.history) + "\n")
-    print(result.to_json(history=arguments.history) if arguments.json else summary(result))
     return INTERRUPTED if result.stop_reason == "interrupted" else SOLVED
 
 

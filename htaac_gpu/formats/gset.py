@@ -1,41 +1,46 @@
-"""Gset files: `vertices edges`, then `i j weight` for each edge, counting vertices from 1."""
-
-import math
-
-import numpy as np
+"""Gset, rudy and MQLib: `vertices edges`, then `i j weight` for each edge, counting from 1."""
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.formats.entries import Entries, careful_entries, check_count, quick_entries, span
+from htaac_gpu.formats.numbers import is_count
+from htaac_gpu.formats.rows import numeric_rows
 from htaac_gpu.formats.text import Text
 from htaac_gpu.limits import check_graph_size
-from htaac_gpu.problems.convert import number_array
 from htaac_gpu.problems.graph import Listing
+
+WIDTHS = (2, 3)
 
 
 def read_gset(text: Text) -> Listing:
-    rows = ((number, line.split()) for number, line in text.lines() if line[0] != "#")
-    number, header = next(rows, (1, []))
-    if len(header) != 2 or not all(word.isdecimal() for word in header):
-        raise text.error(number, "expected the counts of vertices and edges")
+    line, header = next(numeric_rows(text), (1, []))
+    if len(header) != 2 or not all(map(is_count, header)):
+        raise text.error(line, "expected the counts of vertices and edges")
     size, promised = map(int, header)
-    check_graph_size(size, promised, f"{text.name}, line {number}")
-    ends: list[int] = []
-    weights: list[float] = []
-    for number, words in rows:
+    check_graph_size(size, promised, text.at(line))
+    entries, first = _entries(text, line, size)
+    check_count(text, promised, len(entries.weights), "edges")
+    if first == 0:
+        text.warn(None, "vertices count from 0 here, where Gset counts from 1; kept the file's own")
+    labels = range(first, first + size)
+    return Listing(text.name, labels, entries.tails - first, entries.heads - first, entries.weights)
+
+
+def _entries(text: Text, header_line: int, size: int) -> tuple[Entries, int]:
+    """The edges, and the number of the first vertex."""
+    if entries := quick_entries(text, header_line, WIDTHS):
+        least, greatest = span(entries)
+        for first in 1, 0:
+            if first <= least and greatest < first + size:
+                return entries, first
+
+    def counted_from(first: int) -> tuple[Entries, int]:
+        rows = (row for row in numeric_rows(text) if row[0] > header_line)
+        return careful_entries(text, rows, WIDTHS, range(first, first + size)), first
+
+    try:
+        return counted_from(1)
+    except InputError as error:
         try:
-            tail, head, weight = words
-            pair = int(tail), int(head)
-            weights.append(int(weight) if weight.lstrip("+-").isdecimal() else float(weight))
-        except ValueError:
-            raise text.error(number, "expected two vertices and a weight") from None
-        if isinstance(weights[-1], float) and not math.isfinite(weights[-1]):
-            raise text.error(number, f"the weight {weight} is not finite")
-        for vertex in pair:
-            if not 1 <= vertex <= size:
-                raise text.error(number, f"vertex {vertex} is not between 1 and {size}")
-        ends += pair
-    if len(weights) != promised:
-        raise InputError(
-            f"{text.name}: the header promises {promised} edges, and {len(weights)} follow"
-        )
-    pairs = np.array(ends, dtype=np.int64).reshape(-1, 2) - 1
-    return Listing(text.name, range(1, size + 1), pairs[:, 0], pairs[:, 1], number_array(weights))
+            return counted_from(0)
+        except InputError:
+            raise error from None

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from decimal import Decimal
 from os import PathLike
 from typing import Any
@@ -51,7 +52,8 @@ def matrix_listing(matrix: Any, source: str, first_label: int = 0) -> Listing:
 
 
 def networkx_listing(graph: Any, source: str) -> Listing:
-    return tuple_listing(graph.edges(data="weight", default=1), source, vertices=graph.nodes)
+    listing = tuple_listing(graph.edges(data="weight", default=1), source, vertices=graph.nodes)
+    return replace(listing, is_undirected=not graph.is_directed())
 
 
 def tuple_listing(edges: Iterable[Any], source: str, vertices: Iterable[Hashable] = ()) -> Listing:
@@ -81,4 +83,7 @@ def tuple_listing(edges: Iterable[Any], source: str, vertices: Iterable[Hashable
 
 def number_array(values: list[Any]) -> Any:
     """NumPy would round large integers to float64; this keeps them whole."""
-    return np.array(values, dtype=object if all(type(v) is int for v in values) else np.float64)
+    largest = max(map(abs, values), default=0)
+    if largest < 2**62 and all(type(value) is int for value in values):
+        return np.array(values, dtype=np.int64)
+    return np.array(values, dtype=np.float64 if largest < 2**53 else object)

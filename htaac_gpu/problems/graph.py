@@ -27,6 +27,7 @@ class Listing:
     heads: Array
     weights: Array
     mirrors_expected: bool = False  # a matrix or adjacency list gives each edge twice by design
+    is_undirected: bool = False  # the source says that an edge has no direction
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=2)
@@ -61,7 +62,8 @@ def exact_numbers(values: Array, source: str) -> Array:
         total = np.abs(floats).sum()
     if total > LARGEST_TOTAL_WEIGHT:
         raise InputError(f"{source}: the weights sum past the limit of {LARGEST_TOTAL_WEIGHT:g}")
-    if (floats != np.rint(floats)).any() or (values.dtype.kind == "f" and total > INT64_HEADROOM):
+    has_floats = values.dtype.kind == "f" or (values.dtype == object and float in map(type, values))
+    if (floats != np.rint(floats)).any() or (has_floats and total > INT64_HEADROOM):
         return floats
     if total <= INT64_HEADROOM:
         return values.astype(np.int64)

@@ -1,0 +1,24 @@
+"""htaac fetch"""
+
+import argparse
+from pathlib import Path
+
+from htaac_gpu.cli.console import SOLVED
+
+SUMMARY = "download Gset graphs into a cache, and print their paths"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="+", metavar="NAME", help="such as G81")
+    parser.add_argument("--cache", type=Path, metavar="FOLDER", help="default: ~/.cache/htaac")
+    parser.add_argument(
+        "--base-url", metavar="URL", help="default: $HTAAC_GSET_URL, or else the publisher's"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu.fetch import fetch
+
+    for name in arguments.names:
+        print(fetch(name, arguments.cache, arguments.base_url), flush=True)
+    return SOLVED

@@ -1,0 +1,42 @@
+"""The user's own names for vertices."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.formats.numbers import REAL
+from htaac_gpu.formats.text import LEGACY, Text, quoted
+
+PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def typed_labels(text: Text, words: Sequence[str], ends: Array) -> tuple[Sequence[Hashable], Array]:
+    """Integers in order, if every label is plainly one; otherwise the text, as first met.
+
+    `ends` are indices into `words`, and come back as indices into the labels.
+    """
+    if all(map(PLAIN_INTEGER.fullmatch, words)):
+        labels, places = np.unique(np.array(list(map(int, words)), np.int64), return_inverse=True)
+        return labels.tolist(), places[ends]
+    if text.encoding_is_guess and (odd := next((w for w in words if not w.isascii()), None)):
+        text.warn(
+            None,
+            f"not UTF-8, so read as {LEGACY}, which gives labels such as {quoted(odd)}; "
+            "--encoding names another",
+        )
+    seen: dict[Hashable, str] = {}
+    for word in words:
+        is_short_number = len(word) < 16 and REAL.fullmatch(word)
+        twin = seen.setdefault(float(word) if is_short_number else _folded(word), word)
+        if twin != word:
+            text.warn(None, f"{quoted(twin)} and {quoted(word)} are read as two vertices")
+            break
+    return list(words), ends
+
+
+def _folded(word: str) -> str:
+    """Equal for labels that a person would take to be the same."""
+    return " ".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip(".") or word
