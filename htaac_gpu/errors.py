@@ -1,5 +1,12 @@
 """The errors and warnings that users are meant to see."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
+
 
 class InputError(ValueError):
     """A file, problem or setting that cannot be used. The message names the cause."""
@@ -11,3 +18,21 @@ class SolveError(RuntimeError):
 
 class InputWarning(UserWarning):
     """Input that was read, by a rule that the user may not expect."""
+
+
+def warn(warning: Warning) -> None:
+    if (collector := _collector.get()) is None:
+        warnings.warn(warning, stacklevel=2)
+    else:
+        collector.append(warning)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Unlike warnings.catch_warnings, this is safe while other threads solve."""
+    heard: list[Warning] = []
+    token = _collector.set(heard)
+    try:
+        yield heard
+    finally:
+        _collector.reset(token)

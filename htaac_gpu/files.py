@@ -16,7 +16,7 @@ def atomic_writer(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
     """Opens at once, so a bad path is found before any work; replaces `path` only on success."""
     is_device = os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113
     target = path if is_device else Path(os.path.realpath(path))
-    draft = target if is_device else target.with_name(f".htaac-{secrets.token_hex(6)}.tmp")
+    draft = target if is_device else draft_beside(target)
     try:
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError(0, "Permission denied")
@@ -35,6 +35,7 @@ def atomic_writer(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
+            sync_folder(target)
     except OSError as error:
         raise SolveError(f"cannot write {path}: {error.strerror}") from None
     finally:
@@ -46,3 +47,17 @@ def refuse_to_overwrite(source: str | Path, output: Path | None) -> None:
     with suppress(OSError):
         if output and output.is_file() and output.samefile(source):
             raise InputError(f"cannot write {output}: it is the input")
+
+
+def draft_beside(path: Path) -> Path:
+    return path.with_name(f".htaac-{secrets.token_hex(6)}.tmp")
+
+
+def sync_folder(path: Path) -> None:
+    """Makes a new name survive a power cut, where the file system allows."""
+    with suppress(OSError):
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -16,7 +16,7 @@ class Pace:
     """With time enough, step k of n is at progress k / n, whatever the size of the blocks."""
 
     def __init__(self, steps: int, deadline: float, block_seconds: float = BLOCK_SECONDS) -> None:
-        self.done = 0
+        self.done = self._done_before = 0
         self.hurried = False
         self._steps, self._deadline, self._block_seconds = steps, deadline, block_seconds
         self._start = perf_counter()
@@ -31,12 +31,16 @@ class Pace:
     def seconds_left(self) -> float:
         return self._deadline - perf_counter()
 
+    def resume(self, done: int, progress: float) -> None:
+        self.done = self._done_before = done
+        self._position = max(done, round(progress * self._steps))
+
     def next_block(self) -> Array:
         """The progress at each of the next steps; empty at the end."""
         remaining = self._steps - self._position
         if remaining < 1e-6:
             return np.empty(0)
-        count = self._plan_block(remaining) if self.done else 1
+        count = self._plan_block(remaining) if self.done > self._done_before else 1
         positions = self._position + self._stride * np.arange(1, count + 1)
         return np.minimum(positions / self._steps, 1)
 
@@ -49,8 +53,9 @@ class Pace:
         if elapsed >= budget:
             self.hurried = True
             return 0
-        rate = self.done / elapsed
-        count = min(self._block_seconds * rate, 8 * self.done)
+        timed = self.done - self._done_before
+        rate = timed / elapsed
+        count = min(self._block_seconds * rate, 8 * timed)
         if elapsed > UNHURRIED_SHARE * budget:
             affordable = max(((1 - SPARE_SHARE) * budget - elapsed) * rate, 1)
             self._stride = max(remaining / affordable, 1)

@@ -6,6 +6,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from htaac_gpu.errors import InputError
+
 if TYPE_CHECKING:
     from htaac_gpu.arrays import Array
 
@@ -42,18 +44,31 @@ class Result:
     version: str
     assignment: dict[Hashable, int] = field(repr=False)
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
+    angles: "Array | None" = field(default=None, repr=False, compare=False)
+    input: str | int | None = None
 
-    def to_dict(self, *, history: bool = False) -> dict[str, Any]:
-        """Plain JSON types. Labels become text; the history is left out unless asked for."""
+    def to_dict(self, *, history: bool = False, angles: bool = False) -> dict[str, Any]:
+        """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
         plain["assignment"] = _with_text_labels(self.assignment)
-        del plain["history"]
+        del plain["history"], plain["angles"]
+        if self.input is None:
+            del plain["input"]
+        if angles and self.angles is not None:
+            plain["angles"] = self.angles.tolist()
         if history:
             plain["history"] = {name: column.tolist() for name, column in self.history.items()}
         return plain
 
-    def to_json(self, *, history: bool = False) -> str:
-        return json.dumps(self.to_dict(history=history), allow_nan=False)
+    def to_json(self, *, history: bool = False, angles: bool = False) -> str:
+        return json.dumps(self.to_dict(history=history, angles=angles), allow_nan=False)
+
+
+def check_schema(record: dict[str, Any], where: str) -> None:
+    if record.get("schema") != SCHEMA:
+        raise InputError(
+            f"{where}: the schema is {record.get('schema')!r}, and this release reads {SCHEMA}"
+        )
 
 
 def _with_text_labels(assignment: dict[Hashable, int]) -> dict[str, int]:

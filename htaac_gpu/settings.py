@@ -48,6 +48,7 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
     return field(default=default, metadata={"option": Option(kind, group, help, **accepts)})
 
 
+CHECKPOINT_SECONDS = 30.0
 BACKENDS = ("cpu", "tlq", "custatevec")
 RUN, CIRCUIT, LOSS, STEP = "run", "circuit", "loss", "optimiser"
 
@@ -113,6 +114,11 @@ class Settings:
     noise: float | None = _option(
         float, STEP, "first temperature of the fading noise in the gradient", least=0
     )
+
+    def given(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        values = ((item, getattr(self, item.name)) for item in fields(self))
+        return {item.name: value for item, value in values if value != item.default}
 
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}

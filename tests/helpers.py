@@ -2,9 +2,11 @@
 
 import importlib
 import itertools
+import json
 import os
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -18,6 +20,7 @@ from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
 from htaac_gpu.formats.source import Source
+from htaac_gpu.generate import generate, write_gset
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import make_plan
 from htaac_gpu.training.structure import Structure
@@ -124,3 +127,24 @@ def edges_of(problem):
     graph, labels = problem._graph, problem.labels
     pairs = (sorted((labels[u], labels[v])) for u, v in zip(graph.tails, graph.heads, strict=True))
     return dict(zip(map(tuple, pairs), graph.weights.tolist(), strict=True))
+
+
+def essence(result):
+    """A result as JSON, without what may differ between equal solves."""
+    plain = json.loads(json.dumps(result if isinstance(result, dict) else result.to_dict()))
+    plain["settings"].pop("threads")
+    return {name: value for name, value in plain.items() if name not in ("seconds", "input", "key")}
+
+
+def write_graph(path, size, seed=0, family="random"):
+    with path.open("w") as stream:
+        write_gset(generate(family, size, seed=seed), stream)
+    return path
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return found

@@ -139,3 +139,17 @@ def test_divergence_is_an_error(backend):
     solver = Solver(backend=backend.name, repetitions=1, penalty=1e60, epochs=20, restarts=1)
     with pytest.raises(SolveError, match="not finite"):
         solver.solve(MaxCut(random_matrix(8)))
+
+
+@pytest.mark.parametrize("settings", [{"repetitions": 2, "noise": 0.1, "optimizer": "amsgrad"}, {}])
+def test_a_snapshot_resumes_exactly_and_on_any_back_end(backend, settings):
+    plan = plan_for(random_matrix(20), backend=backend.name, epochs=6, **settings)
+    early, late = np.split(plan.schedule.controls(np.linspace(0, 1, 6)), 2)
+    with closing(start(backend, plan)) as run, closing(start(backend, plan)) as resumed:
+        run.advance(early, -np.inf, np.inf, 1)
+        on_cpu = start(CpuBackend(), plan)
+        resumed.restore(run.snapshot()), on_cpu.restore(run.snapshot())
+        expected = run.advance(late, -np.inf, np.inf, 1)
+        assert np.array_equal(resumed.advance(late, -np.inf, np.inf, 1), expected)
+        np.testing.assert_equal(resumed.snapshot(), run.snapshot())
+        assert_close(on_cpu.advance(late, -np.inf, np.inf, 1)[:, :4], expected[:, :4], 1e-3)

@@ -22,15 +22,15 @@ class Adam:
     """Adam or AMSGrad. `library` is the module that the arrays belong to."""
 
     def __init__(self, library: Any, kind: str, angles: Any) -> None:
-        self._library, self._kind = library, kind
+        self._library, self.kind = library, kind
         self.angles = angles
         self.velocity, self.second, self.largest = (library.zeros_like(angles) for _ in range(3))
 
     def step(self, slope: Any, controls: Array, epoch: int) -> None:
-        rate, correction = map(float, bias_corrections(self._kind, controls, np.array(epoch)))
+        rate, correction = map(float, bias_corrections(self.kind, controls, np.array(epoch)))
         momentum = float(controls[1])
         self.velocity = momentum * self.velocity + (1 - momentum) * slope
         second = self.second = SECOND_MOMENTUM * self.second + (1 - SECOND_MOMENTUM) * slope**2
-        if self._kind == "amsgrad":
+        if self.kind == "amsgrad":
             second = self.largest = self._library.maximum(self.largest, second)
         self.angles = self.angles - rate * self.velocity / (second**0.5 * correction + EPSILON)

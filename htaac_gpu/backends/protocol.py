@@ -1,5 +1,6 @@
 """What the training loop needs from a back end. The state stays on the back end's device."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 from htaac_gpu.arrays import Array, Spins
@@ -10,6 +11,11 @@ from htaac_gpu.training.loss import Loss
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
 RECORD = (*LOSS_TERMS, "energy", "variance")
 ENERGY = RECORD.index("energy")
+MOMENTS = {
+    "natural": ("angles", "velocity"),
+    "adam": ("angles", "velocity", "second"),
+    "amsgrad": ("angles", "velocity", "second", "largest"),
+}
 
 
 class Run(Protocol):
@@ -33,6 +39,15 @@ class Run(Protocol):
     def best_spins(self) -> Spins: ...
 
     def last_spins(self) -> Spins: ...
+
+    def snapshot(self) -> dict[str, Array]:
+        """All that lasts from one epoch to the next, in a layout that every back end shares.
+
+        The keys are the optimiser's MOMENTS, `multipliers`, `best_spins`, `last_spins`, and
+        `counters`: the epochs done, the best energy and the last energy.
+        """
+
+    def restore(self, snapshot: Mapping[str, Array], /) -> None: ...
 
     def close(self) -> None:
         """Releases what the run holds on its device."""

@@ -1,6 +1,5 @@
 """Which back end runs a circuit. One that is asked for by name never falls back."""
 
-import warnings
 from dataclasses import replace
 
 from htaac_gpu.backends.cpu import CpuBackend
@@ -8,7 +7,7 @@ from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.protocol import Backend
 from htaac_gpu.backends.tlq import TlqBackend
 from htaac_gpu.circuits import Circuit
-from htaac_gpu.errors import SolveError
+from htaac_gpu.errors import SolveError, warn
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets import default_ancillas
 
@@ -43,5 +42,5 @@ def choose_backend(name: str, circuit: Circuit) -> Backend:
         try:
             return open_backend("custatevec")
         except SolveError as error:
-            warnings.warn(f"solving on the CPU, because {error}", RuntimeWarning, stacklevel=2)
+            warn(RuntimeWarning(f"solving on the CPU, because {error}"))
     return CpuBackend()

@@ -35,6 +35,7 @@ class Polish:
     threads: int
     deadline: float = math.inf
     fill_time: bool = False
+    on_round: Callable[[Spins], None] | None = None
     hurried: bool = False
 
     def improve(self, start: Spins) -> Spins:
@@ -51,6 +52,8 @@ class Polish:
         rounds = 0
         while (self.fill_time or rounds < ROUNDS) and self._may_go_on():
             self._offer(self._search(annealing, self._best, round(sweeps)))
+            if self.on_round:
+                self.on_round(self._best)
             rounds += 1
             if self.fill_time:
                 sweeps = min(sweeps * SWEEPS_GROWTH, MOST_SWEEPS)

@@ -21,6 +21,20 @@ def given_reading(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{item.name: getattr(arguments, item.name) for item in fields(ReadOptions)})
 
 
+def add_reporting(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--history", action="store_true", help="add each epoch to the JSON")
+    group.add_argument("--angles", action="store_true", help="add the trained angles to the JSON")
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="draw a progress bar; by default, only on a terminal",
+    )
+
+
+def saved_parts(arguments: argparse.Namespace) -> list[str]:
+    return [name for name in ("history", "angles") if getattr(arguments, name)]
+
+
 def add_settings(parser: argparse.ArgumentParser) -> None:
     titles = dict.fromkeys(option.group for option in OPTIONS.values())
     groups = {title: parser.add_argument_group(title) for title in titles}

@@ -6,10 +6,18 @@ from dataclasses import asdict
 from pathlib import Path
 
 from htaac_gpu.cli.console import INTERRUPTED, SOLVED
-from htaac_gpu.cli.options import add_reading, add_settings, given_reading, given_settings
+from htaac_gpu.cli.options import (
+    add_reading,
+    add_reporting,
+    add_settings,
+    given_reading,
+    given_settings,
+    saved_parts,
+)
 from htaac_gpu.files import atomic_writer, refuse_to_overwrite
 from htaac_gpu.formats.sides import write_sides
 from htaac_gpu.result import Result
+from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
 
@@ -25,11 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="save the result as JSON, or as label and side if FILE is .csv",
     )
-    output.add_argument("--history", action="store_true", help="add each epoch to the JSON")
+    add_reporting(output)
     output.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="draw a progress bar; by default, only on a terminal",
+        "--checkpoint", type=Path, metavar="FILE", help="save progress here, and resume from it"
+    )
+    output.add_argument(
+        "--checkpoint-every",
+        type=float,
+        default=CHECKPOINT_SECONDS,
+        metavar="S",
+        help="default: %(default)g",
     )
     add_settings(parser)
 
@@ -37,17 +50,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu import Solver, read
 
-    solver = Solver(progress=arguments.progress, **given_settings(arguments))
+    solver = Solver(
+        progress=arguments.progress,
+        checkpoint=arguments.checkpoint,
+        checkpoint_every=arguments.checkpoint_every,
+        **given_settings(arguments),
+    )
+    saved = dict.fromkeys(saved_parts(arguments), True)
     output = arguments.output
     refuse_to_overwrite(arguments.file, output)
     with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
         result = solver.solve(read(arguments.file, **asdict(given_reading(arguments))))
-        shown = result.to_json(history=arguments.history) if arguments.json else summary(result)
+        shown = result.to_json(**saved) if arguments.json else summary(result)
         last.callback(print, shown)  # neither a full disk nor a closed pipe may cost the other copy
         if stream and output.suffix.lower() == ".csv":
             write_sides(result.assignment, stream)
         elif stream:
-            stream.write(result.to_json(history=arguments.history) + "\n")
+            stream.write(result.to_json(**saved) + "\n")
     return INTERRUPTED if result.stop_reason == "interrupted" else SOLVED
 
 

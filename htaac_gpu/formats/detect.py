@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, collected_warnings
 from htaac_gpu.formats import gml
 from htaac_gpu.formats.columns import named_ends
 from htaac_gpu.formats.gset import read_gset
@@ -110,7 +109,8 @@ def _is_metis(text: Text, header: list[str]) -> bool:
 
 def _reads_as(reader: Callable[[Text], object], text: Text) -> bool:
     try:
-        reader(replace(text, is_quiet=True))
+        with collected_warnings():
+            reader(text)
     except InputError:
         return False
     return True

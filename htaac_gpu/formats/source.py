@@ -39,6 +39,11 @@ class Source:
         path = PurePath(self.name.lower())
         return (PurePath(path.stem) if path.suffix in PACKED_SUFFIXES else path).suffix
 
+    @property
+    def telling_suffix(self) -> str:
+        """The suffix, if it alone can decide which problem the content is."""
+        return self.suffix if self.suffix in (".graph", ".metis", ".sparse") else ""
+
     def unpacked(self) -> bytes:
         for magic, unpacker in UNPACKERS.items():
             if self.stored.startswith(magic):

@@ -3,11 +3,10 @@
 import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from htaac_gpu.errors import InputError, InputWarning
+from htaac_gpu.errors import InputError, InputWarning, warn
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +24,6 @@ class Text:
     name: str
     data: bytes  # UTF-8 with \n for line ends, which NumPy can parse quickly
     encoding_is_guess: bool = False
-    is_quiet: bool = False  # for a trial reading
 
     def all_lines(self) -> Iterator[tuple[int, str]]:
         """Stripped, and numbered from 1."""
@@ -49,8 +47,7 @@ class Text:
         return InputError(f"{self.at(line)}: {message}")
 
     def warn(self, line: int | None, message: str) -> None:
-        if not self.is_quiet:
-            warnings.warn(f"{self.at(line)}: {message}", InputWarning, stacklevel=2)
+        warn(InputWarning(f"{self.at(line)}: {message}"))
 
 
 def quoted(words: str) -> str:

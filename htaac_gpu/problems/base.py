@@ -1,9 +1,12 @@
 """What the solver needs from a problem."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
+
+import numpy as np
 
 from htaac_gpu.arrays import Csr, Spins
 
@@ -18,6 +21,13 @@ class Encoding:
     matrix: Csr
     offset: float
     slope: float
+
+    def digest(self) -> str:
+        matrix = self.matrix.sorted_indices()
+        digest = hashlib.sha256(np.array([self.offset, self.slope], "<f8").tobytes())
+        for values in matrix.indptr, matrix.indices, matrix.data:
+            digest.update(values.astype("<f8").tobytes())
+        return digest.hexdigest()
 
 
 class Problem(ABC):

@@ -1,7 +1,6 @@
 """Edge listings, and the one set of rules that turns any of them into a simple graph."""
 
 import math
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.arrays import Array, Csr
-from htaac_gpu.errors import InputError, InputWarning
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.limits import check_graph_size
 
 MIRROR_TOLERANCE = 1e-12
@@ -30,20 +29,20 @@ class Listing:
     is_undirected: bool = False  # the source says that an edge has no direction
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.source}: {message}", InputWarning, stacklevel=2)
+        warn(InputWarning(f"{self.source}: {message}"))
 
 
 @dataclass(frozen=True)
 class Graph:
     """Each edge once, with no loops and no zero weights."""
 
-    labels: Sequence[Hashable]
+    size: int
     tails: Array
     heads: Array
     weights: Array
 
     def matrix(self) -> Csr:
-        size = len(self.labels)
+        size = self.size
         half = sparse.csr_array(
             (self.weights.astype(np.float64), (self.tails, self.heads)), shape=(size, size)
         )
@@ -113,7 +112,7 @@ def simple_graph(listing: Listing) -> Graph:
 
     kept = weights != 0
     tails, heads = np.divmod(keys[kept], size)
-    return Graph(listing.labels, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
+    return Graph(size, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
 
 
 def _join_directions(listing: Listing, weights: Array, starts: Array) -> Array:

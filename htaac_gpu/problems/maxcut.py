@@ -21,8 +21,8 @@ class MaxCut(Problem):
     sense = "max"
 
     def __init__(self, graph: Any) -> None:
-        self._graph = simple_graph(as_listing(graph))
-        self.labels = self._graph.labels
+        listing = as_listing(graph)
+        self.labels, self._graph = listing.labels, simple_graph(listing)
 
     def _encode(self) -> Encoding:
         total = float(self._graph.weights.astype(np.float64).sum())

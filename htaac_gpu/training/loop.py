@@ -17,23 +17,14 @@ from htaac_gpu.errors import SolveError
 from htaac_gpu.pace import Pace
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.seeds import Stream, generator, kernel_seed
+from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import Epoch, history_columns
+from htaac_gpu.training.outcome import Outcome
 from htaac_gpu.training.plan import Plan
 from htaac_gpu.watch import Watch
 
 Callback: TypeAlias = Callable[[Epoch], object]
 FLOAT32_SLACK = 2e-7
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What one restart found."""
-
-    spins: Spins
-    value: int | float
-    final_value: int | float
-    records: Array
-    hurried: bool
 
 
 @dataclass
@@ -43,6 +34,7 @@ class Loop:
     backend: Backend
     seed: int
     watch: Watch
+    checkpoint: Checkpoint
     callback: Callback | None = None
     _callback_lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -63,7 +55,13 @@ class Loop:
         with closing(run):
             pace = Pace(epochs, deadline, self.backend.block_seconds)
             goal, blocks = self._goal(), []
-            while len(progress := pace.next_block()):
+            saved_at, has_met_target = perf_counter(), False
+            if saved := self.checkpoint.running(restart):
+                run.restore(saved)
+                pace.resume(len(saved["records"]), float(saved["progress"]))
+                blocks.append(saved["records"])
+                has_met_target = self.watch.meets_target(self.score(run.best_spins()))
+            while not has_met_target and len(progress := pace.next_block()):
                 # A callback sees each epoch before the next one starts.
                 controls = plan.schedule.controls(progress[:1] if self.callback else progress)
                 records = run.advance(controls, goal, pace.seconds_left, threads)
@@ -73,12 +71,21 @@ class Loop:
                 pace.advance(len(records))
                 least = records[:, ENERGY].min()
                 if least <= goal:
-                    if self.watch.meets_target(self.score(run.best_spins())):
-                        break
+                    has_met_target = self.watch.meets_target(self.score(run.best_spins()))
                     goal = math.nextafter(least, -math.inf)
                 if not carry_on(pace.progress, float(plan.structure.value(least))):
                     break
-            return self._finish(run, np.concatenate(blocks), pace.hurried, rng, deadline)
+                if perf_counter() - saved_at >= self.checkpoint.interval:
+                    self._save(restart, run, pace, blocks)
+                    saved_at = perf_counter()
+            outcome = self._finish(run, np.concatenate(blocks), pace.hurried, rng, deadline)
+            if not outcome.is_whole and math.isfinite(self.checkpoint.interval):
+                self._save(restart, run, pace, blocks)
+            return outcome
+
+    def _save(self, restart: int, run: Run, pace: Pace, blocks: list[Array]) -> None:
+        so_far = {"records": np.concatenate(blocks), "progress": np.array(pace.progress)}
+        self.checkpoint.keep_running(restart, run.snapshot() | so_far)
 
     def score(self, spins: Spins) -> int | float:
         return self.problem._score(self.plan.structure.expand(spins))
@@ -129,4 +136,5 @@ class Loop:
         values = [self.score(spins) for spins in candidates]
         final_value = max(values[1:], key=watch.merit)
         best = max(range(len(values)), key=lambda index: watch.merit(values[index]))
-        return Outcome(candidates[best], values[best], final_value, records, hurried)
+        arrays = candidates[best], records, run.angles()
+        return Outcome(values[best], final_value, *arrays, hurried, not watch.interrupted)

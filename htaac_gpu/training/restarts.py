@@ -7,7 +7,8 @@ from time import perf_counter
 
 from htaac_gpu.result import RunSummary
 from htaac_gpu.training.effort import longest_useful_run
-from htaac_gpu.training.loop import Loop, Outcome
+from htaac_gpu.training.loop import Loop
+from htaac_gpu.training.outcome import Outcome
 
 MOST_PLANNED_RESTARTS = 1000
 
@@ -36,10 +37,18 @@ class Restarts:
         self._progress = [0.0] * self._workers
         self._best: tuple[tuple[float, ...], Outcome] | None = None
         self._hurried = False
+        self._best_whole_rank: tuple[float, ...] = (-1,)
 
     def run(self) -> Training:
-        watch = self._loop.watch
-        watch.side_by_side(self._work, self._workers, self._workers)
+        watch, checkpoint = self._loop.watch, self._loop.checkpoint
+        notes = checkpoint.notes
+        self._runs = {int(restart): summary for restart, summary in notes.finished.items()}
+        if (best := checkpoint.best()) and notes.best_restart is not None:
+            self._keep(0, notes.best_restart, best)
+        if not notes.is_trained:
+            watch.side_by_side(self._work, self._workers, self._workers)
+            notes.is_trained = not watch.interrupted
+            checkpoint.save()
         assert self._best is not None
         runs = [run for restart, run in sorted(self._runs.items()) if restart < self._count]
         return Training(self._best[1], runs, self._hurried)
@@ -68,6 +77,8 @@ class Restarts:
         """The next restart and its deadline."""
         settings = self._loop.plan.settings
         with self._lock:
+            while self._started in self._runs:
+                self._started += 1
             restart, now = self._started, perf_counter()
             left = self._deadline - now
             if restart >= self._count or (restart and self._loop.watch.interrupted):
@@ -88,13 +99,12 @@ class Restarts:
         rank = (1, -restart) if hit else (0, watch.merit(outcome.value), -restart)
         with self._lock:
             self._progress[worker] = 0
-            self._runs[restart] = RunSummary(
-                circuit_value=outcome.value,
-                final_circuit_value=outcome.final_value,
-                epochs=len(outcome.records),
-            )
+            self._runs[restart] = outcome.summary()
             self._hurried |= outcome.hurried
             if hit:
                 self._count = min(self._count, restart + 1)
             if self._best is None or rank > self._best[0]:
                 self._best = rank, outcome
+            if outcome.is_whole:
+                self._loop.checkpoint.keep_finished(restart, outcome, rank > self._best_whole_rank)
+                self._best_whole_rank = max(self._best_whole_rank, rank)

@@ -57,6 +57,14 @@ struct Record {
     double objective, balance, constraint, squeeze, energy, variance;
 };
 
+// All that lasts from one epoch to the next, as in backends/protocol.py.
+struct Snapshot {
+    std::vector<std::vector<float>> moments;  // the angles first
+    std::vector<float> multipliers;
+    std::vector<int8_t> best_spins, last_spins;
+    double epoch, best_energy, last_energy;
+};
+
 class Trainer {
 public:
     virtual ~Trainer() = default;
@@ -70,6 +78,8 @@ public:
     virtual void read_angles(float* angles) const = 0;
     virtual const int8_t* best_spins() const = 0;
     virtual const int8_t* last_spins() const = 0;
+    virtual Snapshot snapshot() const = 0;
+    virtual void restore(const Snapshot& snapshot) = 0;
 };
 
 // Metropolis sweeps of one replica in each SIMD lane.

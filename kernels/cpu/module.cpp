@@ -151,7 +151,38 @@ public:
     Array<int8_t> best_spins() const { return Array<int8_t>(vertices_, trainer_->best_spins()); }
     Array<int8_t> last_spins() const { return Array<int8_t>(vertices_, trainer_->last_spins()); }
 
+    py::dict snapshot() const {
+        Snapshot found = trainer_->snapshot();
+        py::dict arrays;
+        each_array(found, [&](const char* name, auto& values) { arrays[name] = py::array(values.size(), values.data()); });
+        const double counters[] = {found.epoch, found.best_energy, found.last_energy};
+        arrays["counters"] = Array<double>(3, counters);
+        return arrays;
+    }
+
+    void restore(const py::object& arrays) {
+        Snapshot wanted = trainer_->snapshot();
+        each_array(wanted, [&](const char* name, auto& values) {
+            using Value = typename std::decay_t<decltype(values)>::value_type;
+            std::copy_n(sized<Value>(arrays[name], values.size()).data(), values.size(), values.data());
+        });
+        const auto counters = sized<double>(arrays["counters"], 3);
+        wanted.epoch = counters.at(0);
+        wanted.best_energy = counters.at(1);
+        wanted.last_energy = counters.at(2);
+        trainer_->restore(wanted);
+    }
+
 private:
+    template <class Visit>
+    static void each_array(Snapshot& snapshot, Visit visit) {
+        const char* names[] = {"angles", "velocity", "second", "largest"};
+        for (size_t k = 0; k < snapshot.moments.size(); ++k) visit(names[k], snapshot.moments[k]);
+        visit("multipliers", snapshot.multipliers);
+        visit("best_spins", snapshot.best_spins);
+        visit("last_spins", snapshot.last_spins);
+    }
+
     static constexpr py::ssize_t CONTROLS = sizeof(Controls) / sizeof(double), RECORD = sizeof(Record) / sizeof(double);
     Matrix<float> matrix_;
     Array<float> weight_, balance_;
@@ -232,7 +263,9 @@ PYBIND11_MODULE(_native, module) {
         .def("state", &PyTrainer::state)
         .def("angles", &PyTrainer::angles)
         .def("best_spins", &PyTrainer::best_spins)
-        .def("last_spins", &PyTrainer::last_spins);
+        .def("last_spins", &PyTrainer::last_spins)
+        .def("snapshot", &PyTrainer::snapshot)
+        .def("restore", &PyTrainer::restore);
     py::class_<PyAnnealer>(module, "Annealer")
         .def(py::init<const std::string&, const py::object&, const py::object&, uint32_t>())
         .def("sweep", &PyAnnealer::sweep)

@@ -95,6 +95,7 @@ KERNEL conclude(Run* runs, int step, int parts) {
     }
     if (threadIdx.x != 0) return;
     run.last_slot = 1 - run.best_slot;
+    run.last_energy = record[ENERGY];
     if (record[ENERGY] < run.best_energy) {
         run.best_energy = record[ENERGY];
         run.best_slot = run.last_slot;

@@ -41,6 +41,7 @@ struct Run {
     Index best_slot;
     Index last_slot;
     double best_energy;
+    double last_energy;
     Index optimizer;
     Index seed;
     // The circuit's own tables.

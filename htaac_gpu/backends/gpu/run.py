@@ -1,7 +1,7 @@
 """A restart on a GPU, and what the GPU back ends share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import ClassVar
 
@@ -11,11 +11,12 @@ from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.gpu.device import Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
-from htaac_gpu.backends.protocol import Run, too_large
+from htaac_gpu.backends.protocol import MOMENTS, Run, too_large
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
+COUNTERS = ("first_epoch", "best_energy", "last_energy")
 LIBRARY_RESERVE = 200_000_000  # bytes, for cuStateVec's and CUDA's own use
 
 
@@ -52,6 +53,27 @@ class GpuRun:
 
     def last_spins(self) -> Spins:
         return self._download("spins").reshape(2, -1)[self.memory.struct["last_slot"]]
+
+    def snapshot(self) -> dict[str, Array]:
+        struct = self.memory.struct
+        counters = [struct[name] for name in COUNTERS]
+        return {name: self._download(name) for name in MOMENTS[self.memory.optimizer]} | {
+            "multipliers": self._download("multipliers").reshape(2, -1)[struct["first_epoch"] % 2],
+            "best_spins": self.best_spins(),
+            "last_spins": self.last_spins(),
+            "counters": np.array(counters, np.float64),
+        }
+
+    def restore(self, snapshot: Mapping[str, Array], /) -> None:
+        arrays = {name: snapshot[name] for name in MOMENTS[self.memory.optimizer]}
+        arrays["multipliers"] = np.tile(snapshot["multipliers"], 2)
+        arrays["spins"] = np.concatenate([snapshot["best_spins"], snapshot["last_spins"]])
+        with self._device.working():
+            for name, values in arrays.items():
+                self.memory.arrays[name].set(values)
+        numbers = dict(zip(COUNTERS, snapshot["counters"], strict=True))
+        for name, number in (numbers | {"best_slot": 0, "last_slot": 1}).items():
+            self.memory.struct[name] = number
 
     def _download(self, name: str) -> Array:
         with self._device.working():

@@ -1,6 +1,7 @@
 """One restart of the ring in torch."""
 
 import math
+from collections.abc import Mapping
 from time import perf_counter
 from typing import Any
 
@@ -9,7 +10,7 @@ import torch
 
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.optimizer import Adam
-from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS
+from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS, MOMENTS
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
 from htaac_gpu.circuits import Ring
@@ -38,7 +39,7 @@ class TlqRun:
         self._noisy = torch.arange(loss.vertices << loss.ancillas, device=device)
         self._seed, self._epoch = seed, 0
         self._best = self._last = torch.ones(loss.vertices, dtype=torch.int8, device=device)
-        self._best_energy = math.inf
+        self._best_energy, self._last_energy = math.inf, 0.0
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
         deadline, records = perf_counter() + seconds, []
@@ -66,8 +67,9 @@ class TlqRun:
             pull[: len(words)] += noise / 2**31 * ((words ^ 2**31) - 2**31).float()
         (gradient,) = torch.autograd.grad(state, angles, pull)
         record = measured.cpu().numpy()
-        if record[ENERGY] < self._best_energy:
-            self._best, self._best_energy = self._last, float(record[ENERGY])
+        self._last_energy = float(record[ENERGY])
+        if self._last_energy < self._best_energy:
+            self._best, self._best_energy = self._last, self._last_energy
         return record, gradient
 
     def state(self) -> Array:
@@ -81,6 +83,31 @@ class TlqRun:
 
     def last_spins(self) -> Spins:
         return self._last.cpu().numpy()
+
+    def snapshot(self) -> dict[str, Array]:
+        tensors = {name: getattr(self._adam, name) for name in MOMENTS[self._adam.kind]}
+        tensors |= {
+            "multipliers": self._loss.multipliers,
+            "best_spins": self._best,
+            "last_spins": self._last,
+        }
+        counters = np.array([self._epoch, self._best_energy, self._last_energy])
+        return {name: tensor.cpu().numpy() for name, tensor in tensors.items()} | {
+            "counters": counters
+        }
+
+    @torch.inference_mode(False)
+    def restore(self, snapshot: Mapping[str, Array], /) -> None:
+        def tensor(name: str) -> torch.Tensor:
+            return torch.tensor(snapshot[name], device=self._best.device)
+
+        for name in MOMENTS[self._adam.kind]:
+            setattr(self._adam, name, tensor(name))
+        self._loss.multipliers, self._best, self._last = map(
+            tensor, ("multipliers", "best_spins", "last_spins")
+        )
+        epoch, self._best_energy, self._last_energy = snapshot["counters"].tolist()
+        self._epoch = int(epoch)
 
     def close(self) -> None:
         """Its tensors go with the object."""

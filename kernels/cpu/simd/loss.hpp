@@ -71,6 +71,18 @@ public:
         return all;
     }
 
+    void save(Snapshot& snapshot) const {
+        snapshot.multipliers.assign(+multiplier_, multiplier_ + rows_);
+        snapshot.epoch = epoch_;
+        rounding_.save(snapshot);
+    }
+
+    void restore(const Snapshot& snapshot) {
+        std::copy_n(snapshot.multipliers.data(), rows_, +multiplier_);
+        epoch_ = snapshot.epoch;
+        rounding_.restore(snapshot);
+    }
+
     uint32_t epoch() const { return epoch_; }
     const Rounding& rounding() const { return rounding_; }
 

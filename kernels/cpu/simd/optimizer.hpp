@@ -8,6 +8,12 @@ public:
         : angles(count), kind_(kind), velocity_(count), second_(kind == Optimizer::natural ? 0 : count),
           largest_second_(kind == Optimizer::amsgrad ? count : 0) {}
 
+    std::vector<float*> moments() const {
+        std::vector<float*> all{angles, velocity_, second_, largest_second_};
+        all.resize(kind_ == Optimizer::natural ? 2 : kind_ == Optimizer::adam ? 3 : 4);
+        return all;
+    }
+
     void begin_step(const Controls& controls, uint32_t epoch) {
         momentum_ = controls.momentum;
         rate_ = controls.learning_rate / (kind_ == Optimizer::natural ? 1 : 1 - std::pow(controls.momentum, epoch + 1.0));

@@ -53,13 +53,13 @@ public:
         std::copy_n(+state_, size_t{1} << qubits_, amplitudes);
     }
 
-    void read_angles(float* angles) const override { std::copy_n(+parameters_.angles, count_, angles); }
-
 private:
     static constexpr int TILE_BITS = 11;  // a tile of the state and of its adjoint fit in the L1 cache
     static constexpr size_t ADJOINT_GAP = 528;  // keeps the two out of each other's cache sets
 
     size_t reserve_threads(int) override { return 1; }
+    const Parameters& parameters() const override { return parameters_; }
+    size_t angle_count() const override { return count_; }
 
     Record epoch(const Controls& controls, Team& team, float* gradient) override {
         forward();

@@ -56,6 +56,20 @@ public:
         return energy_;
     }
 
+    void save(Snapshot& snapshot) const {
+        snapshot.best_spins = best_;
+        snapshot.last_spins = spins_;
+        snapshot.best_energy = best_energy_;
+        snapshot.last_energy = energy_;
+    }
+
+    void restore(const Snapshot& snapshot) {
+        best_ = snapshot.best_spins;
+        spins_ = snapshot.last_spins;
+        best_energy_ = snapshot.best_energy;
+        energy_ = snapshot.last_energy;
+    }
+
     const int8_t* best() const { return best_.data(); }
     const int8_t* last() const { return spins_.data(); }
 

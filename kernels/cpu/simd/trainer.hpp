@@ -24,6 +24,22 @@ public:
     const int8_t* best_spins() const final { return loss_.rounding().best(); }
     const int8_t* last_spins() const final { return loss_.rounding().last(); }
 
+    void read_angles(float* angles) const final { gather(parameters().angles, angles); }
+
+    Snapshot snapshot() const final {
+        Snapshot snapshot;
+        for (const float* moment : parameters().moments())
+            gather(moment, snapshot.moments.emplace_back(angle_count()).data());
+        loss_.save(snapshot);
+        return snapshot;
+    }
+
+    void restore(const Snapshot& snapshot) final {
+        const std::vector<float*> moments = parameters().moments();
+        for (size_t k = 0; k < moments.size(); ++k) scatter(snapshot.moments[k].data(), moments[k]);
+        loss_.restore(snapshot);
+    }
+
 protected:
     CircuitTrainer(const LossSpec& spec, size_t live_rows, Optimizer optimizer, uint32_t seed)
         : loss_(spec, live_rows, optimizer == Optimizer::natural, seed), qubits_(spec.vertex_qubits + spec.ancillas) {}
@@ -32,6 +48,12 @@ protected:
     virtual size_t reserve_threads(int threads) = 0;
     // Given `gradient`, fills it and takes no step.
     virtual Record epoch(const Controls& controls, Team& team, float* gradient) = 0;
+
+    virtual const Parameters& parameters() const = 0;
+    virtual size_t angle_count() const = 0;
+    // Between the circuit's order of angles and their order in memory.
+    virtual void gather(const float* slots, float* ordered) const { std::copy_n(slots, angle_count(), ordered); }
+    virtual void scatter(const float* ordered, float* slots) const { std::copy_n(ordered, angle_count(), slots); }
 
     Loss loss_;
     const int qubits_;

@@ -83,7 +83,7 @@ public:
           crown_damping_(node_damping(tree, 0, crown_slots_)),
           block_damping_(node_damping(tree, __builtin_ctzll(crown_leaves_), block_slots_)),
           roots_(crown_leaves_), state_(size_) {
-        for (size_t node = 1; node < size_; ++node) parameters_.angles[slot(node)] = angles[node - 1];
+        scatter(angles, parameters_.angles);
     }
 
     void read_state(float* amplitudes) override {
@@ -91,10 +91,6 @@ public:
         crown_.descend(parameters_.angles, 1, roots_);
         for (size_t block = 0; block < loss_.blocks; ++block) descend(block, members_[0].subtree);
         std::copy_n(+state_, size_, amplitudes);
-    }
-
-    void read_angles(float* angles) const override {
-        for (size_t node = 1; node < size_; ++node) angles[node - 1] = parameters_.angles[slot(node)];
     }
 
 private:
@@ -121,6 +117,17 @@ private:
         const int depth = __builtin_clzll(crown_leaves_) - __builtin_clzll(node);
         const size_t width = size_t{1} << depth;
         return first_slot((node >> depth) - crown_leaves_) + width + (node & (width - 1));
+    }
+
+    const Parameters& parameters() const override { return parameters_; }
+    size_t angle_count() const override { return size_ - 1; }
+
+    void gather(const float* slots, float* ordered) const override {
+        for (size_t node = 1; node < size_; ++node) ordered[node - 1] = slots[slot(node)];
+    }
+
+    void scatter(const float* ordered, float* slots) const override {
+        for (size_t node = 1; node < size_; ++node) slots[slot(node)] = ordered[node - 1];
     }
 
     size_t reserve_threads(int threads) override {
@@ -169,7 +176,7 @@ private:
         });
         crown_.pull_back(crown_damping_);
         use_gradient(crown_, 0, crown_leaves_, slopes);
-        for (size_t node = 1; gradient && node < size_; ++node) gradient[node - 1] = slopes[slot(node)];
+        if (gradient) gather(slopes, gradient);
         return loss_.end_epoch(!gradient);
     }
 

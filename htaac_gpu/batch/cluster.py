@@ -1,0 +1,75 @@
+"""Jobs on Dask. Each carries its input, so workers need no shared file system."""
+
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
+
+from htaac_gpu.batch.jobs import Answer, Job, work
+from htaac_gpu.errors import InputError, SolveError, warn
+from htaac_gpu.extras import first_line, require
+
+JOBS_A_THREAD = 2  # one running and one on its way
+
+
+@contextmanager
+def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
+    """A caller's own client is left open."""
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str) or not scheduler:
+        raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
+    try:
+        client = distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SolveError(f"cannot reach the scheduler {scheduler}: {first_line(error)}") from None
+    with client:
+        yield client
+
+
+def answers_from_cluster(scheduler: Any, jobs: Iterator[Job]) -> Generator[Answer, None, None]:
+    distributed = require("distributed", "dask", "a scheduler")
+    with _connected(distributed, scheduler) as client:
+        if not client.nthreads():
+            warn(RuntimeWarning("the scheduler has no workers yet; waiting for one"))
+        suspects: list[Job] = []
+        yield from _answers(distributed, client, jobs, suspects)
+        # Dask blames every task that a dying worker held, so each gets another turn, alone.
+        for job in suspects:
+            yield from _answers(distributed, client, iter([job]), None)
+
+
+def _answers(
+    distributed: Any, client: Any, jobs: Iterator[Job], suspects: list[Job] | None
+) -> Iterator[Answer]:
+    pending: dict[Any, Job] = {}
+    try:
+        while True:
+            room = JOBS_A_THREAD * max(sum(client.nthreads().values()), 1) - len(pending)
+            for job in islice(jobs, max(room, 0)):
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = client.submit(work, job, job.settings.threads or 1, pure=False)
+                pending[future] = job
+            if not pending:
+                return
+            for future in distributed.wait(list(pending), return_when="FIRST_COMPLETED").done:
+                job, error = pending.pop(future), future.exception()
+                has_killed = isinstance(error, distributed.KilledWorker)
+                if has_killed and suspects is not None:
+                    suspects.append(job)
+                elif error:
+                    cause = "its workers kept dying" if has_killed else f"Dask: {first_line(error)}"
+                    yield Answer(job.number, error=cause)
+                else:
+                    yield future.result()
+                future.release()
+    except (CancelledError, OSError) as error:
+        raise SolveError(f"lost the scheduler: {first_line(error)}") from None
+    finally:
+        for future in pending:
+            with suppress(Exception):
+                future.release()

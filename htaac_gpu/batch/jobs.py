@@ -1,0 +1,52 @@
+"""One input's work, in a form that can travel to any worker."""
+
+from dataclasses import dataclass, replace
+
+from htaac_gpu.errors import InputError, SolveError, collected_warnings
+from htaac_gpu.extras import first_line
+from htaac_gpu.formats.options import ReadOptions
+from htaac_gpu.formats.reader import parse
+from htaac_gpu.formats.source import Source
+from htaac_gpu.problems.base import Problem
+from htaac_gpu.result import Result
+from htaac_gpu.settings import Settings
+from htaac_gpu.stages import Stages
+from htaac_gpu.watch import Watch
+
+
+@dataclass(frozen=True)
+class Job:
+    number: int
+    content: Source | Problem
+    settings: Settings
+    reading: ReadOptions
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A result or an error."""
+
+    number: int
+    result: Result | None = None
+    error: str | None = None
+    warnings: tuple[Warning, ...] = ()
+
+
+def work(job: Job, threads: int) -> Answer:
+    with collected_warnings() as heard:
+        answer = _attempt(job, threads)
+    return replace(answer, warnings=tuple(heard))
+
+
+def _attempt(job: Job, threads: int) -> Answer:
+    try:
+        content = job.content
+        problem = parse(content, job.reading) if isinstance(content, Source) else content
+        watch = Watch(problem.sense, job.settings.target, show_progress=False)
+        return Answer(job.number, Stages(problem, job.settings, watch, threads).run())
+    except (InputError, SolveError) as error:
+        return Answer(job.number, error=str(error))
+    except MemoryError:
+        return Answer(job.number, error="out of memory")
+    except Exception as error:  # even a fault of ours must cost only this input
+        return Answer(job.number, error=f"{type(error).__name__}: {first_line(error)}")

@@ -1,0 +1,25 @@
+"""A local worker process. It exits the moment that its parent closes the connection or dies."""
+
+import os
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from htaac_gpu.batch.jobs import Job, work
+
+
+def serve(descriptor: int) -> None:
+    connection, sending = Connection(descriptor), threading.Lock()
+
+    def answer(job: Job, threads: int) -> None:
+        try:
+            found = work(job, threads)
+            with sending:
+                connection.send(found)
+        except BaseException:
+            os._exit(1)  # the parent would otherwise wait for ever
+
+    with suppress(EOFError, OSError):
+        while True:
+            threading.Thread(target=answer, args=connection.recv(), daemon=True).start()
+    os._exit(0)

@@ -1,0 +1,134 @@
+"""A solve's progress on disk: an .npz of arrays, with one entry of JSON and no pickle."""
+
+import json
+import math
+import threading
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.errors import InputError
+from htaac_gpu.extras import first_line
+from htaac_gpu.files import atomic_writer
+from htaac_gpu.result import RunSummary
+from htaac_gpu.settings import Settings
+from htaac_gpu.training.outcome import Outcome
+
+FORMAT, VERSION = "htaac checkpoint", 1
+FREE_TO_CHANGE = ("threads",)
+
+
+@dataclass
+class Notes:
+    """All but the arrays."""
+
+    problem: str  # a digest
+    given: dict[str, Any]
+    resolved: dict[str, Any]  # so that a later release's defaults do not change the run
+    seconds: float
+    finished: dict[str, RunSummary]
+    best_restart: int | None
+    is_trained: bool
+
+
+class Checkpoint:
+    """With no path, it keeps nothing."""
+
+    def __init__(self, path: Path | None, interval: float, problem: str, given: Settings) -> None:
+        self._path, self.interval = path, interval if path else math.inf
+        self._lock, self._saved_at = threading.RLock(), perf_counter()
+        self._groups: dict[str, dict[str, Array]] = {}
+        wanted = {k: v for k, v in given.given().items() if k not in FREE_TO_CHANGE}
+        self.notes = Notes(problem, wanted, {}, 0.0, {}, None, False)
+        if path and path.exists() and path.stat().st_size:
+            self._load(path)
+        self._origin = perf_counter() - self.notes.seconds
+
+    def _load(self, path: Path) -> None:
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                arrays = dict(stored)
+            header = json.loads(arrays.pop("notes").tobytes())
+            kind, version = header.pop("format"), header.pop("version")
+            if (kind, version) != (FORMAT, VERSION):
+                raise ValueError(f"its format is {kind} {version}; a later release may read it")
+            notes = Notes(**header)
+        except Exception as error:  # zipfile and NumPy raise many kinds for damaged data
+            cause = "" if "pickle" in str(error) else f" ({first_line(error)})"
+            raise InputError(f"{path} is not a usable checkpoint{cause}; it is unchanged") from None
+        if notes.problem != self.notes.problem:
+            raise InputError(f"{path} is the checkpoint of another problem; it is unchanged")
+        wanted = self.notes.given
+        for name in sorted(notes.given.keys() | wanted.keys()):
+            if wanted.get(name) not in (notes.given.get(name), notes.resolved.get(name)):
+                raise InputError(
+                    f"{path} was made with {name} {notes.resolved.get(name)}, "
+                    f"not {wanted.get(name, 'left open')}; it is unchanged"
+                )
+        self.notes = notes
+        for key, array in arrays.items():
+            group, _, name = key.partition("/")
+            self._groups.setdefault(group, {})[name] = array
+
+    def resumed(self, settings: Settings) -> Settings:
+        kept = {name: getattr(settings, name) for name in FREE_TO_CHANGE}
+        return Settings(**self.notes.resolved | kept) if self.notes.resolved else settings
+
+    def begin(self, resolved: Settings) -> None:
+        self.notes.resolved = asdict(resolved)
+        self.save()
+
+    def running(self, restart: int) -> dict[str, Array] | None:
+        return self._groups.get(f"restart {restart}")
+
+    def keep_running(self, restart: int, arrays: dict[str, Array]) -> None:
+        with self._lock:
+            self._groups[f"restart {restart}"] = arrays
+            self.save()
+
+    def best(self) -> Outcome | None:
+        if (stored := self._groups.get("best")) is None:
+            return None
+        summary = self.notes.finished[str(self.notes.best_restart)]
+        values = summary["circuit_value"], summary["final_circuit_value"]
+        rest: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in stored.items()}
+        return Outcome(*values, **rest)
+
+    def keep_finished(self, restart: int, outcome: Outcome, is_best: bool) -> None:
+        with self._lock:
+            self._groups.pop(f"restart {restart}", None)
+            self.notes.finished[str(restart)] = outcome.summary()
+            if is_best:
+                self.notes.best_restart = restart
+                names = [item.name for item in fields(outcome)][2:]
+                self._groups["best"] = {name: np.asarray(getattr(outcome, name)) for name in names}
+            self._save_if_due()
+
+    def polished(self) -> Spins | None:
+        return self._groups.get("polish", {}).get("spins")
+
+    def keep_polished(self, spins: Spins) -> None:
+        self._groups["polish"] = {"spins": spins}
+        self._save_if_due()
+
+    def _save_if_due(self) -> None:
+        if perf_counter() - self._saved_at >= self.interval:
+            self.save()
+
+    def save(self) -> None:
+        if not self._path:
+            return
+        with self._lock, atomic_writer(self._path, binary=True) as stream:
+            self.notes.seconds = perf_counter() - self._origin
+            header = json.dumps({"format": FORMAT, "version": VERSION} | asdict(self.notes))
+            arrays: dict[str, Any] = {
+                f"{group}/{name}": array
+                for group, members in self._groups.items()
+                for name, array in members.items()
+            }
+            np.savez(stream, notes=np.frombuffer(header.encode(), np.uint8), **arrays)
+            self._saved_at = perf_counter()

@@ -1,0 +1,24 @@
+"""What one restart found."""
+
+from dataclasses import dataclass
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.result import RunSummary
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: int | float
+    final_value: int | float
+    solution: Array
+    records: Array
+    angles: Array
+    hurried: bool
+    is_whole: bool  # False if an interruption cut it short
+
+    def summary(self) -> RunSummary:
+        return RunSummary(
+            circuit_value=self.value,
+            final_circuit_value=self.final_value,
+            epochs=len(self.records),
+        )
