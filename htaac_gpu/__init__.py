@@ -8,14 +8,29 @@ from htaac_gpu.version import __version__
 
 if TYPE_CHECKING:
     from htaac_gpu.formats.reader import read
+    from htaac_gpu.problems.bisection import MaxBisection, MinBisection
+    from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
+    from htaac_gpu.problems.dicut import MaxDiCut
     from htaac_gpu.problems.maxcut import MaxCut
+    from htaac_gpu.problems.maxsat import Max2Sat
+    from htaac_gpu.problems.quadratic import QUBO, Ising
+    from htaac_gpu.problems.sdp import SDP
     from htaac_gpu.result import Result
     from htaac_gpu.solver import Solver
 
 __all__ = [
+    "QUBO",
+    "SDP",
+    "Correlation",
     "InputError",
     "InputWarning",
+    "Ising",
+    "Max2Sat",
+    "MaxBisection",
     "MaxCut",
+    "MaxDiCut",
+    "MinBisection",
+    "NearestCorrelation",
     "Result",
     "SolveError",
     "Solver",
@@ -26,6 +41,15 @@ __all__ = [
 # Imported on first use, so that `htaac --help` does not wait for NumPy and SciPy.
 _HOMES = {
     "MaxCut": "problems.maxcut",
+    "MaxBisection": "problems.bisection",
+    "MinBisection": "problems.bisection",
+    "MaxDiCut": "problems.dicut",
+    "Max2Sat": "problems.maxsat",
+    "QUBO": "problems.quadratic",
+    "Ising": "problems.quadratic",
+    "Correlation": "problems.correlation",
+    "NearestCorrelation": "problems.correlation",
+    "SDP": "problems.sdp",
     "Result": "result",
     "Solver": "solver",
     "read": "formats.reader",

@@ -7,6 +7,7 @@ MAX_EDGES = 250_000_000
 MAX_FILE_BYTES = 4 << 30  # once unpacked
 MAX_EXPANSION = 300  # no real graph packs this well
 EXPANSION_CHECKED_FROM = 256 << 20
+MAX_NEAREST_SIZE = 1000  # variables of a nearest correlation matrix
 MAX_QUBITS = 30
 MAX_RING_ANGLES = 100_000_000
 

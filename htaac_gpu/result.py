@@ -33,6 +33,10 @@ class Result:
     bound: float | None = None
     bound_certified: bool | None = None
     gap: float | None = None
+    feasible: bool = True
+    violation: float = 0
+    circuit_violation: float = 0
+    unmet: list[str] = field(default_factory=list, repr=False)
     stop_reason: str
     runs: list[RunSummary] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
@@ -43,6 +47,7 @@ class Result:
     settings: dict[str, Any] = field(repr=False)
     version: str
     assignment: dict[Hashable, int] = field(repr=False)
+    factor: "Array | None" = field(default=None, repr=False, compare=False)
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
     angles: "Array | None" = field(default=None, repr=False, compare=False)
     input: str | int | None = None
@@ -51,6 +56,7 @@ class Result:
         """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
         plain["assignment"] = _with_text_labels(self.assignment)
+        plain["factor"] = None if self.factor is None else self.factor.tolist()
         del plain["history"], plain["angles"]
         if self.input is None:
             del plain["input"]
@@ -62,6 +68,11 @@ class Result:
 
     def to_json(self, *, history: bool = False, angles: bool = False) -> str:
         return json.dumps(self.to_dict(history=history, angles=angles), allow_nan=False)
+
+
+def infeasibility(result: Result) -> str:
+    more = ", and more" if len(result.unmet) > 3 else ""
+    return f"the best solution found is not feasible: {'; '.join(result.unmet[:3])}{more}"
 
 
 def check_schema(record: dict[str, Any], where: str) -> None:

@@ -9,9 +9,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
+from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
 from htaac_gpu.classical.bound import lower_bound
+from htaac_gpu.classical.constrained_bound import constrained_bound
 from htaac_gpu.classical.polish import Polish
+from htaac_gpu.classical.relaxation import Relaxation
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.result import Result
 from htaac_gpu.seeds import Stream, generator
@@ -62,38 +67,34 @@ class Stages:
 
     def run(self) -> Result:
         settings, problem, watch = self._settings, self._problem, self._watch
+        structure = self._structure
         end = self._start + (settings.time_limit or math.inf)
         search_end = _part_of(end, 1 - BOUND_SHARE) if settings.bound else end
         fills_time = None in (settings.epochs, settings.restarts)  # left open for the time limit
-        train_end = _part_of(search_end, CIRCUIT_SHARE if settings.polish and fills_time else 1)
-
+        share = CIRCUIT_SHARE if fills_time or structure.rank else 1
         with self._stage("train"):
+            train_end = _part_of(search_end, share if settings.polish else 1)
             training = Restarts(self._loop, self._threads, train_end).run()
-        spins, value = training.best.solution, training.best.value
-        ran_out_of_time = training.ran_out_of_time
+        best, self._hurried = training.best, training.ran_out_of_time
+        solution = best.solution
+        self._relaxation = Relaxation(
+            structure.matrix, structure.balance, structure.linear, watch, search_end
+        )
 
-        if settings.polish and not watch.interrupted and not watch.meets_target(value):
+        is_on_target = watch.meets_target(best.value) and not best.violation
+        if settings.polish and not watch.interrupted and not is_on_target:
             with self._stage("polish"):
-                polish = Polish(
-                    self._structure.matrix,
-                    self._loop.score,
-                    generator(self._seed, Stream.POLISH),
-                    watch,
-                    self._threads,
-                    search_end,
-                    fills_time,
-                    on_round=self._checkpoint.keep_polished,
+                solution = (
+                    self._refine(solution)
+                    if structure.rank
+                    else self._anneal(solution, search_end, fills_time)
                 )
-                # A polish of fixed length starts again, to give what an unbroken one would.
-                saved = self._checkpoint.polished() if settings.time_limit else None
-                spins = polish.improve(spins if saved is None else saved)
-            self._checkpoint.save()
-            ran_out_of_time |= polish.hurried
-        spins = self._structure.expand(spins)
-        value = problem._score(spins)
-        bound = self._bound(value, end) if settings.bound and not watch.interrupted else {}
+        whole = structure.expand(solution)
+        value, verdict = problem._score(whole), problem._judge(whole)
+        has_bound = settings.bound and not watch.interrupted
+        bound = self._bound(solution, value, not verdict.unmet, end) if has_bound else {}
 
-        assignment = problem._assignment(spins)
+        described = problem._describe(whole)
         history = history_columns(self._plan, training.best.records)
         total = self._seconds["read"] + perf_counter() - self._start
         return Result(
@@ -103,7 +104,11 @@ class Stages:
             value=value,
             circuit_value=training.best.value,
             **bound,
-            stop_reason=self._stop_reason(value, ran_out_of_time),
+            stop_reason=self._stop_reason(value, not verdict.unmet),
+            feasible=not verdict.unmet,
+            violation=verdict.violation,
+            circuit_violation=problem._judge(structure.expand(best.solution)).violation,
+            unmet=verdict.unmet,
             runs=training.runs,
             seconds={**self._seconds, "total": total},
             backend=self._loop.backend.name,
@@ -112,9 +117,47 @@ class Stages:
             seed=self._seed,
             settings=asdict(settings),
             version=__version__,
-            assignment=assignment,
+            **described,
             history=history,
             angles=training.best.angles,
+        )
+
+    def _anneal(self, spins: Spins, deadline: float, fills_time: bool) -> Spins:
+        structure = self._structure
+        polish = Polish(
+            structure.matrix,
+            self._loop.score,
+            generator(self._seed, Stream.POLISH),
+            self._watch,
+            self._threads,
+            deadline,
+            fills_time,
+            self._checkpoint.keep_polished,
+            structure.balance,
+            structure.has_reference,
+            self._problem._tightener(),
+        )
+        # A polish of fixed length starts again, to give what an unbroken one would.
+        saved = self._checkpoint.polished() if self._settings.time_limit else None
+        spins = polish.improve(spins if saved is None else saved)
+        self._checkpoint.save()
+        self._hurried |= polish.hurried
+        return spins
+
+    def _refine(self, vectors: Array) -> Array:
+        """Meeting the constraints comes first, and then the value."""
+
+        def merit(candidate: Array) -> tuple[float, float]:
+            verdict = self._problem._judge(candidate)
+            return -verdict.violation * bool(verdict.unmet), self._watch.merit(
+                self._loop.score(candidate)
+            )
+
+        rng = generator(self._seed, Stream.POLISH)
+        refined = self._relaxation.solve(vectors, self._structure.rank or 0, rng)
+        self._hurried |= self._relaxation.hurried
+        return max(
+            refined, np.pad(vectors, ((0, 0), (0, refined.shape[1] - vectors.shape[1]))), key=merit
         )
 
     @contextmanager
@@ -124,24 +167,34 @@ class Stages:
             yield
         self._seconds[name] = perf_counter() - start
 
-    def _bound(self, value: float, deadline: float) -> dict[str, Any]:
+    def _bound(
+        self, solution: Array, value: float, is_feasible: bool, deadline: float
+    ) -> dict[str, Any]:
         with self._stage("bound"):
             rng = generator(self._seed, Stream.BOUND)
-            found = lower_bound(self._structure.matrix, rng, self._watch, deadline)
+            if self._structure.balance or self._structure.linear:
+                self._relaxation.deadline = deadline
+                found = constrained_bound(self._relaxation, solution, rng)
+            else:
+                found = lower_bound(self._structure.matrix, rng, self._watch, deadline)
         if found is None:
             return {}
-        bound = self._structure.outer_value(found.energy)
-        if not found.certified:
+        bound = self._problem._from_encoded(self._structure.outer_value(found.energy))
+        if is_feasible and not found.certified:
             bound = max(bound, float(value), key=self._watch.merit)
         gap = abs(bound - value) / (max(abs(bound), abs(value)) or 1)
-        return {"bound": bound, "bound_certified": found.certified, "gap": gap}
+        return {
+            "bound": bound,
+            "bound_certified": found.certified,
+            "gap": gap if is_feasible else None,
+        }
 
-    def _stop_reason(self, value: float, ran_out_of_time: bool) -> str:
+    def _stop_reason(self, value: float, is_feasible: bool) -> str:
         if self._watch.interrupted:
             return "interrupted"
-        if self._watch.meets_target(value):
+        if is_feasible and self._watch.meets_target(value):
             return "target"
-        return "time_limit" if ran_out_of_time else "finished"
+        return "time_limit" if self._hurried else "finished"
 
 
 def _part_of(deadline: float, share: float) -> float:

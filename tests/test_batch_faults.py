@@ -123,7 +123,7 @@ def cluster(tmp_path_factory):
 def test_dask_with_a_worker_killed(expected, cluster):
     address, client, processes = cluster
     process = begun(f"--scheduler={address}")
-    assert process.poll() is None
+    assert process.poll() is None, process.communicate()
     processes[1].kill()
     assert process.communicate(timeout=90)[0].startswith(f"{COUNT} solved")
     assert_one_result_each(expected)

@@ -9,7 +9,7 @@ from helpers import CASES
 from htaac_gpu import InputError, Solver, read
 
 with (CASES / "expected.csv").open(newline="") as stream:
-    ROWS = [r for r in csv.DictReader(stream) if r["problem"] == "maxcut"]
+    ROWS = list(csv.DictReader(stream))
 ERRORS = {
     "truncated.txt": "promises 4 edges, and 2 follow",
     "out-of-range.txt": "line 3: vertex 7 is not between 1 and 3",
@@ -28,9 +28,12 @@ def test_case(row):
         return
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
-        problem = read(CASES / name)
+        problem = read(
+            CASES / name, problem=row["problem"] if "bisection" in row["problem"] else None
+        )
     if name in WARNINGS:
         assert WARNINGS[name] in str(heard[0].message)
+    assert problem.name == row["problem"]
     result = Solver(seed=0).solve(problem)
     assert result.value == pytest.approx(float(row["value"]), rel=1e-14, abs=0)
     assert result.size == len(result.assignment) == int(row["size"])

@@ -32,8 +32,10 @@ def twin_anneal(matrix, spins, temperatures, random):
 def test_annealer_matches_its_twin(simd):
     matrix, spins = csr(23), np.ones(23, np.int8)
     temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, kernels.ANNEAL_REPLICAS))
-    annealer = kernels.Annealer(simd, matrix, spins, 5)
-    assert annealer.sweep(temperatures[:7], np.inf) + annealer.sweep(temperatures[7:], np.inf) == 15
+    annealer = kernels.Annealer(simd, matrix, spins, 5, [], 0)
+    assert (
+        sum(annealer.sweep(part, part[:, 0], np.inf) for part in np.split(temperatures, [7])) == 15
+    )
     for replica, found in enumerate(annealer.spins()):
         random = scramble((5 + scramble(replica)) % 2**32) | 1
         expected = twin_anneal(matrix.toarray(), spins, temperatures[:, replica], random)
@@ -45,9 +47,9 @@ def test_annealer_samples_near_the_boltzmann_distribution(simd):
     states = np.array(list(itertools.product((-1, 1), repeat=6)))
     halves = np.einsum("ki,ki->k", states, states @ matrix) / 2
     expected = np.average(halves, weights=np.exp(-halves / temperature))
-    annealer, seen = kernels.Annealer(simd, matrix, np.ones(6, np.int8), 0), []
+    annealer, seen = kernels.Annealer(simd, matrix, np.ones(6, np.int8), 0, [], 0), []
     for _ in range(1000):
-        annealer.sweep(np.full((3, kernels.ANNEAL_REPLICAS), temperature), np.inf)
+        annealer.sweep(np.full((3, kernels.ANNEAL_REPLICAS), temperature), np.zeros(3), np.inf)
         seen += [spins @ matrix @ spins / 2 for spins in annealer.spins().astype(float)]
     assert np.mean(seen) == pytest.approx(expected, rel=0.06)
 

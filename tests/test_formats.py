@@ -118,7 +118,7 @@ def test_reading(content, edges, warning):
         ("a,b,1\nTotal,,1\n", "line 2: expected two vertices"),
         ("a,b,1\nb,c,2\nc,d,1,5\n", "line 3: expected two vertices"),
         ('a,b,1\n"b,c,2\nc,d,1\n', "line 2: a quotation mark"),
-        ("0 1 1 0\n1 0 1 1\n1 1 0 1\n0 1 1 0\n", "4 columns"),
+        ("0 1 1 0\n1 0 1 1\n1 1 0 1\n", "4 columns"),
         ("3 3\n1 2 1\n2 3\n1 3 1\n", "line 3: expected two vertices and a weight"),
         ("3 1\n1.5 2 1\n", "line 2.*not a whole number"),
         ("1 2\n\0", "line 2.*NUL"),

@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from itertools import islice
+from queue import SimpleQueue
 from typing import Any
 
 from htaac_gpu.batch.jobs import Answer, Job, work
@@ -46,6 +47,7 @@ def _answers(
     distributed: Any, client: Any, jobs: Iterator[Job], suspects: list[Job] | None
 ) -> Iterator[Answer]:
     pending: dict[Any, Job] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
     try:
         while True:
             room = JOBS_A_THREAD * max(sum(client.nthreads().values()), 1) - len(pending)
@@ -54,19 +56,22 @@ def _answers(
                     warnings.filterwarnings("ignore", "Sending large graph")
                     future = client.submit(work, job, job.settings.threads or 1, pure=False)
                 pending[future] = job
+                future.add_done_callback(finished.put)
             if not pending:
                 return
-            for future in distributed.wait(list(pending), return_when="FIRST_COMPLETED").done:
-                job, error = pending.pop(future), future.exception()
-                has_killed = isinstance(error, distributed.KilledWorker)
-                if has_killed and suspects is not None:
-                    suspects.append(job)
-                elif error:
-                    cause = "its workers kept dying" if has_killed else f"Dask: {first_line(error)}"
-                    yield Answer(job.number, error=cause)
-                else:
-                    yield future.result()
-                future.release()
+            future = finished.get()
+            if future.cancelled():
+                raise CancelledError("it cancelled a task, or is gone")
+            job, error = pending.pop(future), future.exception()
+            has_killed = isinstance(error, distributed.KilledWorker)
+            if has_killed and suspects is not None:
+                suspects.append(job)
+            elif error:
+                cause = "its workers kept dying" if has_killed else f"Dask: {first_line(error)}"
+                yield Answer(job.number, error=cause)
+            else:
+                yield future.result()
+            future.release()
     except (CancelledError, OSError) as error:
         raise SolveError(f"lost the scheduler: {first_line(error)}") from None
     finally:

@@ -13,6 +13,7 @@ from htaac_gpu.batch.journal import Entry, Journal
 from htaac_gpu.errors import InputError, warn
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import load
+from htaac_gpu.result import infeasibility
 
 SOLVED, ALREADY_DONE, FAILED = "solved", "already done", "failed"
 
@@ -77,6 +78,8 @@ class FileBatch:
             return
         record = answer.result.to_dict(**dict.fromkeys(self.saved, True))
         self._by_key[key] = self.journal.append(first, {"key": key} | record)
+        if not answer.result.feasible:
+            warn(RuntimeWarning(f"{first}: {infeasibility(answer.result)}"))
         self._count(first, SOLVED)
         for name in twins:
             self._copy(name, self._by_key[key])

@@ -3,8 +3,10 @@
 import numpy as np
 
 from htaac_gpu.arrays import Array, Csr, Spins
+from htaac_gpu.classical.rounding import energies
 from htaac_gpu.native import kernels, simd_path
 from htaac_gpu.pace import Pace
+from htaac_gpu.problems.encoding import Balance
 from htaac_gpu.seeds import kernel_seed
 from htaac_gpu.spectrum import row_norms
 from htaac_gpu.watch import Watch
@@ -14,17 +16,38 @@ from htaac_gpu.watch import Watch
 FIRST_TEMPERATURES = np.linspace(0.45, 0.7, kernels.ANNEAL_REPLICAS)
 LAST_TEMPERATURE = 0.11
 QUENCH_START = 0.96
+BALANCE_STRENGTHS = (0.0005, 0.05)  # at the start and at the end
 
 
 class Annealing:
-    def __init__(self, matrix: Csr) -> None:
-        self.matrix = matrix
+    """With a balance, the square of its error is added to the energy, ever more strongly.
+
+    `coldest` is for energies whose fine detail is far below the typical field.
+    """
+
+    def __init__(
+        self, matrix: Csr, balance: Balance | None = None, coldest: float | None = None
+    ) -> None:
+        self.matrix, self.balance, self.coldest = matrix, balance, coldest
         self.hurried = False
         # Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
         self._order = np.lexsort((np.diff(matrix.indptr), kernels.colours(matrix)))
         norms = row_norms(matrix)
         field = norms[norms > 0].mean() if norms.any() else 1.0
         self._ordered = (matrix[self._order][:, self._order] / field).astype(np.float32)
+        self._last = min(LAST_TEMPERATURE, coldest / field if coldest else np.inf)
+        self._weights, self._total = np.empty(0), 0.0
+        if balance:
+            unit = max(float(np.median(np.abs(balance.weights))), 1)
+            self._weights, self._total = balance.weights[self._order] / unit, balance.total / unit
+        self._strength = BALANCE_STRENGTHS[1] * field
+
+    def energies(self, spins: Spins) -> Array:
+        found = energies(self.matrix, spins)
+        if self.balance:
+            errors = np.einsum("ki,i->k", spins[:, self._order], self._weights) - self._total
+            found += self._strength * errors**2
+        return found
 
     def replicas(
         self,
@@ -41,10 +64,12 @@ class Annealing:
         ordered_start = start[self._order]
 
         def chain(index: int) -> Spins:
-            annealer = kernels.Annealer(simd_path(), self._ordered, ordered_start, seeds[index])
+            annealer = kernels.Annealer(
+                simd_path(), self._ordered, ordered_start, seeds[index], self._weights, self._total
+            )
             pace = Pace(sweeps, deadline)
             while not watch.interrupted and len(progress := pace.next_block()):
-                if not (done := annealer.sweep(_temperatures(progress), pace.seconds_left)):
+                if not (done := annealer.sweep(*self._schedule(progress), pace.seconds_left)):
                     break
                 pace.advance(done)
             self.hurried |= pace.hurried or pace.progress < 1
@@ -55,8 +80,12 @@ class Annealing:
         spins[:, self._order] = ordered
         return spins
 
-
-def _temperatures(progress: Array) -> Array:
-    cooled = np.minimum(progress / QUENCH_START, 1)[:, None]
-    quench = np.minimum((1 - progress) / (1 - QUENCH_START), 1)[:, None]
-    return np.asarray(quench * ((1 - cooled) * FIRST_TEMPERATURES + cooled * LAST_TEMPERATURE))
+    def _schedule(self, progress: Array) -> tuple[Array, Array]:
+        """Each replica's temperature, and the balance's strength."""
+        cooled = np.minimum(progress / QUENCH_START, 1)[:, None]
+        quench = np.minimum((1 - progress) / (1 - QUENCH_START), 1)[:, None]
+        temperatures = (1 - cooled) * FIRST_TEMPERATURES + cooled * self._last
+        if self._last < LAST_TEMPERATURE:
+            temperatures = FIRST_TEMPERATURES ** (1 - cooled) * self._last**cooled
+        first, last = BALANCE_STRENGTHS
+        return quench * temperatures, first * (last / first) ** progress**2

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.arrays import Array, Csr
-from htaac_gpu.classical.certificate import plan_elimination, proved_margin
+from htaac_gpu.classical.certificate import Border, plan_elimination, proved_margin
 from htaac_gpu.native import kernels, simd_path
 from htaac_gpu.pace import Pace
 from htaac_gpu.spectrum import extreme_eigenvalues, rescaled, row_norms
@@ -44,7 +44,24 @@ def lower_bound(
 
     now = perf_counter()
     diagonal, shift = _solve_dual(matrix, balanced, prices, rng, watch, now + (deadline - now) / 2)
-    estimate = Bound(-math.fsum((diagonal + shift) * prices), certified=False)
+    return certify(balanced, diagonal, shift, prices, watch, deadline)
+
+
+def certify(
+    matrix: Csr,
+    diagonal: Array,
+    shift: float,
+    prices: Array,
+    watch: Watch,
+    deadline: float,
+    border: Border | None = None,
+) -> Bound | None:
+    """The bound from a diagonal that, with about this shift, makes the matrix semidefinite."""
+
+    def energy(shifted: Array, margin: float) -> float:
+        return -math.fsum((shifted + margin) * prices) - (border.cost(margin) if border else 0)
+
+    estimate = Bound(energy(diagonal + shift, 0), certified=False)
     has_time = perf_counter() < deadline and not watch.interrupted
     elimination = plan_elimination(matrix) if has_time else None
     # Lanczos errs towards too small a shift, so try a little more, then much more.
@@ -55,9 +72,9 @@ def lower_bound(
         if elimination is None or perf_counter() + elimination.seconds > deadline:
             break
         shifted = diagonal + shift
-        margin = proved_margin(balanced + sparse.diags_array(shifted), elimination)
+        margin = proved_margin(matrix + sparse.diags_array(shifted), elimination, border)
         if margin is not None:
-            return Bound(-math.fsum((shifted + margin) * prices), certified=True)
+            return Bound(energy(shifted, margin), certified=True)
         shift *= 3
     return estimate
 

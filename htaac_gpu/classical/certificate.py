@@ -27,6 +27,22 @@ class Elimination:
         return self.operations / OPERATIONS_PER_SECOND
 
 
+@dataclass(frozen=True)
+class Border:
+    """Stands for the dense term -column column^T / corner, as one more row and column.
+
+    The corner is 1 or -1. For every solution x, column . x has the length `length`.
+    """
+
+    column: Array
+    corner: float
+    length: float
+
+    def cost(self, margin: float) -> float:
+        """What the term adds to a solution's energy, once the corner has the margin added."""
+        return -(self.length**2) / (self.corner + margin)
+
+
 def plan_elimination(matrix: Csr) -> Elimination | None:
     """None where the factor would be too large. Finding that out allocates no factor."""
     from scipy.sparse.linalg import spilu
@@ -49,17 +65,25 @@ def plan_elimination(matrix: Csr) -> Elimination | None:
     return Elimination(order, operations) if operations <= MOST_OPERATIONS else None
 
 
-def proved_margin(matrix: Csr, elimination: Elimination) -> float | None:
+def proved_margin(
+    matrix: Csr, elimination: Elimination, border: Border | None = None
+) -> float | None:
     """An m for which matrix + m I is surely positive semidefinite; None if a pivot fails.
 
     Elimination gives L U = A + E with |E| <= gamma |L| |U| (Higham, Accuracy and Stability of
     Numerical Algorithms, theorem 9.3). With D the pivots, all positive, L D L^T is positive
     definite and differs from A by E - L (U - D L^T). That difference is symmetric, so its largest
-    row sum bounds its eigenvalues.
+    row sum bounds its eigenvalues. With a border whose corner is negative, exactly one pivot must
+    be negative: by Haynsworth's formula the Schur complement of the corner is then definite.
     """
     from scipy.sparse.linalg import splu
 
     ordered = matrix[elimination.order][:, elimination.order].tocsc()
+    if border:
+        column = sparse.csc_array(border.column[elimination.order, None])
+        ordered = sparse.block_array(
+            [[ordered, column], [column.T, sparse.csc_array([[border.corner]])]], format="csc"
+        )
     try:
         factors = splu(ordered, permc_spec="NATURAL", **NO_PIVOTING)
     except RuntimeError:  # exactly singular
@@ -69,11 +93,15 @@ def proved_margin(matrix: Csr, elimination: Elimination) -> float | None:
     lower, upper = factors.L, factors.U
     del factors
     pivots = upper.diagonal()
-    if not (pivots > 0).all():
+    negatives = int(border is not None and border.corner < 0)
+    if (
+        np.count_nonzero(pivots > 0) != len(pivots) - negatives
+        or np.count_nonzero(pivots < 0) != negatives
+    ):
         return None
     gamma = (matrix.shape[0] + 4) * np.finfo(np.float64).eps
     ones = np.ones(len(pivots))
     asymmetry = abs(upper - sparse.diags_array(pivots) @ lower.T) @ ones
     row_sums = abs(lower) @ (gamma * (abs(upper) @ ones) + asymmetry)
     margin = 2 * float(row_sums.max())  # the 2 covers the rounding in these sums
-    return margin if np.isfinite(margin) else None
+    return margin if margin < (0.5 if border else np.inf) else None

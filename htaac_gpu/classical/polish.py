@@ -10,8 +10,9 @@ import numpy as np
 from htaac_gpu.arrays import Csr, Spins
 from htaac_gpu.classical.anneal import Annealing
 from htaac_gpu.classical.clusters import contract
-from htaac_gpu.classical.rounding import energies
 from htaac_gpu.native import kernels
+from htaac_gpu.problems.base import Tightener
+from htaac_gpu.problems.encoding import Balance
 from htaac_gpu.watch import Watch
 
 CHAINS = 2  # fixed, so that the thread count changes no result
@@ -21,6 +22,8 @@ SWEEPS_RANGE = (200, 3000)
 SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill
 MOST_SWEEPS = 1_000_000
 MOST_COMPARED = 16
+MOST_TIGHTENINGS = 12
+COLDEST_SHARE = 0.1  # of a weak field at the start
 WANTED_SHRINK = 0.35
 LEAST_SHRINK = 0.7
 ANNEAL_SHARE = 0.85  # of the time left; the rest is for the clusters
@@ -36,6 +39,9 @@ class Polish:
     deadline: float = math.inf
     fill_time: bool = False
     on_round: Callable[[Spins], None] | None = None
+    balance: Balance | None = None
+    has_reference: bool = False
+    tightener: Tightener | None = None
     hurried: bool = False
 
     def improve(self, start: Spins) -> Spins:
@@ -43,15 +49,20 @@ class Polish:
         began = perf_counter()
         self._best, self._value = start, self.score(start)
         self._offer(start)
+        self._tighten(self._best)
         self._overhead = 4 * (perf_counter() - began)  # a first guess at a pass over the graph
         if not self.matrix.nnz or not self._may_go_on():
             return self._best
-        annealing = Annealing(self.matrix)
+        annealing = self._annealing()
         sweeps = float(np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE))
         sweeps /= 4 if self.fill_time else 1
-        rounds = 0
+        rounds, tightenings = 0, MOST_TIGHTENINGS
         while (self.fill_time or rounds < ROUNDS) and self._may_go_on():
-            self._offer(self._search(annealing, self._best, round(sweeps)))
+            found = self._search(annealing, self._best, round(sweeps))
+            self._offer(found)
+            if tightenings and self._tighten(found):
+                annealing, tightenings = self._annealing(), tightenings - 1
+                continue
             if self.on_round:
                 self.on_round(self._best)
             rounds += 1
@@ -62,7 +73,29 @@ class Polish:
         return self._best
 
     def _offer(self, spins: Spins) -> None:
-        spins = kernels.descend(self.matrix, spins)
+        self._keep_if_better(self._descend(spins))
+
+    def _descend(self, spins: Spins) -> Spins:
+        if self.balance:
+            return kernels.descend_balanced(self.matrix, spins, int(self.balance.total))
+        return kernels.descend(self.matrix, spins)
+
+    def _tighten(self, spins: Spins) -> bool:
+        if not (tightened := self.tightener and self.tightener.tighten(spins)):
+            return False
+        mended, self.matrix = tightened
+        self._keep_if_better(mended)
+        self._offer(mended)
+        return True
+
+    def _annealing(self) -> Annealing:
+        """Linear terms can nearly cancel the couplings, so they call for a look at the real fields."""
+        fields = np.abs(self.matrix @ self._best.astype(np.float64))
+        is_fine = self.has_reference and fields.any()
+        coldest = COLDEST_SHARE * float(np.quantile(fields[fields > 0], 0.05)) if is_fine else None
+        return Annealing(self.matrix, self.balance, coldest)
+
+    def _keep_if_better(self, spins: Spins) -> None:
         value = self.score(spins)
         if self.watch.merit(value) >= self.watch.merit(self._value):
             self._best, self._value = spins, value
@@ -82,8 +115,12 @@ class Polish:
             start, sweeps, deadline, chains, self.threads, self.rng, self.watch
         )
         self.hurried |= annealing.hurried
+        if self.balance and matrix is self.matrix:
+            replicas = np.array(
+                [self._descend(s) if self._may_go_on() else start for s in replicas]
+            )
         found = np.concatenate([start[None], replicas])
-        energy = energies(matrix, found)
+        energy = annealing.energies(found)
         best, *others = found[np.argsort(energy, kind="stable")[: MOST_COMPARED + 1]]
         while others and self._may_go_on():
             coarse, cluster = contract(matrix, best, np.array(others))
@@ -93,6 +130,12 @@ class Polish:
             if 0 < coarse.nnz < LEAST_SHRINK * matrix.nnz:
                 unchanged = np.ones(coarse.shape[0], dtype=np.int8)
                 coarse_sweeps = max(sweeps // 2, SWEEPS_RANGE[0])
-                best = best * self._search(Annealing(coarse), unchanged, coarse_sweeps)[cluster]
+                balance = annealing.balance and Balance(
+                    np.bincount(cluster, annealing.balance.weights * best), annealing.balance.total
+                )
+                if balance and matrix is self.matrix:
+                    self._keep_if_better(best)  # the clusters' best may be out of balance
+                inner = Annealing(coarse, balance, annealing.coldest)
+                best = best * self._search(inner, unchanged, coarse_sweeps)[cluster]
             break
         return np.asarray(best)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from htaac_gpu.arrays import Array, Csr, Spins
+from htaac_gpu.problems.encoding import Balance
 
 BATCH_ENTRIES = 1 << 20
 
@@ -18,8 +19,28 @@ def energies(matrix: Csr, spins: Spins) -> Array:
     return np.concatenate(parts)
 
 
+def unit_rows(rows: Array) -> Array:
+    rows = np.array(rows, np.float64)
+    rows[~rows.any(axis=1), 0] = 1
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def split(heights: Array, balance: Balance | None) -> Spins:
+    """For each row: -1 below zero or, under a balance, for as many of the lowest as it wants."""
+    if balance is None:
+        return np.where(heights < 0, np.int8(-1), np.int8(1))
+    spins, count = np.ones(heights.shape, np.int8), int(heights.shape[1] - balance.total) // 2
+    np.put_along_axis(spins, np.argsort(heights, axis=1, kind="stable")[:, :count], -1, axis=1)
+    return spins
+
+
 def best_hyperplane(
-    matrix: Csr, rows: Array, count: int, rng: np.random.Generator, must_stop: Callable[[], bool]
+    matrix: Csr,
+    rows: Array,
+    count: int,
+    rng: np.random.Generator,
+    must_stop: Callable[[], bool],
+    balance: Balance | None = None,
 ) -> Spins | None:
     """The best split of the rows by `count` random hyperplanes; None if there was no time."""
     best, least = None, np.inf
@@ -28,7 +49,7 @@ def best_hyperplane(
         if must_stop():
             break
         normals = rng.standard_normal((min(batch, count - first), rows.shape[1]), dtype=np.float32)
-        spins = np.where(np.einsum("ir,kr->ki", rows, normals) < 0, np.int8(-1), np.int8(1))
+        spins = split(np.einsum("ir,kr->ki", rows, normals), balance)
         found = energies(matrix, spins)
         if found.min() < least:
             best, least = spins[found.argmin()].copy(), found.min()

@@ -4,14 +4,14 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from htaac_gpu.formats.options import FORMATS, PROBLEMS, ReadOptions
-from htaac_gpu.settings import OPTIONS
+from htaac_gpu.formats.options import READ_OPTIONS, ReadOptions
+from htaac_gpu.settings import OPTIONS, Option
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
-    group.add_argument("--problem", choices=PROBLEMS, help="default: what the format holds")
-    group.add_argument("--format", choices=FORMATS, help="default: from the name and the content")
+    for name, option in READ_OPTIONS.items():
+        _add_flag(group, name, option)
     group.add_argument(
         "--encoding", metavar="NAME", help="for a legacy code page other than cp1252"
     )
@@ -39,16 +39,18 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     titles = dict.fromkeys(option.group for option in OPTIONS.values())
     groups = {title: parser.add_argument_group(title) for title in titles}
     for name, option in OPTIONS.items():
-        details: dict[str, Any]
-        if option.kind is bool:
-            details = {"action": argparse.BooleanOptionalAction}
-        elif option.choices:
-            details = {"choices": option.choices}
-        else:
-            details = {"type": option.kind, "metavar": "N" if option.kind is int else "X"}
-        groups[option.group].add_argument(
-            "--" + name.replace("_", "-"), help=option.help, **details
-        )
+        _add_flag(groups[option.group], name, option)
+
+
+def _add_flag(group: argparse._ArgumentGroup, name: str, option: Option) -> None:
+    details: dict[str, Any]
+    if option.kind is bool:
+        details = {"action": argparse.BooleanOptionalAction}
+    elif option.choices:
+        details = {"choices": option.choices}
+    else:
+        details = {"type": option.kind, "metavar": "N" if option.kind is int else "X"}
+    group.add_argument("--" + name.replace("_", "-"), help=option.help, **details)
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
-from htaac_gpu.cli.console import INTERRUPTED, SOLVED
+from htaac_gpu.cli.console import FAILED, INTERRUPTED, SOLVED, tell
 from htaac_gpu.cli.options import (
     add_reading,
     add_reporting,
@@ -14,9 +14,10 @@ from htaac_gpu.cli.options import (
     given_settings,
     saved_parts,
 )
+from htaac_gpu.errors import InputError
 from htaac_gpu.files import atomic_writer, refuse_to_overwrite
-from htaac_gpu.formats.sides import write_sides
-from htaac_gpu.result import Result
+from htaac_gpu.formats.writers import maxsat_lines, write_csv
+from htaac_gpu.result import Result, infeasibility
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
@@ -26,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the problem; - for standard input")
     add_reading(parser)
     output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    form = output.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    form.add_argument(
+        "--maxsat-lines", action="store_true", help="print the MaxSAT Evaluation's o, s and v lines"
+    )
     output.add_argument(
         "--output",
         type=Path,
@@ -60,14 +65,22 @@ def run(arguments: argparse.Namespace) -> int:
     output = arguments.output
     refuse_to_overwrite(arguments.file, output)
     with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
-        result = solver.solve(read(arguments.file, **asdict(given_reading(arguments))))
-        shown = result.to_json(**saved) if arguments.json else summary(result)
+        problem = read(arguments.file, **asdict(given_reading(arguments)))
+        if arguments.maxsat_lines and problem.name != "maxsat":
+            raise InputError(f"--maxsat-lines is for maxsat, not {problem.name}")
+        result = solver.solve(problem)
+        as_text = maxsat_lines if arguments.maxsat_lines else summary
+        shown = result.to_json(**saved) if arguments.json else as_text(result)
         last.callback(print, shown)  # neither a full disk nor a closed pipe may cost the other copy
         if stream and output.suffix.lower() == ".csv":
-            write_sides(result.assignment, stream)
+            write_csv(result, stream)
         elif stream:
             stream.write(result.to_json(**saved) + "\n")
-    return INTERRUPTED if result.stop_reason == "interrupted" else SOLVED
+    if not result.feasible:
+        tell(f"error: {infeasibility(result)}")
+    if result.stop_reason == "interrupted":
+        return INTERRUPTED
+    return SOLVED if result.feasible else FAILED
 
 
 def summary(result: Result) -> str:
@@ -79,7 +92,14 @@ def summary(result: Result) -> str:
     }
     if result.bound is not None:
         kind = "certified" if result.bound_certified else "an estimate, not certified"
-        rows["bound"] = f"{result.bound:.10g} ({kind}); gap {result.gap:.2%}"
+        gap = "" if result.gap is None else f"; gap {result.gap:.2%}"
+        rows["bound"] = f"{result.bound:.10g} ({kind}){gap}"
+    if result.violation or result.circuit_violation:
+        rows["violation"] = (
+            f"{result.violation:.3g} ({result.circuit_violation:.3g} before any polish)"
+        )
+    if not result.feasible:
+        rows["value"] = f"{result.value} (NOT FEASIBLE)"
     rows |= {
         "circuit": f"{settings['ansatz']}, {result.qubits} qubits, on {result.device}",
         "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",

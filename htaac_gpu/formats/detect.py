@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from htaac_gpu.errors import InputError, collected_warnings
-from htaac_gpu.formats import gml
+from htaac_gpu.formats import dense, gml
 from htaac_gpu.formats.columns import named_ends
 from htaac_gpu.formats.gset import read_gset
 from htaac_gpu.formats.matrix_market import is_banner
@@ -25,14 +25,87 @@ BY_SUFFIX = {
     ".col": "dimacs",
     ".clq": "dimacs",
     ".dimacs": "dimacs",
+    ".cnf": "cnf",
+    ".wcnf": "wcnf",
+    ".qubo": "qbsolv",
+    ".sparse": "biqmac",
+    ".dat-s": "sdpa",
 }
 PROBLEM_LINE = re.compile(r"p\s+([a-z]+)(\s+\S+){2,4}", re.IGNORECASE)
-BY_PROBLEM_LINE: dict[str, str] = {}
+BY_PROBLEM_LINE = {"cnf": "cnf", "wcnf": "wcnf", "qubo": "qbsolv"}
+BY_PROBLEM = {"maxsat": "wcnf", "sdp": "sdpa", "correlation": "matrix"}
+HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
 OPENING = 2000  # lines
 
 
-def detect(text: Text, suffix: str) -> str:
-    return _declared(text) or BY_SUFFIX.get(suffix) or _from_shape(text, suffix)
+def detect(text: Text, suffix: str, problem: str | None) -> str:
+    if known := _declared(text) or BY_SUFFIX.get(suffix) or BY_PROBLEM.get(problem or ""):
+        return known
+    if known := _from_other_shapes(text, problem):
+        return known
+    name = _from_shape(text, suffix)
+    if (name, problem) == ("gset", "qubo"):
+        text.warn(
+            None,
+            "read as Biq Mac's .sparse, whose entries off the diagonal count twice; --format biqmac says so",
+        )
+        return "biqmac"
+    return name
+
+
+def _from_other_shapes(text: Text, problem: str | None) -> str | None:
+    """Those that are not graphs with a row for each edge or vertex."""
+    rows = [fields for _, fields in islice(numeric_rows(text), SAMPLE)]
+    widths = [len(fields) for fields in rows]
+    if widths[:3] == [1, 2, 3]:
+        return "orlib"
+    if len(rows) > 4 and set(widths[-2:]) == {5} and widths[0] == 1 and rows[-1][1] == "1":
+        return "sdpa"
+    are_clauses = (
+        len(rows) > 3 and all(fields[-1] == "0" for fields in rows) and {3, 4} >= set(widths)
+    )
+    if (are_clauses and 4 in widths and len(rows) > 4) or HARD_CLAUSE.search(text.data, 0, 1 << 20):
+        return "wcnf"
+    return "matrix" if _is_matrix(text, problem) else None
+
+
+def _is_matrix(text: Text, problem: str | None) -> bool:
+    opening = [
+        row[1] for row in islice(split_rows(text, find_delimiter(text)), 20) if not is_comment(row)
+    ]
+    if (
+        not opening
+        or text.data.count(b"\n") > 2 * len(opening[-1]) + SAMPLE
+        or any(named_ends(f, []) for f in opening)
+    ):
+        return False
+    try:
+        table = [fields for _, fields in dense.square_rows(text)]
+    except InputError:
+        return False
+    if not all(dense.is_cell(word) for fields in table for word in fields):
+        return False
+    if len(table) > 3:
+        return True
+    is_symmetric = table == [list(column) for column in zip(*table, strict=True)]
+    is_unit = has_unit_diagonal(text)
+    is_likely = (
+        len(table) == 3
+        and (is_symmetric or is_unit)
+        and len({r[k] for k, r in enumerate(table)}) == 1
+    )
+    if not (is_likely or (problem == "qubo" and len(table) > 1)):
+        return False
+    if all(is_count(word) for fields in table for word in fields[:2]):
+        text.warn(None, "read as a matrix; if each row is an edge, use --format edgelist")
+    return True
+
+
+def has_unit_diagonal(text: Text) -> bool:
+    return all(
+        re.fullmatch(r"1([.,]0*)?([eE]\+0+)?", row[1][k])
+        for k, row in enumerate(dense.square_rows(text))
+    )
 
 
 def _declared(text: Text) -> str | None:
@@ -70,7 +143,6 @@ def _from_shape(text: Text, suffix: str) -> str:
             _say(text, line, "METIS", "edgelist")
         return "metis" if body else "gset" if len(header) == 2 else table
     if len(header) != 2:
-        _check_for_matrix(text, rows)
         return table
     size, count = map(int, header)
     if 2 * widths[3] > len(body) or (count == 0 and not body):
@@ -118,9 +190,3 @@ def _reads_as(reader: Callable[[Text], object], text: Text) -> bool:
 
 def _say(text: Text, line: int, taken: str, other: str) -> None:
     text.warn(line, f"read as the header of a {taken} file; if it is an edge, use --format {other}")
-
-
-def _check_for_matrix(text: Text, rows: list[Row]) -> None:
-    table = [fields for _, fields in rows]
-    if len(table) == 3 and table == [list(column) for column in zip(*table, strict=False)]:
-        text.warn(None, "read as three edges; if it is a 3 x 3 matrix, save it as Matrix Market")

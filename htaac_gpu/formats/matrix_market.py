@@ -60,6 +60,7 @@ def read_matrix_market(text: Text) -> Listing:
         entries.weights,
         mirrors_expected=not is_symmetric,
         is_undirected=is_symmetric,
+        is_half_matrix=is_symmetric,
     )
 
 

@@ -2,22 +2,31 @@
 
 from dataclasses import dataclass
 
-from htaac_gpu.errors import InputError
+from htaac_gpu.settings import Option
 
-GRAPH_FORMATS = (
-    "gset",
-    "edgelist",
-    "csv",
-    "tsv",
-    "mtx",
-    "dimacs",
-    "metis",
-    "graphml",
-    "gml",
-    "npz",
-)
-FORMATS = GRAPH_FORMATS
-PROBLEMS = ("maxcut",)
+TABLES = ("edgelist", "csv", "tsv", "mtx", "npz", "matrix")
+GRAPHS = ("gset", *TABLES, "dimacs", "metis", "graphml", "gml")
+QUBOS = ("qbsolv", "biqmac", "orlib")
+FORMATS = (*GRAPHS, *QUBOS, "cnf", "wcnf", "sdpa")
+# The formats that can hold each problem. A format's default is the first problem that lists it.
+PROBLEMS = {
+    "maxcut": GRAPHS,
+    "max-bisection": GRAPHS,
+    "min-bisection": GRAPHS,
+    "max-dicut": GRAPHS,
+    "maxsat": ("cnf", "wcnf"),
+    "qubo": (*QUBOS, *TABLES),
+    "ising": ("qbsolv", "gset", *TABLES),
+    "correlation": ("matrix", "mtx", "npz"),
+    "sdp": ("sdpa",),
+}
+READ_OPTIONS = {
+    "problem": Option(str, "input", "default: what the format holds", choices=tuple(PROBLEMS)),
+    "format": Option(str, "input", "default: from the name and the content", choices=FORMATS),
+    "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
+    "ratio": Option(float, "input", "for bisection: the share on side 1", above=0, most=1),
+    "instance": Option(int, "input", "which problem of an OR-Library file, from 1", least=1),
+}
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,11 @@ class ReadOptions:
     problem: str | None = None
     format: str | None = None
     encoding: str | None = None
+    sense: str | None = None
+    ratio: float | None = None
+    instance: int | None = None
 
     def __post_init__(self) -> None:
-        for name, value, known in (
-            ("problem", self.problem, PROBLEMS),
-            ("format", self.format, FORMATS),
-        ):
-            if value is not None and value not in known:
-                raise InputError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+        for name, option in READ_OPTIONS.items():
+            if (value := getattr(self, name)) is not None:
+                option.accept(name, value)

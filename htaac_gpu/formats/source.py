@@ -42,7 +42,9 @@ class Source:
     @property
     def telling_suffix(self) -> str:
         """The suffix, if it alone can decide which problem the content is."""
-        return self.suffix if self.suffix in (".graph", ".metis", ".sparse") else ""
+        return (
+            self.suffix if self.suffix in (".graph", ".metis", ".sparse", ".cnf", ".wcnf") else ""
+        )
 
     def unpacked(self) -> bytes:
         for magic, unpacker in UNPACKERS.items():

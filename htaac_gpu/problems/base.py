@@ -1,36 +1,30 @@
 """What the solver needs from a problem."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
-from htaac_gpu.arrays import Csr, Spins
+from htaac_gpu.arrays import Array, Csr, Spins
+from htaac_gpu.errors import InputError
+from htaac_gpu.problems.encoding import Encoding
+
+MOST_UNMET_LISTED = 100
 
 
 @dataclass(frozen=True)
-class Encoding:
-    """The objective as offset + slope * s^T W s, over spins s. Lower s^T W s is better.
+class Verdict:
+    """How well a solution keeps its problem's constraints."""
 
-    W is sparse, symmetric and float64, with an empty diagonal.
-    """
-
-    matrix: Csr
-    offset: float
-    slope: float
-
-    def digest(self) -> str:
-        matrix = self.matrix.sorted_indices()
-        digest = hashlib.sha256(np.array([self.offset, self.slope], "<f8").tobytes())
-        for values in matrix.indptr, matrix.indices, matrix.data:
-            digest.update(values.astype("<f8").tobytes())
-        return digest.hexdigest()
+    violation: float = 0
+    unmet: list[str] = field(default_factory=list)
 
 
 class Problem(ABC):
+    """A solution is a spin for each row of the encoding or, if that is continuous, a unit vector."""
+
     name: ClassVar[str]
     sense: str
     labels: Sequence[Hashable]
@@ -48,8 +42,38 @@ class Problem(ABC):
     def _encode(self) -> Encoding: ...
 
     @abstractmethod
-    def _score(self, spins: Spins) -> int | float:
+    def _score(self, solution: Array) -> int | float:
         """The objective, from the input's own numbers."""
 
-    def _assignment(self, spins: Spins) -> dict[Hashable, int]:
-        return dict(zip(self.labels, (spins < 0).astype(int).tolist(), strict=True))
+    def _judge(self, solution: Array) -> Verdict:
+        return Verdict()
+
+    def _sides(self, spins: Spins) -> Array:
+        """0 or 1 for each variable. Past them may come a reference spin, which means 0."""
+        flipped = spins[: self.size] != (spins[self.size] if len(spins) > self.size else 1)
+        return flipped.astype(np.int8)
+
+    def _describe(self, solution: Array) -> dict[str, Any]:
+        """The fields of a result that hold the solution."""
+        return {"assignment": dict(zip(self.labels, self._sides(solution).tolist(), strict=True))}
+
+    def _tightener(self) -> "Tightener | None":
+        return None
+
+    def _from_encoded(self, value: float) -> float:
+        """The objective, where the encoding holds only a rising function of it."""
+        return value
+
+
+class Tightener(ABC):
+    """For constraints that the encoding holds as penalties, which may prove too weak."""
+
+    @abstractmethod
+    def tighten(self, spins: Spins) -> tuple[Spins, Csr] | None:
+        """If the spins break a constraint: mended ones, and a matrix that penalises it more."""
+
+
+def checked_sense(sense: str) -> str:
+    if sense not in ("min", "max"):
+        raise InputError(f"sense must be min or max, not {sense!r}")
+    return sense

@@ -34,7 +34,7 @@ def as_listing(graph: Any) -> Listing:
 def matrix_listing(matrix: Any, source: str, first_label: int = 0) -> Listing:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
-            f"{source}: an adjacency matrix must be square, not of shape {matrix.shape}; "
+            f"{source}: a matrix must be square, not of shape {matrix.shape}; "
             "pass rows of edges as a list of tuples"
         )
     if matrix.dtype.kind not in "biuf":
@@ -70,15 +70,26 @@ def tuple_listing(edges: Iterable[Any], source: str, vertices: Iterable[Hashable
             ) from None
         if isinstance(weight, dict):
             weight = weight.get("weight", 1)
-        is_real = isinstance(weight, numbers.Real | Decimal | np.bool_)
-        if not is_real or weight != weight or weight in (np.inf, -np.inf):
-            raise InputError(
-                f"{source}: the weight of edge ({tail!r}, {head!r}) is {weight!r}, "
-                "not a finite number"
-            )
-        weights.append(int(weight) if isinstance(weight, numbers.Integral) else float(weight))
+        if not _is_finite(weight):
+            checked_number(weight, f"{source}: the weight of edge ({tail!r}, {head!r})")
+        weights.append(_plain(weight))
     pairs = np.array(ends, dtype=np.int64).reshape(-1, 2)
     return Listing(source, list(indices), pairs[:, 0], pairs[:, 1], number_array(weights))
+
+
+def _is_finite(value: Any) -> bool:
+    is_real = isinstance(value, numbers.Real | Decimal | np.bool_)
+    return is_real and value == value and value not in (np.inf, -np.inf)
+
+
+def _plain(value: Any) -> int | float:
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def checked_number(value: Any, name: str) -> int | float:
+    if not _is_finite(value):
+        raise InputError(f"{name} is {value!r}, not a finite number")
+    return _plain(value)
 
 
 def number_array(values: list[Any]) -> Any:

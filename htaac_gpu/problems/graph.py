@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from htaac_gpu.arrays import Array, Csr
+from htaac_gpu.arrays import Array
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.limits import check_graph_size
 
@@ -27,6 +26,7 @@ class Listing:
     weights: Array
     mirrors_expected: bool = False  # a matrix or adjacency list gives each edge twice by design
     is_undirected: bool = False  # the source says that an edge has no direction
+    is_half_matrix: bool = False  # each entry also stands for its mirror image
 
     def warn(self, message: str) -> None:
         warn(InputWarning(f"{self.source}: {message}"))
@@ -40,13 +40,6 @@ class Graph:
     tails: Array
     heads: Array
     weights: Array
-
-    def matrix(self) -> Csr:
-        size = self.size
-        half = sparse.csr_array(
-            (self.weights.astype(np.float64), (self.tails, self.heads)), shape=(size, size)
-        )
-        return half + half.T
 
 
 def exact_numbers(values: Array, source: str) -> Array:
@@ -82,8 +75,44 @@ def _run_starts(keys: Array) -> Array:
     return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
 
 
+def with_mirrors(listing: Listing) -> Listing:
+    apart = listing.tails != listing.heads
+    return replace(
+        listing,
+        tails=np.concatenate([listing.tails, listing.heads[apart]]),
+        heads=np.concatenate([listing.heads, listing.tails[apart]]),
+        weights=np.concatenate([listing.weights, listing.weights[apart]]),
+        is_half_matrix=False,
+    )
+
+
 def simple_graph(listing: Listing) -> Graph:
     """Applies the rules for loops, repeated edges, mirrored listings and directed input."""
+    keys, weights = _arcs(listing)
+    keys >>= 1
+    if len(starts := _run_starts(keys)) < len(keys):
+        keys, weights = keys[starts], _join_directions(listing, weights, starts)
+    kept, size = weights != 0, len(listing.labels)
+    tails, heads = np.divmod(keys[kept], size)
+    return Graph(size, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
+
+
+def directed_graph(listing: Listing) -> Graph:
+    """The same rules, but the two directions between a pair stay apart."""
+    size = len(listing.labels)
+    if listing.is_undirected:
+        graph = simple_graph(listing)
+        listing.warn("the graph is undirected, so each edge is read as an arc each way")
+        both = with_mirrors(Listing("", (), graph.tails, graph.heads, graph.weights))
+        return Graph(size, both.tails, both.heads, both.weights)
+    keys, weights = _arcs(listing)
+    ends = np.array(np.divmod(keys >> 1, size), np.int32)
+    tails, heads = np.where(keys & 1, ends[::-1], ends)
+    return Graph(size, tails, heads, weights)
+
+
+def _arcs(listing: Listing) -> tuple[Array, Array]:
+    """Sorted keys and their weights, without loops and with repeats summed."""
     size = len(listing.labels)
     if size == 0:
         raise InputError(f"{listing.source}: the graph has no vertices")
@@ -106,13 +135,7 @@ def simple_graph(listing: Listing) -> Graph:
     if len(starts := _run_starts(keys)) < len(keys):
         listing.warn(f"added {_count(len(keys) - len(starts), 'repeated edge')} to the first")
         keys, weights = keys[starts], np.add.reduceat(weights, starts)
-    keys >>= 1
-    if len(starts := _run_starts(keys)) < len(keys):
-        keys, weights = keys[starts], _join_directions(listing, weights, starts)
-
-    kept = weights != 0
-    tails, heads = np.divmod(keys[kept], size)
-    return Graph(size, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
+    return keys, weights
 
 
 def _join_directions(listing: Listing, weights: Array, starts: Array) -> Array:

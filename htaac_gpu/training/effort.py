@@ -17,6 +17,7 @@ TORCH_WORK = 2e5  # its overhead for each repetition of the ring
 def _affordable_epochs(settings: Any, structure: Structure) -> float:
     """A unit of work is very roughly a nanosecond of one core."""
     work = 5 * (structure.vertices << settings.ancillas) + 0.8 * structure.matrix.nnz + 500
+    work += (len(structure.linear.rows) << settings.ancillas) / 2 if structure.linear else 0
     if settings.ansatz == "ring":
         qubits = structure.vertex_qubits + settings.ancillas
         work += 0.25 * settings.repetitions * qubits * ((1 << qubits) + 100)

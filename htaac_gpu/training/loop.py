@@ -12,7 +12,7 @@ import numpy as np
 
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS, Backend, Run
-from htaac_gpu.classical.rounding import best_hyperplane
+from htaac_gpu.classical.rounding import best_hyperplane, split, unit_rows
 from htaac_gpu.errors import SolveError
 from htaac_gpu.pace import Pace
 from htaac_gpu.problems.base import Problem
@@ -44,7 +44,7 @@ class Loop:
         epochs: int,
         deadline: float,
         threads: int,
-        carry_on: Callable[[float, float], bool],
+        carry_on: Callable[[float, float | None], bool],
     ) -> Outcome:
         """`carry_on` hears the progress and the best value after each block of epochs."""
         plan = self.plan
@@ -55,12 +55,15 @@ class Loop:
         with closing(run):
             pace = Pace(epochs, deadline, self.backend.block_seconds)
             goal, blocks = self._goal(), []
+            is_indirect = plan.structure.rank or plan.structure.balance  # signs give no value
             saved_at, has_met_target = perf_counter(), False
             if saved := self.checkpoint.running(restart):
                 run.restore(saved)
                 pace.resume(len(saved["records"]), float(saved["progress"]))
                 blocks.append(saved["records"])
-                has_met_target = self.watch.meets_target(self.score(run.best_spins()))
+                has_met_target = goal > -math.inf and self.watch.meets_target(
+                    self.score(run.best_spins())
+                )
             while not has_met_target and len(progress := pace.next_block()):
                 # A callback sees each epoch before the next one starts.
                 controls = plan.schedule.controls(progress[:1] if self.callback else progress)
@@ -73,7 +76,9 @@ class Loop:
                 if least <= goal:
                     has_met_target = self.watch.meets_target(self.score(run.best_spins()))
                     goal = math.nextafter(least, -math.inf)
-                if not carry_on(pace.progress, float(plan.structure.value(least))):
+                if not carry_on(
+                    pace.progress, None if is_indirect else float(plan.structure.value(least))
+                ):
                     break
                 if perf_counter() - saved_at >= self.checkpoint.interval:
                     self._save(restart, run, pace, blocks)
@@ -92,9 +97,9 @@ class Loop:
 
     def _goal(self) -> float:
         """The energy at which the exact scorer should be asked if the target is met."""
-        if self.watch.target is None:
-            return -math.inf
         structure = self.plan.structure
+        if self.watch.target is None or structure.rank or structure.balance:
+            return -math.inf
         return structure.energy(self.watch.target) + FLOAT32_SLACK * float(
             structure.strengths.sum()
         )
@@ -122,19 +127,35 @@ class Loop:
         self, run: Run, records: Array, hurried: bool, rng: np.random.Generator, deadline: float
     ) -> Outcome:
         plan, watch = self.plan, self.watch
-        candidates = [run.best_spins(), run.last_spins()]
-        if plan.settings.hyperplanes and plan.loss.ancillas:
-            rows = run.state().reshape(-1, 1 << plan.loss.ancillas)[: plan.loss.vertices]
-            spins = best_hyperplane(
-                plan.structure.matrix,
-                rows,
-                plan.settings.hyperplanes,
-                rng,
-                lambda: watch.interrupted or perf_counter() >= deadline,
-            )
-            candidates += [] if spins is None else [spins]
-        values = [self.score(spins) for spins in candidates]
-        final_value = max(values[1:], key=watch.merit)
+        candidates = self._candidates(
+            run, rng, lambda: watch.interrupted or perf_counter() >= deadline
+        )
+        values = [self.score(candidate) for candidate in candidates]
         best = max(range(len(values)), key=lambda index: watch.merit(values[index]))
+        final_value = max(values[1:] or values, key=watch.merit)
+        verdict = self.problem._judge(plan.structure.expand(candidates[best]))
         arrays = candidates[best], records, run.angles()
-        return Outcome(values[best], final_value, *arrays, hurried, not watch.interrupted)
+        violation = verdict.violation if verdict.unmet else 0
+        return Outcome(
+            values[best], final_value, *arrays, hurried, not watch.interrupted, violation
+        )
+
+    def _candidates(
+        self, run: Run, rng: np.random.Generator, must_stop: Callable[[], bool]
+    ) -> list[Array]:
+        """Solutions from the circuit alone. Any after the first come from its last state."""
+        structure, loss = self.plan.structure, self.plan.loss
+        planes = self.plan.settings.hyperplanes if loss.ancillas else 0
+        if not (planes or structure.rank or structure.balance):
+            return [run.best_spins(), run.last_spins()]
+        rows = run.state().reshape(-1, 1 << loss.ancillas)[: loss.vertices]
+        if structure.rank:
+            return [unit_rows(rows)]
+        if structure.balance:  # the back end's own signs ignore the balance
+            found = [split(rows[:, :1].T, structure.balance)[0]] * 2
+        else:
+            found = [run.best_spins(), run.last_spins()]
+        spins = best_hyperplane(
+            structure.matrix, rows, planes or 0, rng, must_stop, structure.balance
+        )
+        return found if spins is None else [*found, spins]

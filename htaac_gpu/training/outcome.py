@@ -15,6 +15,7 @@ class Outcome:
     angles: Array
     hurried: bool
     is_whole: bool  # False if an interruption cut it short
+    violation: float  # 0 if the constraints are met
 
     def summary(self) -> RunSummary:
         return RunSummary(

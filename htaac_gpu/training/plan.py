@@ -16,6 +16,7 @@ from htaac_gpu.spectrum import inner
 from htaac_gpu.training import presets
 from htaac_gpu.training.loss import Loss, padded, sine_series
 from htaac_gpu.training.schedule import Schedule
+from htaac_gpu.training.sides import Sides, balance_terms, linear_terms
 from htaac_gpu.training.structure import Structure
 
 PHASE_RANGE = (1e-12, 1e6)
@@ -91,10 +92,19 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
     if settings.beta:
         strengths = np.pad(structure.strengths, padding)
         balance = phase * settings.beta * (strengths - strengths.max())
+    support, sides = presets.support(settings, structure), {}
+    if structure.balance:
+        stiffness = presets.balance_stiffness(settings, structure)
+        sides |= balance_terms(
+            structure.balance.weights, structure.balance.total, weight, support, stiffness
+        )
+    if structure.linear:
+        sides |= linear_terms(structure.linear, rows, support)
     return Loss(
+        sides=Sides(**sides),
         matrix=padded(structure.matrix, rows),
         vertices=structure.vertices,
-        support=presets.support(settings, structure),
+        support=support,
         vertex_qubits=structure.vertex_qubits,
         ancillas=settings.ancillas,
         order=settings.order,
@@ -102,7 +112,9 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
         radius=radius,
         weight=weight.astype(np.float32),
         balance=(np.sin(balance) if is_exact else balance).astype(np.float32),
-        round_by_reference=settings.ancillas > 0 and settings.squeeze == 0,
+        round_by_reference=settings.ancillas > 0
+        and settings.squeeze == 0
+        and not structure.balance,
     )
 
 

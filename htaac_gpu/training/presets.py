@@ -33,6 +33,7 @@ SQUEEZE = 0.9
 NOISE = 0.25
 STEP_SHARE = 0.4  # of the largest stable step
 HYPERPLANES = 32
+MOST_ANCILLAS = 8
 
 
 def _fill(settings: Settings, **defaults: Any) -> Any:
@@ -60,6 +61,11 @@ def default_ancillas(settings: Settings) -> int:
 def resolve(settings: Settings, structure: Structure) -> Settings:
     """Fills every open setting, except epochs and restarts that a time limit will plan."""
     settings = _fill(settings, ansatz=choose_ansatz(settings))
+    if structure.rank:  # the state itself is the answer, so it stays mixed and is not rounded
+        ancillas = min(max(structure.rank - 1, 1).bit_length(), MOST_ANCILLAS)
+        settings = _fill(
+            settings, ancillas=ancillas, squeeze=0.0, noise=0.0, hyperplanes=0, restarts=1
+        )
     if settings.order:
         settings = replace(settings, order=min(settings.order, structure.vertex_qubits))
     settings = (_paper if settings.preset == "paper" else _default)(settings, structure)
@@ -140,6 +146,12 @@ def stiffness_per_penalty(settings: Settings, structure: Structure) -> float:
     return 2 * share * structure.mean_weight / (strings * structure.field)
 
 
+def balance_stiffness(settings: Any, structure: Structure) -> float:
+    """Beside a row's own constraint. It must outweigh all that the lopsided state would gain."""
+    own = 2 * settings.penalty * stiffness_per_penalty(settings, structure)
+    return max(1.0, structure.spread(weighted=weighs_rows(settings, structure)) / (own or 1))
+
+
 def _default(settings: Settings, structure: Structure) -> Settings:
     is_tree = settings.ansatz == "tree"
     chosen = _fill(
@@ -167,7 +179,7 @@ def _default(settings: Settings, structure: Structure) -> Settings:
     )
     if chosen.learning_rate is None:
         chosen = replace(chosen, learning_rate=_learning_rate(chosen, structure))
-    if not chosen.time_limit:
+    if structure.rank or not chosen.time_limit:
         chosen = _fill(chosen, epochs=effort.default_epochs(chosen, structure))
         chosen = _fill(chosen, restarts=effort.default_restarts(chosen, structure))
     return cast(Settings, chosen)
@@ -179,5 +191,10 @@ def _learning_rate(settings: Any, structure: Structure) -> float:
     stiffness = settings.penalty * stiffness_per_penalty(settings, structure)
     spread = structure.spread(weighted=weighs_rows(settings, structure))
     # Heavy-ball steps are stable below 2 (1 + momentum) / curvature.
-    curvature = max(spread + 2 * stiffness + settings.squeeze, 1)
+    sides = bool(structure.linear) + (
+        balance_stiffness(settings, structure) if structure.balance else 0
+    )
+    curvature = max(
+        spread + 2 * stiffness * max(1, sides + 0.5 * bool(sides)) + settings.squeeze, 1
+    )
     return float(STEP_SHARE * 2 * (1 + settings.momentum) / curvature)

@@ -64,7 +64,7 @@ class Restarts:
     def _train(self, worker: int, restart: int, deadline: float) -> Outcome:
         watch = self._loop.watch
 
-        def carry_on(progress: float, value: float) -> bool:
+        def carry_on(progress: float, value: float | None) -> bool:
             self._progress[worker] = progress
             by_count = (len(self._runs) + sum(self._progress)) / self._count
             by_time = (perf_counter() - self._start) / max(self._deadline - self._start, 1e-9)
@@ -94,9 +94,11 @@ class Restarts:
 
     def _keep(self, worker: int, restart: int, outcome: Outcome) -> None:
         watch = self._loop.watch
-        hit = watch.meets_target(outcome.value)
+        hit = watch.meets_target(outcome.value) and not outcome.violation
         # The first restart to meet the target wins, and those after it never count.
-        rank = (1, -restart) if hit else (0, watch.merit(outcome.value), -restart)
+        rank = (
+            (1, -restart) if hit else (0, -outcome.violation, watch.merit(outcome.value), -restart)
+        )
         with self._lock:
             self._progress[worker] = 0
             self._runs[restart] = outcome.summary()

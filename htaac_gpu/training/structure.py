@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.problems.base import Encoding
+from htaac_gpu.problems.encoding import Encoding
 from htaac_gpu.spectrum import extreme_eigenvalues, radius_bound, rescaled, row_norms
 
 LEAST_ROW_WEIGHT = 0.1
@@ -20,6 +20,10 @@ class Structure:
         matrix = encoding.matrix
         self._size = matrix.shape[0]
         self._kept: Array | slice = slice(None)
+        self.balance, self.rank = encoding.balance, encoding.rank
+        self.linear = encoding.linear if encoding.linear and encoding.linear.count else None
+        self.has_reference = encoding.has_reference
+        drop_isolated &= not encoding.needs_every_row
         if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
             self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
             matrix = matrix[self._kept][:, self._kept]
@@ -46,6 +50,8 @@ class Structure:
 
     def expand(self, spins: Spins) -> Spins:
         """Puts the isolated vertices back."""
+        if len(spins) == self._size:
+            return spins
         everyone = np.ones(self._size, dtype=np.int8)
         everyone[self._kept] = spins
         return everyone
@@ -58,12 +64,12 @@ class Structure:
     @cached_property
     def field(self) -> float:
         """The typical size of (W s)_i for random spins: the unit of the loss's other terms."""
-        return float(self._norms.mean()) or 1.0
+        return float(self._norms.max() if self.linear else self._norms.mean()) or 1.0
 
     @cached_property
     def row_weights(self) -> Array:
         """How strongly each vertex is held, beside the typical one."""
-        return np.asarray(np.maximum(self._norms / self.field, LEAST_ROW_WEIGHT))
+        return np.maximum(self._norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
 
     @cached_property
     def norm(self) -> float:

@@ -20,6 +20,16 @@ struct Sparse {
     const Weight* weights;
 };
 
+// Mirrors training/sides.py.
+struct SideSpec {
+    const float* overlap;  // or null
+    double overlap_target;
+    size_t count;  // of linear constraints
+    const float *lower, *upper, *is_hard, *factors, *row_factors;
+    const int64_t *owner_starts, *row_starts;
+    const int32_t *firsts, *seconds, *partners, *owners;
+};
+
 // Mirrors training/loss.py, which defines the terms. Every array has one entry a row.
 struct LossSpec {
     Sparse<float> matrix;
@@ -33,6 +43,7 @@ struct LossSpec {
     const float* weight;
     const float* balance;
     bool round_by_reference;
+    SideSpec sides;
 };
 
 enum class Optimizer { adam, amsgrad, natural };
@@ -82,12 +93,19 @@ public:
     virtual void restore(const Snapshot& snapshot) = 0;
 };
 
+// Asks that the sum of weights * spins be `total`. With null weights it asks nothing.
+struct BalanceSpec {
+    const float* weights;
+    float total;
+};
+
 // Metropolis sweeps of one replica in each SIMD lane.
 class Annealer {
 public:
     virtual ~Annealer() = default;
-    // `temperatures` is sweeps x replicas. Returns how many sweeps ran within `seconds`.
-    virtual size_t sweep(const float* temperatures, size_t sweeps, double seconds) = 0;
+    // `temperatures` is sweeps x replicas, and `strengths` weighs the square of the balance's error in
+    // each sweep. Returns how many sweeps ran within `seconds`.
+    virtual size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) = 0;
     virtual void read_spins(int8_t* replica_by_vertex) const = 0;
 };
 
@@ -100,7 +118,7 @@ struct SimdPath {
                                      uint32_t seed);
     std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
                                      uint32_t seed);
-    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, const int8_t* spins, uint32_t seed);
+    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, BalanceSpec, const int8_t* spins, uint32_t seed);
     void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
 };
 

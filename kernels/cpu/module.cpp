@@ -6,6 +6,7 @@
 #include <string>
 
 #include "api.hpp"
+#include "balance.hpp"
 #include "graph.hpp"
 
 namespace py = pybind11;
@@ -68,11 +69,47 @@ struct Matrix {
     }
 };
 
+// Views of the arrays of a training.sides.Sides, which it keeps alive.
+class SideArrays {
+public:
+    SideSpec view{};
+
+    SideArrays(const py::object& sides, size_t rows) : sides_(sides) {
+        if (py::len(sides.attr("overlap"))) view.overlap = borrow<float>("overlap", rows);
+        view.overlap_target = sides.attr("overlap_target").cast<double>();
+        if (!(view.count = py::len(sides.attr("lower")))) return;
+        view.lower = borrow<float>("lower", view.count);
+        view.upper = borrow<float>("upper", view.count);
+        view.is_hard = borrow<float>("is_hard", view.count);
+        view.owner_starts = borrow<int64_t>("owner_starts", view.count + 1);
+        view.row_starts = borrow<int64_t>("row_starts", rows + 1);
+        const size_t entries = view.owner_starts[view.count], ends = view.row_starts[rows];
+        view.firsts = borrow<int32_t>("firsts", entries);
+        view.seconds = borrow<int32_t>("seconds", entries);
+        view.factors = borrow<float>("factors", entries);
+        view.partners = borrow<int32_t>("partners", ends);
+        view.owners = borrow<int32_t>("owners", ends);
+        view.row_factors = borrow<float>("row_factors", ends);
+    }
+
+private:
+    template <class T>
+    const T* borrow(const char* name, size_t size) {
+        const auto array = sized<T>(sides_.attr(name), size);
+        kept_.append(array);
+        return array.data();
+    }
+
+    py::object sides_;
+    py::list kept_;
+};
+
 class PyTrainer {
 public:
     PyTrainer(const std::string& simd, const py::object& loss, const py::object& circuit, const std::string& optimizer,
               const py::object& angles, uint32_t seed)
-        : matrix_(loss.attr("matrix")), weight_(sized<float>(loss.attr("weight"), matrix_.view.rows)),
+        : matrix_(loss.attr("matrix")), sides_(loss.attr("sides"), matrix_.view.rows),
+          weight_(sized<float>(loss.attr("weight"), matrix_.view.rows)),
           balance_(sized<float>(loss.attr("balance"), matrix_.view.rows)), vertices_(loss.attr("vertices").cast<size_t>()) {
         const LossSpec spec{matrix_.view,
                             vertices_,
@@ -84,7 +121,8 @@ public:
                             loss.attr("radius").cast<float>(),
                             weight_.data(),
                             balance_.data(),
-                            loss.attr("round_by_reference").cast<bool>()};
+                            loss.attr("round_by_reference").cast<bool>(),
+                            sides_.view};
         const int qubits = spec.vertex_qubits + spec.ancillas;
         require(spec.vertex_qubits >= 1 && spec.ancillas >= 0 && qubits <= 30, "qubit count out of range");
         require(spec.matrix.rows == size_t{1} << spec.vertex_qubits, "the matrix must have a row for each basis state");
@@ -185,6 +223,7 @@ private:
 
     static constexpr py::ssize_t CONTROLS = sizeof(Controls) / sizeof(double), RECORD = sizeof(Record) / sizeof(double);
     Matrix<float> matrix_;
+    SideArrays sides_;
     Array<float> weight_, balance_;
     size_t vertices_, amplitudes_ = 0, parameters_ = 0;
     std::unique_ptr<Trainer> trainer_;
@@ -192,13 +231,18 @@ private:
 
 class PyAnnealer {
 public:
-    PyAnnealer(const std::string& simd, const py::object& csr, const py::object& spins, uint32_t seed)
-        : matrix_(csr), annealer_(find_path(simd).annealer(matrix_.view, sized<int8_t>(spins, matrix_.view.rows).data(), seed)) {}
+    PyAnnealer(const std::string& simd, const py::object& csr, const py::object& spins, uint32_t seed,
+               const py::object& weights, float total)
+        : matrix_(csr), weights_(sized<float>(weights, py::len(weights) ? matrix_.view.rows : 0)) {
+        const BalanceSpec balance{weights_.size() ? weights_.data() : nullptr, total};
+        annealer_ = find_path(simd).annealer(matrix_.view, balance, sized<int8_t>(spins, matrix_.view.rows).data(), seed);
+    }
 
-    size_t sweep(const Array<float>& temperatures, double seconds) {
+    size_t sweep(const Array<float>& temperatures, const py::object& each_strength, double seconds) {
         require(temperatures.ndim() == 2 && temperatures.shape(1) == ANNEAL_REPLICAS, "one temperature a replica is needed");
+        const auto strengths = sized<float>(each_strength, temperatures.shape(0));
         Unlocked unlocked;
-        return annealer_->sweep(temperatures.data(), temperatures.shape(0), seconds);
+        return annealer_->sweep(temperatures.data(), strengths.data(), temperatures.shape(0), seconds);
     }
 
     Array<int8_t> spins() const {
@@ -209,6 +253,7 @@ public:
 
 private:
     Matrix<float> matrix_;
+    Array<float> weights_;
     std::unique_ptr<Annealer> annealer_;
 };
 
@@ -223,12 +268,14 @@ void relax_in_place(const std::string& simd, const py::object& csr, py::array_t<
     path.relax(matrix.view, data, vectors.shape(1), sweeps, overshoot);
 }
 
-Array<int8_t> descended(const py::object& csr, const py::object& start) {
+// `Search` changes a copy of the spins.
+template <auto Search, class... Options>
+Array<int8_t> searched(const py::object& csr, const py::object& start, Options... options) {
     const Matrix<double> matrix(csr);
     Array<int8_t> spins(matrix.view.rows, sized<int8_t>(start, matrix.view.rows).data());
     {
         Unlocked unlocked;
-        descend(matrix.view, spins.mutable_data());
+        Search(matrix.view, spins.mutable_data(), options...);
     }
     return spins;
 }
@@ -267,12 +314,13 @@ PYBIND11_MODULE(_native, module) {
         .def("snapshot", &PyTrainer::snapshot)
         .def("restore", &PyTrainer::restore);
     py::class_<PyAnnealer>(module, "Annealer")
-        .def(py::init<const std::string&, const py::object&, const py::object&, uint32_t>())
+        .def(py::init<const std::string&, const py::object&, const py::object&, uint32_t, const py::object&, float>())
         .def("sweep", &PyAnnealer::sweep)
         .def("spins", &PyAnnealer::spins);
     module.def("relax", relax_in_place, py::arg("simd"), py::arg("matrix"), py::arg("vectors").noconvert(),
                py::arg("sweeps"), py::arg("overshoot"));
-    module.def("descend", descended);
+    module.def("descend", searched<descend>);
+    module.def("descend_balanced", searched<descend_balanced, int64_t>);
     module.def("colours", colours);
     module.def("fill_counts", fill_counts);
 }

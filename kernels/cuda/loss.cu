@@ -43,6 +43,16 @@ INLINE double row_energy(const Run& run, Index row) {
     return spins[row] * field;
 }
 
+// The derivative of the further constraints with respect to one amplitude.
+INLINE float side_pull(const Run& run, Index row, Index column) {
+    float sum = run.overlap_columns ? run.overlap[row] * run.forces[column] : 0;
+    if (run.side_count == run.overlap_columns) return sum;
+    const float* forces = run.forces + run.overlap_columns;
+    for (Index k = run.row_starts[row]; k < run.row_starts[row + 1]; ++k)
+        sum += run.row_factors[k] * forces[run.owners[k]] * run.state[(Index(run.partners[k]) << run.ancillas) + column];
+    return sum;
+}
+
 // A thread for each amplitude. Training also moves the multipliers, preconditions and adds noise.
 KERNEL differentiate(const Run* __restrict__ runs, int step) {
     THIS_RUN;
@@ -60,9 +70,10 @@ KERNEL differentiate(const Run* __restrict__ runs, int step) {
         const float population = run.population[row], weight = run.weight[row], balance = run.balance[row];
         const float error = population - (row < run.support ? share : 0);
         const float residual = run.order < run.vertex_qubits ? run.residual[row] : error;
-        const float multiplier = run.multipliers[epoch % 2 * rows + row];
+        const float multiplier = multipliers_at(run, epoch)[row];
 
-        const float half = applied + (balance + weight * (2 * penalty * residual + multiplier)) * own + weight * squeeze * later;
+        const float sides = run.side_count ? side_pull(run, row, at - (row << run.ancillas)) : 0;
+        const float half = applied + sides / 2 + (balance + weight * (2 * penalty * residual + multiplier)) * own + weight * squeeze * later;
         const float gain = training && run.optimizer == NATURAL ? 2 / weight : 2;
         run.pull[at] = gain * half + (row < run.vertices ? noise * int(scramble(unsigned(at) ^ key)) : 0);
 
@@ -73,8 +84,9 @@ KERNEL differentiate(const Run* __restrict__ runs, int step) {
         sums[CONSTRAINT] += weight * residual * (penalty * residual + multiplier);
         sums[VARIANCE] += error * error * share;
         if (row < run.vertices) sums[ENERGY] += row_energy(run, row);
-        if (training) run.multipliers[(1 - epoch % 2) * rows + row] = multiplier + control(run, step, MULTIPLIER_RATE) * residual;
+        if (training) multipliers_at(run, epoch + 1)[row] = multiplier + control(run, step, MULTIPLIER_RATE) * residual;
     }
+    FOR_EACH_IN_GRID(item, run.side_count) sums[CONSTRAINT] += run.side_terms[item];
 #pragma unroll
     for (int term = 0; term < TERMS; ++term) {
         const double sum = block_sum(sums[term]);

@@ -22,6 +22,24 @@ struct Run {
     Index ancillas;
     Index order;
     Index round_by_reference;
+    // Further constraints, as in training/sides.py.
+    Index side_count;
+    Index overlap_columns;
+    const float* overlap;
+    double overlap_target;
+    const float* lower;
+    const float* upper;
+    const float* is_hard;
+    const Index* owner_starts;
+    const int* firsts;
+    const int* seconds;
+    const float* factors;
+    const Index* row_starts;
+    const int* partners;
+    const int* owners;
+    const float* row_factors;
+    float* forces;
+    float* side_terms;
     // What an epoch computes. `pull` is dLoss/dstate.
     float* state;
     float* pull;
@@ -81,6 +99,10 @@ enum Optimizer { ADAM, AMSGRAD, NATURAL };
 INLINE Index power_of_two(Index bits) { return Index(1) << bits; }
 INLINE int qubits_of(const Run& run) { return int(run.vertex_qubits + run.ancillas); }
 INLINE float control(const Run& run, int step, Control which) { return float(run.controls[Index(step) * CONTROLS + which]); }
+
+INLINE float* multipliers_at(const Run& run, Index epoch) {
+    return run.multipliers + epoch % 2 * (power_of_two(run.vertex_qubits) + run.side_count);
+}
 
 // The cosine and sine of half an angle. sincospif needs no local memory, unlike sincosf.
 INLINE float2 half_angle(float angle) {

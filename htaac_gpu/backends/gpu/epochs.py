@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.gpu.device import THREADS, Device, DeviceArray, address, blocks_for
+from htaac_gpu.backends.gpu.device import (
+    MOST_BLOCKS,
+    THREADS,
+    Device,
+    DeviceArray,
+    address,
+    blocks_for,
+)
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT, RunMemory
 from htaac_gpu.backends.optimizer import bias_corrections
 from htaac_gpu.backends.protocol import RECORD
@@ -133,6 +140,8 @@ def _launch_loss(batch: Batch) -> None:
         else:
             for each in range(1, degree + 1):
                 batch.launch("loss.apply_series", blocks_for(size), each, each)
+    if sides := max(loss.side_count for loss in losses):
+        batch.launch("sides.measure_sides", min(sides, MOST_BLOCKS))
     parts = blocks_for(size)
     batch.launch("loss.differentiate", parts)
     batch.launch("loss.conclude", 1, parts, threads=THREADS if parts > 32 else 32)

@@ -33,7 +33,7 @@ RUN_STRUCT = _struct_type()
 
 
 def _constants(circuit: Circuit, loss: Loss) -> dict[str, tuple[Any, Any]]:
-    tables = {
+    tables: dict[str, tuple[Any, Any]] = {
         "starts": (loss.matrix.indptr, np.int64),
         "columns": (loss.matrix.indices, np.int32),
         "entries": (loss.matrix.data, np.float32),
@@ -41,6 +41,9 @@ def _constants(circuit: Circuit, loss: Loss) -> dict[str, tuple[Any, Any]]:
         "balance": (loss.balance, np.float32),
         "series": (loss.series, np.float32),
     }
+    if loss.side_count:
+        arrays = ((k, v) for k, v in vars(loss.sides).items() if isinstance(v, np.ndarray))
+        tables |= {name: (array, array.dtype) for name, array in arrays}
     if isinstance(circuit, Ring):
         return tables | {"shifts": (circuit.cz_shifts(), np.float32)}
     return tables | {"damping": (circuit.damping, np.float32)}
@@ -62,7 +65,9 @@ def _working_sizes(circuit: Circuit, loss: Loss, optimizer: str) -> Sizes:
         "velocity": circuit.parameters,
         "second": circuit.parameters if optimizer != "natural" else 0,
         "largest": circuit.parameters if optimizer == "amsgrad" else 0,
-        "multipliers": 2 * rows,
+        "multipliers": 2 * (rows + loss.side_count),
+        "forces": loss.side_count,
+        "side_terms": loss.side_count,
         "turns": 2 * (circuit.parameters + circuit.qubits) if isinstance(circuit, Ring) else 0,
     }
     sizes: Sizes = {name: (count, np.float32) for name, count in floats.items()}
@@ -98,8 +103,9 @@ class RunMemory:
         for name in self.arrays.keys() & set(RUN_STRUCT.names or ()):
             self.struct[name] = address(self.arrays[name])
         shape = "degree radius vertices support vertex_qubits ancillas order round_by_reference"
-        for name in shape.split():
+        for name in *shape.split(), "side_count", "overlap_columns":
             self.struct[name] = getattr(loss, name)
         self.struct["optimizer"] = OPTIMIZERS.index(optimizer)
+        self.struct["overlap_target"] = loss.sides.overlap_target
         self.struct["seed"] = seed
         self.struct["best_energy"] = np.inf

@@ -17,6 +17,13 @@ def walsh_transform(values: torch.Tensor) -> torch.Tensor:
     return values
 
 
+def _sums(terms: torch.Tensor, starts: torch.Tensor) -> torch.Tensor:
+    """Segment by segment, not by atomics, so that it repeats on a GPU."""
+    if not len(terms):
+        return terms.new_zeros(len(starts) - 1, *terms.shape[1:])
+    return torch.segment_reduce(terms, "sum", offsets=starts, unsafe=True)
+
+
 class TorchLoss:
     def __init__(self, loss: Loss, device: str) -> None:
         def tensor(values: Any, dtype: torch.dtype = torch.float32) -> torch.Tensor:
@@ -30,14 +37,42 @@ class TorchLoss:
         self._weight, self._balance = tensor(loss.weight), tensor(loss.balance)
         self._target = tensor((rows < loss.support) / loss.support)
         self._kept = tensor(((rows > 0) & (np.bitwise_count(rows) <= loss.order)) / len(rows))
-        self.multipliers = tensor(np.zeros(len(rows)))
+        self.multipliers = tensor(np.zeros(len(rows) + loss.side_count))
+        self._sides = {
+            name: tensor(array, torch.float32 if array.dtype.kind == "f" else torch.int64)
+            for name, array in vars(loss.sides).items()
+            if isinstance(array, np.ndarray)
+        }
 
     def _product(self, dense: torch.Tensor) -> torch.Tensor:
-        """Summed row by row, not by atomics, so that it repeats on a GPU."""
-        if not len(self._entries):
-            return torch.zeros_like(dense)
-        terms = self._entries[:, None] * dense[self._columns]
-        return torch.segment_reduce(terms, "sum", offsets=self._starts, unsafe=True)
+        return _sums(self._entries[:, None] * dense[self._columns], self._starts)
+
+    def _side_terms(
+        self, rows: torch.Tensor, penalty: float
+    ) -> tuple[Any, Any, list[torch.Tensor]]:
+        """The further constraints' loss, its derivative, and how their multipliers drift."""
+        sides, columns = self._sides, self._loss.overlap_columns
+        of_overlap, of_linear = self.multipliers[len(rows) :].tensor_split([columns])
+        loss: Any = 0
+        pull: Any = 0
+        drifts = [torch.zeros_like(of_overlap), torch.zeros_like(of_linear)]
+        if columns:
+            error = drifts[0] = sides["overlap"] @ rows
+            error[0] -= self._loss.sides.overlap_target
+            loss = error @ (penalty * error + of_overlap)
+            pull = torch.outer(sides["overlap"], 2 * penalty * error + of_overlap)
+        if len(of_linear) and penalty:
+            products = sides["factors"] * (rows[sides["firsts"]] * rows[sides["seconds"]]).sum(
+                dim=1
+            )
+            shift = of_linear / (2 * penalty)
+            shifted = _sums(products, sides["owner_starts"]) + shift
+            outside = shifted - shifted.clamp(sides["lower"], sides["upper"])
+            loss = loss + penalty * (outside.square() - shift.square()).sum()
+            forces = 2 * penalty * sides["row_factors"] * outside[sides["owners"]]
+            pull = pull + _sums(forces[:, None] * rows[sides["partners"]], sides["row_starts"])
+            drifts[1] = sides["is_hard"] * (outside - shift)
+        return loss, pull, drifts
 
     def measure(
         self, state: torch.Tensor, controls: Array, training: bool
@@ -53,17 +88,21 @@ class TorchLoss:
             residual = walsh_transform(self._kept * walsh_transform(error))
         applied = loss.apply(rows, self._product)
         signs = 1 - 2 * ((rows @ rows[0] if loss.round_by_reference else rows[:, 0]) < 0).double()
+        multipliers = self.multipliers[: len(rows)]
+        side_loss, side_pull, drifts = self._side_terms(rows, penalty)
         terms = [
             rows * applied,
             self._balance * populations,
-            self._weight * residual * (penalty * residual + self.multipliers),
+            (self._weight * residual * (penalty * residual + multipliers)).sum() + side_loss,
             squeeze * self._weight[:, None] * later.square(),
             signs * self._product(signs[:, None])[:, 0],
             error.square() / loss.support,
         ]
-        own = self._balance + self._weight * (2 * penalty * residual + self.multipliers)
+        own = self._balance + self._weight * (2 * penalty * residual + multipliers)
         half = applied + own[:, None] * rows + squeeze * self._weight[:, None] * later
         if training:
-            self.multipliers = self.multipliers + named["multiplier_rate"] * residual
+            self.multipliers = self.multipliers + named["multiplier_rate"] * torch.cat(
+                [residual, *drifts]
+            )
         record = torch.stack([term.sum(dtype=torch.float64) for term in terms])
-        return record, 2 * half.view(-1), signs[: loss.vertices].to(torch.int8)
+        return record, (2 * half + side_pull).view(-1), signs[: loss.vertices].to(torch.int8)

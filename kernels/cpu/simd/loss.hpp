@@ -11,7 +11,7 @@ public:
           block_size(std::min(rank << spec.vertex_qubits, std::max<size_t>(512, 16 * rank))),
           blocks((live_rows * rank + block_size - 1) / block_size),
           spec_(spec), block_rows_(block_size / rank), rows_(spec.matrix.rows), precondition_(precondition),
-          seed_(seed), rounding_(spec), sums_(blocks), weight_(spec.weight, rows_), balance_(spec.balance, rows_),
+          seed_(seed), rounding_(spec), sides_(spec.sides, spec.vertices, rank), sums_(blocks), weight_(spec.weight, rows_), balance_(spec.balance, rows_),
           target_(rows_), population_(rows_), multiplier_(rows_), later_columns_(rank) {
         std::fill_n(+target_, spec.support, float(1.0 / spec.support));
         std::fill_n(later_columns_ + 1, rank - 1, 1.0f);
@@ -38,7 +38,8 @@ public:
     }
 
     // Between the passes: whatever needs the whole state.
-    void prepare(const float* state, Team& team) {
+    void prepare(const float* state, const Controls& controls, bool training, Team& team) {
+        if (!sides_.empty()) side_loss_ = sides_.measure(state, controls, training);
         if (spec_.round_by_reference) rounding_.by_reference(state);
         if (limits_order()) project_onto_strings();
         if (is_polynomial()) apply_series(state, team);
@@ -52,12 +53,14 @@ public:
         const RowFactors factors{scratch, scratch + stride, scratch + 2 * stride};
         diagonal_terms(block, controls, training, factors);
         HTAAC_WITH_ROW_SHAPE(rank, row_terms, state, block, controls, factors, derivative)
+        if (!sides_.empty()) sides_.pull(state, first_row, block_rows_, factors.product, 0.5f / linear_factor(), derivative);
         if (training && controls.noise != 0) add_noise(block, controls.noise, derivative);
         sums_[block].energy = rounding_.energy_change(first_row, first_row + block_rows_);
     }
 
     Record end_epoch(bool training) {
         Record all{};
+        all.constraint = side_loss_;
         for (const Record& part : sums_) {
             all.objective += part.objective;
             all.balance += part.balance;
@@ -73,12 +76,14 @@ public:
 
     void save(Snapshot& snapshot) const {
         snapshot.multipliers.assign(+multiplier_, multiplier_ + rows_);
+        snapshot.multipliers.insert(snapshot.multipliers.end(), sides_.multipliers.begin(), sides_.multipliers.end());
         snapshot.epoch = epoch_;
         rounding_.save(snapshot);
     }
 
     void restore(const Snapshot& snapshot) {
         std::copy_n(snapshot.multipliers.data(), rows_, +multiplier_);
+        sides_.multipliers.assign(snapshot.multipliers.begin() + rows_, snapshot.multipliers.end());
         epoch_ = snapshot.epoch;
         rounding_.restore(snapshot);
     }
@@ -210,6 +215,8 @@ private:
     const uint32_t seed_;
     uint32_t epoch_ = 0;
     Rounding rounding_;
+    Sides sides_;
+    double side_loss_ = 0;
     std::vector<Record> sums_;
     Floats weight_, balance_, target_, population_, multiplier_, later_columns_;
     Floats residual_, kept_strings_, applied_, terms_[2];

@@ -65,7 +65,7 @@ private:
         forward();
         loss_.begin_epoch();
         for (size_t block = 0; block < loss_.blocks; ++block) loss_.observe(state_, block, scratch_);
-        loss_.prepare(state_, team);
+        loss_.prepare(state_, controls, !gradient, team);
         for (size_t block = 0; block < loss_.blocks; ++block)
             loss_.differentiate(state_, block, controls, !gradient, derivative_ + block * loss_.block_size, scratch_);
         backward();

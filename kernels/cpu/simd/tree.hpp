@@ -170,7 +170,7 @@ private:
         loss_.begin_epoch();
         crown_.descend(parameters_.angles, 1, roots_);
         team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) { forward_blocks(begin, end, members_[member]); });
-        loss_.prepare(state_, team);
+        loss_.prepare(state_, controls, !gradient, team);
         team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) {
             backward_blocks(begin, end, members_[member], controls, slopes);
         });

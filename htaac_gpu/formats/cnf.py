@@ -1,0 +1,73 @@
+"""DIMACS CNF, and WCNF both with a `p` line and in the form of 2022, where `h` marks hard."""
+
+import math
+from collections.abc import Iterator
+
+from htaac_gpu.formats import numbers
+from htaac_gpu.formats.dimacs import problem_line
+from htaac_gpu.formats.entries import check_count
+from htaac_gpu.formats.text import Text
+from htaac_gpu.limits import MAX_VERTICES, check_graph_size
+from htaac_gpu.problems.maxsat import Max2Sat
+
+
+def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:
+    for line, content in text.lines(("c", "C", "#")):
+        if line > after:
+            if content == "%":  # SATLIB ends its files with % and 0
+                return
+            yield from ((line, word) for word in content.split() if content[0] != "%")
+
+
+def read_cnf(text: Text) -> Max2Sat:
+    start, fields = problem_line(text)[0] or (0, [])
+    is_weighted, variables, promised, top = True, MAX_VERTICES, None, math.inf
+    if start:
+        is_weighted = fields[1:2] != [] and fields[1].lower() == "wcnf"
+        kind_fits = len(fields) in (4, 4 + is_weighted) and (
+            is_weighted or fields[1].lower() == "cnf"
+        )
+        if not kind_fits or not all(map(numbers.is_count, fields[2:4])):
+            raise text.error(start, "expected `p cnf VARIABLES CLAUSES`, or `p wcnf` and also TOP")
+        variables, promised = map(int, fields[2:4])
+        check_graph_size(variables, promised, text.at(start))
+        top = numbers.number(text, start, fields[4]) if len(fields) == 5 else top
+    soft, weights, hard = [], [], []
+    words = _words(text, start)
+    for line, word in words:
+        weight: float = 1
+        if is_weighted:
+            weight = math.inf if word in ("h", "H") else numbers.number(text, line, word)
+            if weight < 0:
+                raise text.error(line, f"the weight {word} is negative")
+        clause = _clause(text, line, words, None if is_weighted else word, variables)
+        if weight >= top:
+            hard.append(clause)
+        else:
+            soft.append(clause)
+            weights.append(weight)
+    if promised is not None:
+        check_count(text, promised, len(soft) + len(hard), "clauses")
+    if not (variables if start else any(soft + hard)):
+        raise text.error(None, "the formula has no variables")
+    return Max2Sat(soft, weights, hard=hard, variables=variables if start else 0)
+
+
+def _clause(
+    text: Text, start: int, words: Iterator[tuple[int, str]], first: str | None, variables: int
+) -> list[int]:
+    """A clause ends at 0, not at the end of a line."""
+    literals: list[int] = []
+    entry = (start, first) if first else next(words, None)
+    while entry and (literal := numbers.whole_number(text, *entry, "literal")):
+        if abs(literal) > variables:
+            raise text.error(entry[0], f"variable {abs(literal)} is past the last, {variables:,}")
+        literals += [] if literal in literals else [literal]
+        if len(literals) > 2:
+            raise text.error(
+                start, "this clause has more than 2 literals; only Max-2-SAT is solved"
+            )
+        entry = next(words, None)
+    if entry is None:
+        raise text.error(start, "the last clause does not end with 0")
+    return literals

@@ -1,0 +1,64 @@
+"""QUBO files: qbsolv's, Biq Mac's and OR-Library's."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+from htaac_gpu.formats.dimacs import problem_line
+from htaac_gpu.formats.entries import careful_entries, check_count
+from htaac_gpu.formats.numbers import is_count
+from htaac_gpu.formats.rows import Row, numeric_rows
+from htaac_gpu.formats.text import Text
+from htaac_gpu.limits import check_graph_size
+from htaac_gpu.problems.graph import Listing
+
+
+def _terms(
+    text: Text, rows: Iterable[Row], labels: range, promised: int, *, is_half_matrix: bool
+) -> Listing:
+    entries = careful_entries(text, rows, (3,), labels)
+    check_count(text, promised, len(entries.weights), "entries")
+    ends = entries.tails - labels.start, entries.heads - labels.start
+    return Listing(text.name, labels, *ends, entries.weights, is_half_matrix=is_half_matrix)
+
+
+def read_qbsolv(text: Text) -> Listing:
+    """Variables count from 0, and a coupler counts once."""
+    header, rows = problem_line(text)
+    line, fields = header or (None, [])
+    if len(fields) != 6 or not all(map(is_count, fields[3:])):
+        raise text.error(line, "expected a line `p qubo TOPOLOGY VARIABLES DIAGONALS COUPLERS`")
+    size, diagonals, couplers = map(int, fields[3:])
+    check_graph_size(size, diagonals + couplers, text.at(line))
+    return _terms(text, rows, range(size), diagonals + couplers, is_half_matrix=False)
+
+
+def _counts(text: Text, row: Row | None) -> tuple[range, int]:
+    line, fields = row or (None, [])
+    if len(fields) != 2 or not all(map(is_count, fields)):
+        raise text.error(line, "expected the counts of variables and entries")
+    size, promised = map(int, fields)
+    check_graph_size(size, promised, text.at(line))
+    return range(1, size + 1), promised
+
+
+def read_biqmac(text: Text) -> Listing:
+    """One triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
+    rows = numeric_rows(text)
+    return _terms(text, rows, *_counts(text, next(rows, None)), is_half_matrix=True)
+
+
+def read_orlib(text: Text, instance: int | None) -> Listing:
+    """A count, then that many problems in Biq Mac's form."""
+    rows = numeric_rows(text)
+    line, fields = next(rows, (None, []))
+    if len(fields) != 1 or not is_count(fields[0]):
+        raise text.error(line, "expected the count of problems")
+    count = int(fields[0])
+    if (instance or 1) > count:
+        raise text.error(line, f"there are {count} problems, so no instance {instance or 1}")
+    if instance is None and count > 1:
+        text.warn(line, f"read the first of {count} problems; --instance chooses another")
+    for _ in range(instance or 1):
+        labels, promised = _counts(text, next(rows, None))
+        listing = _terms(text, islice(rows, promised), labels, promised, is_half_matrix=True)
+    return listing

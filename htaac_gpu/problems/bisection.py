@@ -1,0 +1,44 @@
+"""Cuts with sides of fixed sizes."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from htaac_gpu.problems.encoding import Balance, Encoding
+from htaac_gpu.problems.maxcut import Cut
+from htaac_gpu.settings import Option
+
+RATIO = Option(float, "", "", above=0, most=1)
+
+
+class Bisection(Cut):
+    def __init__(self, graph: Any, *, ratio: float = 0.5) -> None:
+        ratio = RATIO.accept("ratio", ratio)
+        super().__init__(graph)
+        self._ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
+
+    def _encode(self) -> Encoding:
+        balance = Balance(np.ones(self.size), self.size - 2 * self._ones)
+        return replace(super()._encode(), balance=balance, needs_every_row=True)
+
+
+class MaxBisection(Bisection):
+    """The heaviest cut with `ratio` of the vertices, to the nearest, on side 1. A half rounds down.
+
+    `graph` is as for `MaxCut`.
+    """
+
+    name = "max-bisection"
+    sense = "max"
+
+
+class MinBisection(Bisection):
+    """The lightest cut with `ratio` of the vertices, to the nearest, on side 1. A half rounds down.
+
+    `graph` is as for `MaxCut`.
+    """
+
+    name = "min-bisection"
+    sense = "min"

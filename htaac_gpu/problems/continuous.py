@@ -1,0 +1,52 @@
+"""What problems share whose answer is the matrix X itself."""
+
+import math
+import numbers
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from htaac_gpu.arrays import Array
+from htaac_gpu.errors import InputError
+from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Verdict
+from htaac_gpu.problems.encoding import Linear
+
+TOLERANCE = 1e-6  # a constraint is met within this, times its own size where that is above 1
+
+
+def interval(wanted: Any, name: str) -> tuple[float, float]:
+    """From a number, or from a pair in which None leaves an end open."""
+    ends = [wanted, wanted] if isinstance(wanted, numbers.Real) else wanted
+    if isinstance(ends, Sequence | np.ndarray) and len(ends) == 2:
+        lower = -math.inf if ends[0] is None else ends[0]
+        upper = math.inf if ends[1] is None else ends[1]
+        are_real = isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real)
+        if are_real and lower <= upper and lower < math.inf and upper > -math.inf:
+            return float(lower), float(upper)
+    raise InputError(f"{name} must be a number or a pair (least, greatest), not {wanted!r}")
+
+
+def enough_rank(size: int, constraints: int) -> int:
+    """Some optimum has a rank below this (Barvinok, Pataki). The diagonal alone seldom needs 32."""
+    return min(size, math.isqrt(2 * (min(size, 450) + constraints)) + 1)
+
+
+class Continuous(Problem):
+    _linear: Linear
+    _scales: Array | float = 1.0  # the lengths of the factor's rows
+
+    @abstractmethod
+    def _constraint_name(self, index: int) -> str: ...
+
+    def _judge(self, solution: Array) -> Verdict:
+        linear, found = self._linear, self._linear.measure(solution)
+        misses = np.abs(found - np.clip(found, linear.lower, linear.upper)) * ~linear.is_soft
+        sizes = np.sqrt(np.bincount(linear.owners, linear.values**2, linear.count))
+        unmet = np.flatnonzero(~(misses <= TOLERANCE * np.maximum(sizes, 1)))[:MOST_UNMET_LISTED]
+        listed = [f"{self._constraint_name(k)} is missed by {misses[k]:.3g}" for k in unmet]
+        return Verdict(float(misses.max(initial=0)), listed)
+
+    def _describe(self, solution: Array) -> dict[str, Any]:
+        return {"assignment": {}, "factor": solution * np.reshape(self._scales, (-1, 1))}

@@ -1,0 +1,32 @@
+"""Maximum directed cut."""
+
+from typing import Any
+
+from htaac_gpu.arrays import Spins
+from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.convert import as_listing
+from htaac_gpu.problems.encoding import Encoding
+from htaac_gpu.problems.graph import directed_graph, exact_sum
+from htaac_gpu.problems.products import Products
+
+
+class MaxDiCut(Problem):
+    """Split a graph's vertices in two, so that the arcs from side 1 to side 0 weigh the most.
+
+    `graph` is as for `MaxCut`. An edge that its source calls undirected is an arc each way.
+    """
+
+    name = "max-dicut"
+    sense = "max"
+
+    def __init__(self, graph: Any) -> None:
+        listing = as_listing(graph)
+        arcs = directed_graph(listing)
+        self.labels, self._weights = listing.labels, arcs.weights
+        self._arcs = Products(arcs.size, arcs.tails, arcs.heads, 1, 0)
+
+    def _encode(self) -> Encoding:
+        return self._arcs.encode(self._weights, 0.0, self.sense)
+
+    def _score(self, solution: Spins) -> int | float:
+        return exact_sum(self._weights[self._arcs.hold(self._sides(solution))])
