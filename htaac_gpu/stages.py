@@ -30,6 +30,7 @@ from htaac_gpu.training.structure import Structure
 from htaac_gpu.version import __version__
 from htaac_gpu.watch import Watch
 
+NEGLIGIBLE = 1e-8  # a violation too small to buy a better value
 BOUND_SHARE = 0.3  # of a time limit
 CIRCUIT_SHARE = 0.3  # of what the bound leaves, when there is a polish
 
@@ -148,10 +149,8 @@ class Stages:
         """Meeting the constraints comes first, and then the value."""
 
         def merit(candidate: Array) -> tuple[float, float]:
-            verdict = self._problem._judge(candidate)
-            return -verdict.violation * bool(verdict.unmet), self._watch.merit(
-                self._loop.score(candidate)
-            )
+            violation = self._problem._judge(candidate).violation
+            return -max(violation, NEGLIGIBLE), self._watch.merit(self._loop.score(candidate))
 
         rng = generator(self._seed, Stream.POLISH)
         refined = self._relaxation.solve(vectors, self._structure.rank or 0, rng)

@@ -15,12 +15,13 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from htaac_gpu import MaxCut
+from htaac_gpu import SDP, MaxCut, MinBisection, NearestCorrelation
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
 from htaac_gpu.formats.source import Source
 from htaac_gpu.generate import generate, write_gset
+from htaac_gpu.problems.base import Problem
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import make_plan
 from htaac_gpu.training.structure import Structure
@@ -57,7 +58,8 @@ def brute_force_cut(matrix):
 
 
 def plan_for(graph, **settings):
-    structure = Structure(MaxCut(graph)._encode(), drop_isolated=False)
+    problem = graph if isinstance(graph, Problem) else MaxCut(graph)
+    structure = Structure(problem._encode(), drop_isolated=False)
     return make_plan(Settings(**settings), structure)
 
 
@@ -148,3 +150,17 @@ def wait_until(condition):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
     return found
+
+
+def problem_of(kind):
+    """A graph of some size, or one of three problems that use every kind of further constraint."""
+    if isinstance(kind, int) and kind > 600:
+        return generate("skewed", kind, degree=4)
+    if isinstance(kind, int):
+        return random_matrix(kind, density=0.9 if kind < 9 else 0.2)
+    if kind == "balance":
+        return MinBisection(random_matrix(300, density=0.05), ratio=0.3)
+    if kind == "soft":
+        return NearestCorrelation(random_matrix(5, density=1) / 4, {(0, 1): (0.5, None)})
+    constraints = [(random_matrix(9, 1), (-1, 1)), (np.ones((9, 9)), 0), (random_matrix(9, 2), 3)]
+    return SDP(random_matrix(9), constraints)

@@ -92,3 +92,27 @@ def test_fill_counts_match_a_dense_factor():
     expected = np.count_nonzero(factor, axis=0) - 1
     assert kernels.fill_counts(matrix, expected.sum()).tolist() == expected.tolist()
     assert kernels.fill_counts(matrix, expected.sum() - 1) is None
+
+
+def test_annealer_under_a_balance_is_the_plain_one_on_the_dense_matrix(simd):
+    matrix, spins, weights = csr(23), np.ones(24, np.int8), np.arange(23) % 4 - 1.0
+    temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, kernels.ANNEAL_REPLICAS))
+    annealer = kernels.Annealer(simd, matrix, spins[:23], 5, weights, 0)
+    annealer.sweep(temperatures, np.full(15, 0.5), np.inf)
+    dense = matrix.toarray() + 0.5 * (np.outer(weights, weights) - np.diag(weights**2))
+    for replica, found in enumerate(annealer.spins()):
+        random = scramble((5 + scramble(replica)) % 2**32) | 1
+        assert (
+            found.tolist()
+            == twin_anneal(dense, spins[:23], temperatures[:, replica], random).tolist()
+        )
+
+
+@pytest.mark.parametrize("total", [-12, -4, 0, 10])
+def test_balanced_descent_reaches_the_sum_and_never_climbs(total):
+    matrix = csr(12)
+    balanced = kernels.descend_balanced(matrix, np.ones(12, np.int8), total)
+    start = np.random.default_rng(0).permutation(balanced)
+    found = kernels.descend_balanced(matrix, start, total)
+    assert balanced.sum() == found.sum() == total
+    assert found @ (matrix @ found) <= start @ (matrix @ start) - (total > -12)

@@ -11,6 +11,7 @@ from helpers import (
     halfway,
     optional,
     plan_for,
+    problem_of,
     random_matrix,
     start,
 )
@@ -18,7 +19,6 @@ from helpers import (
 from htaac_gpu import MaxCut, SolveError, Solver
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.routing import open_backend
-from htaac_gpu.generate import generate
 
 PAPER = {"preset": "paper", "repetitions": 2}
 RINGS = [
@@ -31,6 +31,8 @@ RINGS = [
     (800, PAPER),
     (1500, PAPER | {"ancillas": 1, "order": 4}),
     (5000, PAPER | {"repetitions": 1}),
+    ("balance", {"repetitions": 2}),
+    ("mixed", {"repetitions": 2, "ancillas": 2}),
 ]
 TREES = [
     (3, {"ancillas": 0}),
@@ -41,6 +43,9 @@ TREES = [
     (256, {"optimizer": "amsgrad"}),
     (300, {}),
     (3000, {"objective": "exact", "order": 3}),
+    ("balance", {}),
+    ("soft", {}),
+    ("mixed", {}),
 ]
 GPU_BACKENDS = ["custatevec"]
 BACKENDS = [
@@ -58,14 +63,6 @@ def backend(request):
     if is_emulated:
         request.getfixturevalue("gpu")
     return open_backend(name)
-
-
-def graph_of(size):
-    return (
-        random_matrix(size, density=0.9 if size < 9 else 0.2)
-        if size < 500
-        else generate("skewed", size, degree=4)
-    )
 
 
 def assert_same_run(backend, plan):
@@ -99,13 +96,13 @@ def assert_same_run(backend, plan):
 
 @pytest.mark.parametrize(("size", "settings"), RINGS, ids=str)
 def test_ring(backend, size, settings):
-    assert_same_run(backend, plan_for(graph_of(size), **settings))
+    assert_same_run(backend, plan_for(problem_of(size), **settings))
 
 
 @pytest.mark.parametrize("backend", BACKENDS[1:], indirect=True)
 @pytest.mark.parametrize(("size", "settings"), TREES, ids=str)
 def test_tree(backend, size, settings):
-    assert_same_run(backend, plan_for(graph_of(size), **settings))
+    assert_same_run(backend, plan_for(problem_of(size), **settings))
 
 
 def test_stops_at_the_goal_and_at_the_deadline(backend):

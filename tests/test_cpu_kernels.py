@@ -9,6 +9,7 @@ from helpers import (
     halfway,
     optional,
     plan_for,
+    problem_of,
     random_matrix,
     start,
 )
@@ -38,6 +39,11 @@ SETTINGS = [
     (300, {"ancillas": 5}),
     (600, {"ancillas": 0, "beta": 0.2}),
     (40, {"preset": "paper", "ansatz": "tree"}),
+    ("balance", {}),
+    ("balance", {"ancillas": 0}),
+    ("soft", {}),
+    ("mixed", {"ancillas": 5}),
+    ("mixed", RING | {"ancillas": 1}),
 ]
 every_setting = pytest.mark.parametrize(("size", "settings"), SETTINGS, ids=str)
 
@@ -105,7 +111,7 @@ def test_tree_state_equals_its_gate_list(size, ancillas):
 
 @every_setting
 def test_loss_and_gradient(size, settings):
-    plan = plan_for(random_matrix(size, density=0.9 if size < 9 else 0.2), **settings)
+    plan = plan_for(problem_of(size), **settings)
     run, controls = start(CpuBackend(), plan), halfway(plan)
     run.advance(np.tile(controls, (4, 1)), -np.inf, np.inf, 1)
     twin = twins.TwinRun(plan, start(CpuBackend(), plan).angles())
@@ -129,7 +135,7 @@ def test_loss_and_gradient(size, settings):
 
 @every_setting
 def test_steps(size, settings):
-    plan = plan_for(random_matrix(size, density=0.9 if size < 9 else 0.2), **settings)
+    plan = plan_for(problem_of(size), **settings)
     run = start(CpuBackend(), plan)
     first = run.angles()
     twin = twins.TwinRun(plan, first)
@@ -138,7 +144,7 @@ def test_steps(size, settings):
     expected = np.array([twin.step(row) for row in controls])
     assert_close(records[:, :4], expected[:, :4], 2e-3)
     assert_moved_alike(first, run.angles(), twin.angles)
-    best = np.pad(run.best_spins(), (0, len(twin.matrix) - size))
+    best = np.pad(run.best_spins(), (0, len(twin.matrix) - plan.loss.vertices))
     assert best @ twin.matrix @ best == records[:, 4].min()
 
 

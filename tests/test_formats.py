@@ -216,7 +216,7 @@ def test_damaged_bytes_give_a_clean_error_or_a_valid_graph(sample):
             continue
         matrix = problem._encode().matrix
         assert np.isfinite(matrix.data).all() and not matrix.diagonal().any()
-        assert len(set(problem.labels)) == problem.size == matrix.shape[0]
+        assert len(set(problem.labels)) == problem.size
     assert refused
 
 

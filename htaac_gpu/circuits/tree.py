@@ -25,6 +25,7 @@ class Tree:
     vertex_qubits: int
     ancillas: int
     support: int
+    is_fine: bool = False  # every column matters, so deep nodes must not be slowed
 
     @property
     def qubits(self) -> int:
@@ -37,7 +38,7 @@ class Tree:
     @property
     def damping(self) -> list[float]:
         """Added, level by level, to the probability that divides a node's gradient."""
-        damping = METRIC_DAMPING * 2 ** max(self.ancillas - 2, 0)
+        damping = METRIC_DAMPING * (0.5 if self.is_fine else 2 ** max(self.ancillas - 2, 0))
         return [damping / min(self.support, 1 << level) for level in range(self.qubits)]
 
     def initial_angles(self, rng: np.random.Generator) -> Array:

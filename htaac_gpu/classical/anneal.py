@@ -14,9 +14,11 @@ from htaac_gpu.watch import Watch
 # Temperatures are in units of the typical field on a spin. The cooler replicas keep the large
 # features of their start; the hotter ones forget them.
 FIRST_TEMPERATURES = np.linspace(0.45, 0.7, kernels.ANNEAL_REPLICAS)
+# A balance makes attracting spins form domains, whose walls move only when it is far hotter.
+FIRST_WITH_BALANCE = np.geomspace(0.55, 2.5, kernels.ANNEAL_REPLICAS)
 LAST_TEMPERATURE = 0.11
 QUENCH_START = 0.96
-BALANCE_STRENGTHS = (0.0005, 0.05)  # at the start and at the end
+BALANCE_STRENGTHS = (0.003, 0.1)  # at the start and at the end
 
 
 class Annealing:
@@ -84,8 +86,9 @@ class Annealing:
         """Each replica's temperature, and the balance's strength."""
         cooled = np.minimum(progress / QUENCH_START, 1)[:, None]
         quench = np.minimum((1 - progress) / (1 - QUENCH_START), 1)[:, None]
-        temperatures = (1 - cooled) * FIRST_TEMPERATURES + cooled * self._last
-        if self._last < LAST_TEMPERATURE:
-            temperatures = FIRST_TEMPERATURES ** (1 - cooled) * self._last**cooled
+        hottest = FIRST_WITH_BALANCE if self.balance else FIRST_TEMPERATURES
+        temperatures = (1 - cooled) * hottest + cooled * self._last
+        if self.balance or self._last < LAST_TEMPERATURE:  # a wide range
+            temperatures = hottest ** (1 - cooled) * self._last**cooled
         first, last = BALANCE_STRENGTHS
         return quench * temperatures, first * (last / first) ** progress**2

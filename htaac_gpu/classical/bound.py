@@ -65,7 +65,11 @@ def certify(
     has_time = perf_counter() < deadline and not watch.interrupted
     elimination = plan_elimination(matrix) if has_time else None
     # Lanczos errs towards too small a shift, so try a little more, then much more.
-    shift = 1.3 * shift + 0.1 * TOLERANCE * abs(estimate.energy) / prices.sum() + 1e-300
+    shift = (
+        1.3 * shift
+        + 0.1 * TOLERANCE * abs(estimate.energy) / prices.sum()
+        + (1e-9 if border else 1e-300)
+    )
     for _ in range(ATTEMPTS):
         if watch.interrupted:
             return None

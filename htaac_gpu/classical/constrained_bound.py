@@ -13,7 +13,7 @@ from htaac_gpu.classical.relaxation import Relaxation
 from htaac_gpu.problems.encoding import Balance, Linear
 from htaac_gpu.spectrum import extreme_eigenvalues, row_norms
 
-RANK = 12  # for a start that is only spins
+RANK = 20  # for a start that is only spins
 TOLERANCE = 1e-6
 STIFF_BALANCE = 1e4  # beside the matrix; a sum that must vanish has no finite best multiplier
 ROUNDING = 1e-13

@@ -17,6 +17,7 @@ from htaac_gpu.watch import Watch
 
 CHAINS = 2  # fixed, so that the thread count changes no result
 ROUNDS = 2
+ROUNDS_WITH_BALANCE = 8
 ROUND_WORK = 5e8  # matrix entries visited by each chain
 SWEEPS_RANGE = (200, 3000)
 SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill
@@ -56,8 +57,9 @@ class Polish:
         annealing = self._annealing()
         sweeps = float(np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE))
         sweeps /= 4 if self.fill_time else 1
+        most_rounds = ROUNDS_WITH_BALANCE if self.balance else ROUNDS
         rounds, tightenings = 0, MOST_TIGHTENINGS
-        while (self.fill_time or rounds < ROUNDS) and self._may_go_on():
+        while (self.fill_time or rounds < most_rounds) and self._may_go_on():
             found = self._search(annealing, self._best, round(sweeps))
             self._offer(found)
             if tightenings and self._tighten(found):
@@ -69,7 +71,7 @@ class Polish:
             if self.fill_time:
                 sweeps = min(sweeps * SWEEPS_GROWTH, MOST_SWEEPS)
             by_time = (perf_counter() - began) / (self.deadline - began)
-            self.watch.report(by_time if self.fill_time else rounds / ROUNDS, self._value)
+            self.watch.report(by_time if self.fill_time else rounds / most_rounds, self._value)
         return self._best
 
     def _offer(self, spins: Spins) -> None:
@@ -89,7 +91,7 @@ class Polish:
         return True
 
     def _annealing(self) -> Annealing:
-        """Linear terms can nearly cancel the couplings, so they call for a look at the real fields."""
+        """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""
         fields = np.abs(self.matrix @ self._best.astype(np.float64))
         is_fine = self.has_reference and fields.any()
         coldest = COLDEST_SHARE * float(np.quantile(fields[fields > 0], 0.05)) if is_fine else None

@@ -13,6 +13,7 @@ from htaac_gpu.spectrum import row_norms
 from htaac_gpu.watch import Watch
 
 ROUNDS = 40
+FIRST_PENALTY = 4.0
 PENALTY_GROWTH = 4
 LARGEST_PENALTY = 1e7  # past this, the constraints most likely contradict each other
 MOST_STEPS = 1500  # in a round
@@ -36,11 +37,9 @@ class Relaxation:
         """Leaves the multipliers in `forces` and `balance_force`."""
         from scipy.optimize import minimize
 
-        # A nudge lets the vectors leave a saddle, and use any new columns.
         vectors = np.pad(start, ((0, 0), (0, max(rank - start.shape[1], 0))))
-        vectors = unit_rows(vectors + NUDGE * rng.standard_normal(vectors.shape))
         self._unit = float(row_norms(self.matrix).max()) or 1.0
-        self._penalty, last_miss = 1.0, math.inf
+        self._penalty, last_miss, is_stalled = FIRST_PENALTY, math.inf, True
         self.forces = np.zeros(self.linear.count if self.linear else 0)
         self.balance_force = np.zeros(vectors.shape[1])
         entries = (
@@ -48,9 +47,11 @@ class Relaxation:
         )
         steps_left = MOST_WORK / (entries * vectors.shape[1])
         for done in range(ROUNDS):
+            if is_stalled:  # a nudge lets the vectors leave a saddle, and use any new columns
+                vectors = unit_rows(vectors + NUDGE * rng.standard_normal(vectors.shape))
             options = {
                 "maxiter": int(min(MOST_STEPS, steps_left)) + 1,
-                "ftol": 1e-5 * tolerance,
+                "ftol": 1e-3 * tolerance,
                 "gtol": 1e-10,
             }
             found = minimize(
@@ -68,6 +69,7 @@ class Relaxation:
             if is_settled or steps_left <= 0 or self._penalty > LARGEST_PENALTY or self._is_due():
                 break
             self._penalty *= PENALTY_GROWTH if miss > max(last_miss / 4, tolerance) else 1
+            is_stalled = miss > max(0.9 * last_miss, NUDGE)
             last_miss = miss
         self.is_solved = True
         return vectors
@@ -81,7 +83,7 @@ class Relaxation:
             raise StopIteration
 
     def _sides(self, vectors: Array) -> tuple[float, Array, Array, float]:
-        """The constraints' part of the loss, their forces, and the largest change that those ask."""
+        """The constraints' part of the loss, their forces, and the largest miss."""
         loss, miss, forces, balance_force = 0.0, 0.0, self.forces, self.balance_force
         if linear := self.linear:
             sizes = np.bincount(linear.owners, linear.values**2, linear.count)

@@ -30,9 +30,11 @@ def is_cell(word: str) -> bool:
 def square_rows(text: Text) -> list[Row]:
     """Without a title, and without any names along the top and down the side."""
     rows = [row for row in split_rows(text, find_delimiter(text)) if not is_comment(row)]
+    count = len(rows)
     while rows and (not all(map(is_cell, rows[0][1][1:] or rows[0][1])) or not rows[0][1][0]):
         del rows[0]
-    if rows and all(len(fields) == len(rows) + 1 for _, fields in rows):
+    has_names = len(rows) < count or not all(is_cell(fields[0]) for _, fields in rows)
+    if has_names and all(len(fields) == len(rows) + 1 for _, fields in rows):
         rows = [(line, fields[1:]) for line, fields in rows]
     for line, fields in rows:
         if len(fields) != len(rows):
@@ -88,6 +90,6 @@ def _extreme(matrix: Any, goals: list[Any], constraints: dict[tuple[int, int], A
     for (i, j), value in np.ndenumerate(matrix):
         if not math.isnan(value):
             known = 1 if i == j else constraints.setdefault((min(i, j), max(i, j)), float(value))
-            if known != value:
+            if known != float(value):
                 raise InputError(f"row {i + 1}, column {j + 1} is {value:g}, but must be {known}")
     return Correlation(len(matrix), goals[0][0], constraints, sense=goals[0][1])

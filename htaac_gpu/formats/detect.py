@@ -47,7 +47,7 @@ def detect(text: Text, suffix: str, problem: str | None) -> str:
     if (name, problem) == ("gset", "qubo"):
         text.warn(
             None,
-            "read as Biq Mac's .sparse, whose entries off the diagonal count twice; --format biqmac says so",
+            "read as --format biqmac, whose entries off the diagonal count twice",
         )
         return "biqmac"
     return name

@@ -23,7 +23,7 @@ class Verdict:
 
 
 class Problem(ABC):
-    """A solution is a spin for each row of the encoding or, if that is continuous, a unit vector."""
+    """A solution is a spin for each row of the encoding or, if continuous, a unit vector."""
 
     name: ClassVar[str]
     sense: str

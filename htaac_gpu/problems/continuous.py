@@ -20,9 +20,9 @@ def interval(wanted: Any, name: str) -> tuple[float, float]:
     """From a number, or from a pair in which None leaves an end open."""
     ends = [wanted, wanted] if isinstance(wanted, numbers.Real) else wanted
     if isinstance(ends, Sequence | np.ndarray) and len(ends) == 2:
-        lower = -math.inf if ends[0] is None else ends[0]
-        upper = math.inf if ends[1] is None else ends[1]
-        are_real = isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real)
+        lower: Any = -math.inf if ends[0] is None else ends[0]
+        upper: Any = math.inf if ends[1] is None else ends[1]
+        are_real = all(isinstance(end, numbers.Real) for end in (lower, upper))
         if are_real and lower <= upper and lower < math.inf and upper > -math.inf:
             return float(lower), float(upper)
     raise InputError(f"{name} must be a number or a pair (least, greatest), not {wanted!r}")

@@ -13,6 +13,7 @@ from htaac_gpu.limits import MAX_NEAREST_SIZE, check_graph_size
 from htaac_gpu.problems.base import checked_sense
 from htaac_gpu.problems.continuous import Continuous, enough_rank, interval
 from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
+from htaac_gpu.settings import Option
 
 Constraints: TypeAlias = Mapping[tuple[int, int], Any]
 
@@ -21,7 +22,7 @@ def _entry(pair: Any, size: int) -> tuple[int, int]:
     is_pair = isinstance(pair, tuple | list) and len(pair) == 2
     if (
         not is_pair
-        or not all(isinstance(k, numbers.Integral) and 0 <= k < size for k in pair)
+        or not all(isinstance(k, numbers.Integral) and 0 <= int(k) < size for k in pair)
         or pair[0] == pair[1]
     ):
         raise InputError(
@@ -70,10 +71,10 @@ class Correlation(_Entries):
         *,
         sense: str = "max",
     ) -> None:
-        if not isinstance(size, numbers.Integral) or size < 2:
-            raise InputError(f"size must be a whole number, at least 2, not {size!r}")
+        size = Option(int, "", "", least=2).accept("size", size)
         check_graph_size(size, 0, "size")
-        self.sense, self._entry = checked_sense(sense), _entry(entry, size)
+        self.sense = checked_sense(sense)
+        self._entry: tuple[int, int] = _entry(entry, size)
         self._constrain(size, _rows(constraints, size), np.empty((0, 4)))
 
     def _encode(self) -> Encoding:

@@ -1,4 +1,4 @@
-"""A problem as a matrix and constraints over X, where X_ij = x_i . x_j for spins or unit vectors."""
+"""A problem as a matrix and constraints over X_ij = x_i . x_j, for spins or unit vectors."""
 
 import hashlib
 from dataclasses import astuple, dataclass

@@ -22,7 +22,7 @@ PENALTY_GROWTH = 3
 
 def _literals(clause: Any) -> tuple[int, int]:
     """A unit clause repeats its literal, and an empty one is (0, 0)."""
-    literals = list(clause) if isinstance(clause, Iterable) else [None]
+    literals: list[Any] = list(clause) if isinstance(clause, Iterable) else [None]
     if not all(isinstance(x, numbers.Integral) and x != 0 for x in literals):
         raise InputError(f"a clause must hold whole numbers other than 0, not {clause!r}")
     if len(distinct := list(dict.fromkeys(map(int, literals))) or [0]) > 2:
@@ -109,6 +109,9 @@ class Max2Sat(Problem):
 
     def _encode(self) -> Encoding:
         return self._encode_with(self._first_penalties())
+
+    def _from_encoded(self, value: float) -> float:
+        return max(value, 0)
 
     def _tightener(self) -> Tightener | None:
         return _HardClauses(self) if len(self._pairs) > self._soft else None

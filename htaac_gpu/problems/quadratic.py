@@ -1,4 +1,4 @@
-"""QUBO and Ising. Every entry that is given counts once, so full and triangular matrices both work."""
+"""QUBO and Ising. Every entry given counts once, so a matrix may be full or triangular."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

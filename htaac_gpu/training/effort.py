@@ -26,7 +26,7 @@ def _affordable_epochs(settings: Any, structure: Structure) -> float:
 
 
 def default_epochs(settings: Any, structure: Structure) -> int:
-    least = LEAST_EPOCHS[settings.ansatz]
+    least = LEAST_EPOCHS[settings.ansatz] * (3 if structure.linear else 1)
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)
     return int(np.clip(round(_affordable_epochs(settings, structure), -2), least, enough))
 

@@ -71,7 +71,7 @@ def _circuit(settings: Any, structure: Structure) -> Circuit:
         raise InputError(f"{qubits} qubits is past the limit of {MAX_QUBITS}; use fewer ancillas")
     if settings.ansatz == "tree":
         support = presets.support(settings, structure)
-        return Tree(structure.vertex_qubits, settings.ancillas, support)
+        return Tree(structure.vertex_qubits, settings.ancillas, support, bool(structure.rank))
     ring = Ring(qubits, settings.repetitions, settings.entangler)
     if ring.parameters > MAX_RING_ANGLES:
         raise InputError(
@@ -92,7 +92,8 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
     if settings.beta:
         strengths = np.pad(structure.strengths, padding)
         balance = phase * settings.beta * (strengths - strengths.max())
-    support, sides = presets.support(settings, structure), {}
+    support = presets.support(settings, structure)
+    sides: dict[str, Any] = {}
     if structure.balance:
         stiffness = presets.balance_stiffness(settings, structure)
         sides |= balance_terms(

@@ -30,6 +30,7 @@ RECIPES = {
     ("ring", False): Recipe(0.3, 0.04),
 }
 SQUEEZE = 0.9
+GENTLE_SQUEEZE = 0.02
 NOISE = 0.25
 STEP_SHARE = 0.4  # of the largest stable step
 HYPERPLANES = 32
@@ -166,6 +167,9 @@ def _default(settings: Settings, structure: Structure) -> Settings:
     if not is_tree:
         depth = _ring_depth(structure.vertex_qubits + chosen.ancillas)
         chosen = _fill(chosen, repetitions=depth, entangler="cnot")
+    if structure.balance and structure.matrix.data.sum() < 0 and chosen.ancillas:
+        # Attraction orders the state over long distances, which noise and a squeeze would break up.
+        chosen = _fill(chosen, noise=0.0, squeeze=GENTLE_SQUEEZE)
     is_natural, has_every_string = chosen.optimizer == "natural", weighs_rows(chosen, structure)
     recipe = RECIPES[chosen.ansatz, chosen.ancillas > 0]
     chosen = _fill(

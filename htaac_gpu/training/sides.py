@@ -4,7 +4,7 @@ With P the penalty, and y a multiplier:
 
     balance  v = overlap^T X - target e_0 adds v . (P v + y), and each step y += multiplier_rate v
     linear   c adds P r^2 - y^2 / 4P, where r is how far c + y / 2P lies outside the bounds. Its
-             force is 2 P r, and each step a hard one's y moves multiplier_rate / 2P of the way there.
+             force is 2 P r, and a step moves a hard one's y multiplier_rate / 2P of the way.
 
 `overlap` is proportional to the uniform state, so |v|^2 measures the mean of all X-strings.
 """
