@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from htaac_gpu.problems.maxsat import Max2Sat
     from htaac_gpu.problems.quadratic import QUBO, Ising
     from htaac_gpu.problems.sdp import SDP
+    from htaac_gpu.protocol.export import export
     from htaac_gpu.result import Result
     from htaac_gpu.solver import Solver
 
@@ -35,6 +36,7 @@ __all__ = [
     "SolveError",
     "Solver",
     "__version__",
+    "export",
     "read",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "SDP": "problems.sdp",
     "Result": "result",
     "Solver": "solver",
+    "export": "protocol.export",
     "read": "formats.reader",
 }
 

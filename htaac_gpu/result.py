@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from htaac_gpu.errors import InputError
 
 if TYPE_CHECKING:
-    from htaac_gpu.arrays import Array
+    from htaac_gpu.arrays import Array, Csr
 
 SCHEMA = 1
 
@@ -18,6 +18,27 @@ class RunSummary(TypedDict):
     circuit_value: int | float
     final_circuit_value: int | float
     epochs: int
+
+
+@dataclass(frozen=True)
+class Operator:
+    """What the Hadamard tests apply: W, which is `scale` times `matrix`, and diagonal beta P."""
+
+    matrix: "Csr"
+    scale: float
+    variables: "Array"  # the place of each row in the problem's labels; past them, the reference
+    balance: "Array"
+
+    def to_dict(self) -> dict[str, list[float]]:
+        entries = self.matrix.tocoo()
+        upper = entries.row < entries.col
+        return {
+            "variables": self.variables.tolist(),
+            "rows": entries.row[upper].tolist(),
+            "columns": entries.col[upper].tolist(),
+            "weights": (self.scale * entries.data[upper]).tolist(),
+            "balance": self.balance.tolist(),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +54,9 @@ class Result:
     bound: float | None = None
     bound_certified: bool | None = None
     gap: float | None = None
+    estimated_value: float | None = field(default=None, repr=False)
+    estimated_value_error: float | None = field(default=None, repr=False)
+    alpha_check: dict[str, float | None] | None = field(default=None, repr=False)
     feasible: bool = True
     violation: float = 0
     circuit_violation: float = 0
@@ -50,6 +74,7 @@ class Result:
     factor: "Array | None" = field(default=None, repr=False, compare=False)
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
     angles: "Array | None" = field(default=None, repr=False, compare=False)
+    _operator: Operator | None = field(default=None, repr=False, compare=False)
     input: str | int | None = None
 
     def to_dict(self, *, history: bool = False, angles: bool = False) -> dict[str, Any]:
@@ -57,11 +82,11 @@ class Result:
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
         plain["assignment"] = _with_text_labels(self.assignment)
         plain["factor"] = None if self.factor is None else self.factor.tolist()
-        del plain["history"], plain["angles"]
+        del plain["history"], plain["angles"], plain["_operator"]
         if self.input is None:
             del plain["input"]
-        if angles and self.angles is not None:
-            plain["angles"] = self.angles.tolist()
+        if angles and self.angles is not None and self._operator:
+            plain |= {"angles": self.angles.tolist(), "operator": self._operator.to_dict()}
         if history:
             plain["history"] = {name: column.tolist() for name, column in self.history.items()}
         return plain

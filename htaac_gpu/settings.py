@@ -50,7 +50,13 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
 
 CHECKPOINT_SECONDS = 30.0
 BACKENDS = ("cpu", "tlq", "custatevec")
-RUN, CIRCUIT, LOSS, STEP = "run", "circuit", "loss", "optimiser"
+RUN, CIRCUIT, LOSS, STEP, DEVICE = "run", "circuit", "loss", "optimiser", "as on a device"
+MOST_PAULI_TERMS = 100_000
+EXPORT_OPTIONS = {
+    "error": Option(float, "", "drop the smallest Pauli terms, up to this share", least=0, most=1),
+    "trotter_steps": Option(int, "", "default: 1", least=1, most=10_000),
+    "max_terms": Option(int, "", f"refuse more Pauli terms; default: {MOST_PAULI_TERMS}", least=1),
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,13 @@ class Settings:
     )
     polish: bool | None = _option(bool, RUN, "anneal classically from the circuit's cut")
     bound: bool = _option(bool, RUN, "also bound the optimum, by the SDP dual", False)
+
+    shots: int | None = _option(
+        int, DEVICE, "train from this many samples of each circuit", least=2, most=10**15
+    )
+    gradient: str | None = _option(
+        str, DEVICE, "how shots give the gradient", choices=("parameter-shift", "spsa")
+    )
 
     ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("ring", "tree"))
     ancillas: int | None = _option(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.backends.protocol import Backend
 from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
 from htaac_gpu.classical.bound import lower_bound
 from htaac_gpu.classical.constrained_bound import constrained_bound
@@ -60,11 +61,20 @@ class Stages:
         )
         self._plan = make_plan(settings, self._structure)
         self._settings = self._plan.settings
-        backend = choose_backend(settings.backend, self._plan.circuit)
+        self._alpha_check = self._plan.alpha_check()
+        backend = self._backend()
         self._loop = Loop(
             problem, self._plan, backend, self._seed, watch, self._checkpoint, callback
         )
         self._checkpoint.begin(self._settings)
+
+    def _backend(self) -> Backend:
+        settings = self._settings
+        if settings.shots and settings.gradient:
+            from htaac_gpu.protocol.shots import ShotsBackend
+
+            return ShotsBackend(settings.shots, settings.gradient)
+        return choose_backend(settings.backend, self._plan.circuit)
 
     def run(self) -> Result:
         settings, problem, watch = self._settings, self._problem, self._watch
@@ -120,7 +130,13 @@ class Stages:
             version=__version__,
             **described,
             history=history,
-            angles=training.best.angles,
+            angles=best.angles,
+            _operator=self._plan.operator(),
+            alpha_check=self._alpha_check,
+            estimated_value=float(history["estimated_value"][-1]),
+            estimated_value_error=float(history["estimated_value_error"][-1])
+            if settings.shots
+            else None,
         )
 
     def _anneal(self, spins: Spins, deadline: float, fills_time: bool) -> Spins:

@@ -10,6 +10,8 @@ from htaac_gpu.training.loss import Loss
 
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
 RECORD = (*LOSS_TERMS, "energy", "variance")
+# A run on shots adds standard errors, and the objective's test on the uniform state.
+SAMPLED_RECORD = (*RECORD, *(f"{term}_error" for term in LOSS_TERMS), "uniform", "uniform_error")
 ENERGY = RECORD.index("energy")
 MOMENTS = {
     "natural": ("angles", "velocity"),

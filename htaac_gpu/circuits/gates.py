@@ -9,15 +9,15 @@ from htaac_gpu.arrays import Array
 
 
 class Gate(NamedTuple):
-    """RY(angle) = exp(-i angle Y / 2) on one qubit, or a CNOT or CZ on (control, target)."""
+    """Named as in OpenQASM, with any control first. The circuits use only ry, cx and cz."""
 
-    name: Literal["ry", "cx", "cz"]
+    name: Literal["ry", "cx", "cz", "h", "s", "sdg", "p", "crz"]
     qubits: tuple[int, ...]
     angle: float = 0.0
 
 
 def apply_gate(state: Array, gate: Gate) -> Array:
-    """`state` has one axis a qubit."""
+    """`state` has one axis a qubit, and the gate is one of the circuits' own."""
     front = range(len(gate.qubits))
     moved = np.moveaxis(state, gate.qubits, front).copy()
     if gate.name == "ry":

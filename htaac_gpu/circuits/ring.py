@@ -57,3 +57,24 @@ class Ring:
                 yield Gate("ry", (qubit,), float(angle))
             for pair in self.pairs(layer):
                 yield Gate("cx" if self.entangler == "cnot" else "cz", pair)
+
+    def gate_moves(self, gates: Array) -> Array:
+        """How the angles change when one of these RY gates turns by 1."""
+        return (gates[:, None] == np.arange(self.parameters)).astype(np.float64)
+
+    def states(self, angles: Array) -> Array:
+        """A state for each row of angles, in float64."""
+        count, indices = len(angles), np.arange(1 << self.qubits)
+        closed = np.pad(angles, ((0, 0), (0, self.qubits))).reshape(count, -1, self.qubits)
+        halves = (closed + self.cz_shifts())[..., None, None] / 2
+        cos, sin = np.cos(halves), np.sin(halves)
+        ones = [indices >> (self.qubits - 1 - qubit) & 1 for qubit in range(self.qubits)]
+        signs = [(-1) ** sum(ones[a] & ones[b] for a, b in self.pairs(parity)) for parity in (0, 1)]
+        states = np.tile(indices == 0, (count, 1)).astype(np.float64)
+        for layer in range(self.layers + 1):
+            for qubit in range(self.qubits):
+                zero, one = states.reshape(count, 1 << qubit, 2, -1).transpose(2, 0, 1, 3)
+                c, s = cos[:, layer, qubit], sin[:, layer, qubit]
+                zero[...], one[...] = c * zero - s * one, s * zero + c * one
+            states *= signs[layer % 2] if layer < self.layers else 1
+        return states

@@ -61,6 +61,29 @@ class Tree:
                 if level:
                     yield Gate("cx", (level - (code ^ following).bit_length(), level))
 
+    def gate_moves(self, gates: Array) -> Array:
+        """How the angles change when one of these RY gates turns by 1: a whole level moves."""
+        nodes, turned = np.arange(1, self.parameters + 1), gates[:, None] + 1
+        in_level = (nodes ^ turned) < (nodes & turned)  # they share their top bit
+        return in_level * (2.0 * (np.bitwise_count(nodes & turned) % 2) - 1)
+
+    def states(self, angles: Array) -> Array:
+        """A state for each row of angles, in float64."""
+        states = np.ones((len(angles), 1))
+        while (width := states.shape[1]) <= self.parameters:
+            half = angles[:, width - 1 : 2 * width - 1] / 2
+            states = np.stack([states * np.cos(half), states * np.sin(half)], axis=2).reshape(
+                len(angles), -1
+            )
+        return states
+
+    def metric(self, probabilities: Array) -> Array:
+        """The damped chance of reaching each node, from those of the basis states."""
+        levels = enumerate(self.damping)
+        return np.concatenate(
+            [probabilities.reshape(1 << k, -1).sum(axis=1) + d for k, d in levels]
+        )
+
 
 def angles_of_state(amplitudes: Array) -> Array:
     """The angles that prepare a real state, up to its norm."""

@@ -8,14 +8,15 @@ from htaac_gpu.native import kernels, simd_path
 from htaac_gpu.pace import Pace
 from htaac_gpu.problems.encoding import Balance
 from htaac_gpu.seeds import kernel_seed
-from htaac_gpu.spectrum import row_norms
+from htaac_gpu.spectrum import extreme_eigenvalues, row_norms
 from htaac_gpu.watch import Watch
 
 # Temperatures are in units of the typical field on a spin. The cooler replicas keep the large
 # features of their start; the hotter ones forget them.
 FIRST_TEMPERATURES = np.linspace(0.45, 0.7, kernels.ANNEAL_REPLICAS)
 # A balance makes attracting spins form domains, whose walls move only when it is far hotter.
-FIRST_WITH_BALANCE = np.geomspace(0.55, 2.5, kernels.ANNEAL_REPLICAS)
+FIRST_WITH_BALANCE = (0.55, 2.5)
+MELTING_SHARE = 0.7  # of the mean-field temperature at which the densest part orders
 LAST_TEMPERATURE = 0.11
 QUENCH_START = 0.96
 BALANCE_STRENGTHS = (0.003, 0.1)  # at the start and at the end
@@ -39,7 +40,11 @@ class Annealing:
         self._ordered = (matrix[self._order][:, self._order] / field).astype(np.float32)
         self._last = min(LAST_TEMPERATURE, coldest / field if coldest else np.inf)
         self._weights, self._total = np.empty(0), 0.0
+        self._first = FIRST_TEMPERATURES
         if balance:
+            coolest, hottest = FIRST_WITH_BALANCE
+            hottest = max(hottest, -MELTING_SHARE * extreme_eigenvalues(matrix, 12)[0] / field)
+            self._first = np.geomspace(coolest, hottest, kernels.ANNEAL_REPLICAS)
             unit = max(float(np.median(np.abs(balance.weights))), 1)
             self._weights, self._total = balance.weights[self._order] / unit, balance.total / unit
         self._strength = BALANCE_STRENGTHS[1] * field
@@ -86,9 +91,8 @@ class Annealing:
         """Each replica's temperature, and the balance's strength."""
         cooled = np.minimum(progress / QUENCH_START, 1)[:, None]
         quench = np.minimum((1 - progress) / (1 - QUENCH_START), 1)[:, None]
-        hottest = FIRST_WITH_BALANCE if self.balance else FIRST_TEMPERATURES
-        temperatures = (1 - cooled) * hottest + cooled * self._last
+        temperatures = (1 - cooled) * self._first + cooled * self._last
         if self.balance or self._last < LAST_TEMPERATURE:  # a wide range
-            temperatures = hottest ** (1 - cooled) * self._last**cooled
+            temperatures = self._first ** (1 - cooled) * self._last**cooled
         first, last = BALANCE_STRENGTHS
         return quench * temperatures, first * (last / first) ** progress**2

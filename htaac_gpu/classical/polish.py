@@ -17,7 +17,7 @@ from htaac_gpu.watch import Watch
 
 CHAINS = 2  # fixed, so that the thread count changes no result
 ROUNDS = 2
-ROUNDS_WITH_BALANCE = 8
+ROUNDS_WITH_BALANCE = 12
 ROUND_WORK = 5e8  # matrix entries visited by each chain
 SWEEPS_RANGE = (200, 3000)
 SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill

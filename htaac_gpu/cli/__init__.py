@@ -7,12 +7,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from htaac_gpu.cli import batch, doctor, fetch, generate, solve
+from htaac_gpu.cli import batch, doctor, export, fetch, generate, solve
 from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
 from htaac_gpu.errors import InputError, InputWarning, SolveError
 from htaac_gpu.version import __version__
 
-COMMANDS = (solve, batch, generate, fetch, doctor)
+COMMANDS = (solve, batch, generate, fetch, export, doctor)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -11,7 +11,7 @@ from htaac_gpu.settings import OPTIONS, Option
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("input")
     for name, option in READ_OPTIONS.items():
-        _add_flag(group, name, option)
+        add_flag(group, name, option)
     group.add_argument(
         "--encoding", metavar="NAME", help="for a legacy code page other than cp1252"
     )
@@ -23,7 +23,9 @@ def given_reading(arguments: argparse.Namespace) -> ReadOptions:
 
 def add_reporting(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--history", action="store_true", help="add each epoch to the JSON")
-    group.add_argument("--angles", action="store_true", help="add the trained angles to the JSON")
+    group.add_argument(
+        "--angles", action="store_true", help="add the trained circuit to the JSON, for export"
+    )
     group.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
@@ -39,10 +41,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     titles = dict.fromkeys(option.group for option in OPTIONS.values())
     groups = {title: parser.add_argument_group(title) for title in titles}
     for name, option in OPTIONS.items():
-        _add_flag(groups[option.group], name, option)
+        add_flag(groups[option.group], name, option)
 
 
-def _add_flag(group: argparse._ArgumentGroup, name: str, option: Option) -> None:
+def add_flag(group: argparse._ArgumentGroup, name: str, option: Option) -> None:
     details: dict[str, Any]
     if option.kind is bool:
         details = {"action": argparse.BooleanOptionalAction}

@@ -94,6 +94,8 @@ def summary(result: Result) -> str:
         kind = "certified" if result.bound_certified else "an estimate, not certified"
         gap = "" if result.gap is None else f"; gap {result.gap:.2%}"
         rows["bound"] = f"{result.bound:.10g} ({kind}){gap}"
+    if result.estimated_value_error is not None:
+        rows["estimate"] = f"{result.estimated_value:.6g} +- {result.estimated_value_error:.2g}"
     if result.violation or result.circuit_violation:
         rows["violation"] = (
             f"{result.violation:.3g} ({result.circuit_violation:.3g} before any polish)"

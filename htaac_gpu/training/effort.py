@@ -9,6 +9,7 @@ from htaac_gpu.training.structure import Structure
 DEFAULT_WORK = 4e9
 EPOCHS_PER_VERTEX = 15
 LEAST_EPOCHS = {"tree": 1500, "ring": 600}
+SAMPLED_EPOCHS = {"parameter-shift": 500, "spsa": 5000}
 MOST_EPOCHS = 12_000
 MOST_RESTARTS = 8
 TORCH_WORK = 2e5  # its overhead for each repetition of the ring
@@ -26,6 +27,8 @@ def _affordable_epochs(settings: Any, structure: Structure) -> float:
 
 
 def default_epochs(settings: Any, structure: Structure) -> int:
+    if settings.shots:
+        return SAMPLED_EPOCHS[settings.gradient]
     least = LEAST_EPOCHS[settings.ansatz] * (3 if structure.linear else 1)
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)
     return int(np.clip(round(_affordable_epochs(settings, structure), -2), least, enough))

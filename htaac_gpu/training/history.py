@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import LOSS_TERMS, RECORD
+from htaac_gpu.backends.protocol import LOSS_TERMS, SAMPLED_RECORD
 from htaac_gpu.training.plan import Plan
 
 
@@ -23,16 +23,27 @@ class Epoch:
     value: float
     estimated_value: float
     population_variance: float
+    # Standard errors, with shots.
+    objective_error: float | None = None
+    balance_error: float | None = None
+    constraint_error: float | None = None
+    squeeze_error: float | None = None
+    estimated_value_error: float | None = None
 
 
 def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
     """The fields of `Epoch` after the first two, each with an entry for every record."""
-    measured = dict(zip(RECORD, records.T, strict=True))
+    measured = dict(zip(SAMPLED_RECORD, records.T, strict=False))
     terms = {name: measured[name] for name in LOSS_TERMS}
-    return {
+    columns = {
         "loss": np.sum(list(terms.values()), axis=0),
         **terms,
         "value": np.asarray(plan.structure.value(measured["energy"])),
-        "estimated_value": plan.estimated_value(measured["objective"]),
+        "estimated_value": plan.estimated_value(measured["objective"], measured.get("uniform")),
         "population_variance": measured["variance"],
     }
+    if "uniform" in measured:
+        columns |= {f"{name}_error": measured[f"{name}_error"] for name in LOSS_TERMS}
+        errors = measured["objective_error"], measured["uniform_error"]
+        columns["estimated_value_error"] = plan.estimate_error(*errors)
+    return columns

@@ -63,14 +63,19 @@ class Loss:
 
     def apply(self, dense: Any, product: Callable[[Any], Any] | None = None) -> Any:
         """f(W) @ dense. `product` multiplies by W, for arrays other than NumPy's."""
-        product = product or self.matrix.dot
-        previous, term = dense, product(dense) / self.radius
-        total = self.series[0] * term
-        for coefficient in self.series[1:]:
-            for _ in range(2):
-                previous, term = term, 2 * product(term) / self.radius - previous
-            total += coefficient * term
-        return total
+        return apply_series(self.series, self.radius, dense, product or self.matrix.dot)
+
+
+def apply_series(
+    series: tuple[float, ...], radius: float, dense: Any, product: Callable[[Any], Any]
+) -> Any:
+    previous, term = dense, product(dense) / radius
+    total = series[0] * term
+    for coefficient in series[1:]:
+        for _ in range(2):
+            previous, term = term, 2 * product(term) / radius - previous
+        total += coefficient * term
+    return total
 
 
 def padded(matrix: Csr, rows: int) -> Csr:

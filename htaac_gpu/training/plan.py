@@ -9,11 +9,13 @@ import numpy as np
 
 from htaac_gpu.arrays import Array
 from htaac_gpu.circuits import Circuit, Ring, Tree
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.limits import MAX_QUBITS, MAX_RING_ANGLES
+from htaac_gpu.result import Operator
 from htaac_gpu.settings import Settings
 from htaac_gpu.spectrum import inner
 from htaac_gpu.training import presets
+from htaac_gpu.training.alpha import WORST_DISTANCE, check_alpha
 from htaac_gpu.training.loss import Loss, padded, sine_series
 from htaac_gpu.training.schedule import Schedule
 from htaac_gpu.training.sides import Sides, balance_terms, linear_terms
@@ -32,10 +34,39 @@ class Plan:
     optimizer: str
     phase: float  # alpha, for the structure's scaled matrix
 
-    def estimated_value(self, objective: Array) -> Array:
+    def estimated_value(self, objective: Array, uniform: Array | None = None) -> Array:
         """The value that Hadamard tests imply: one on the state, one on the uniform state."""
-        energy = objective * self.loss.support / self.phase - self._uniform_state_error
+        energy = objective * self.loss.support / self.phase
+        if uniform is not None:
+            energy -= uniform * len(self.loss.weight) / self.phase - self.structure.matrix.sum()
+        else:
+            energy -= self._uniform_state_error
         return np.asarray(self.structure.value(energy))
+
+    def estimate_error(self, of_objective: Array, of_uniform: Array) -> Array:
+        energy = (
+            np.hypot(of_objective * self.loss.support, of_uniform * len(self.loss.weight))
+            / self.phase
+        )
+        return np.abs(self.structure.value(energy) - self.structure.value(0))
+
+    def alpha_check(self) -> dict[str, float | None] | None:
+        """Warns if the exact objective is far from the problem's own."""
+        if self.settings.objective != "exact" or not self.settings.alpha:
+            return None
+        check = check_alpha(self.structure.matrix * self.structure.scale, self.settings.alpha)
+        distance, safe = check["distance"] or 0, check["largest_safe"] or math.inf
+        if distance > WORST_DISTANCE or self.settings.alpha > np.pi / 2 * safe:
+            message = (
+                f"sin(alpha W) / alpha is {distance:.0%} from W; alpha is safe up to {safe:.3g}"
+            )
+            warn(InputWarning(f"alpha {self.settings.alpha:g} is too large: {message}"))
+        return check
+
+    def operator(self) -> Operator:
+        structure = self.structure
+        balance = structure.scale * _balancing(self.settings, structure)
+        return Operator(structure.matrix, structure.scale, structure.kept_rows(), balance)
 
     @cached_property
     def _uniform_state_error(self) -> float:
@@ -86,12 +117,10 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
     padding = (0, rows - structure.vertices)
     is_exact = settings.objective == "exact"
     radius = structure.radius if is_exact else 1.0
-    weight, balance = np.ones(rows), np.zeros(rows)
+    weight = np.ones(rows)
     if presets.weighs_rows(settings, structure):
         weight = np.pad(structure.row_weights, padding, constant_values=1)
-    if settings.beta:
-        strengths = np.pad(structure.strengths, padding)
-        balance = phase * settings.beta * (strengths - strengths.max())
+    balance = phase * _balancing(settings, structure)
     support = presets.support(settings, structure)
     sides: dict[str, Any] = {}
     if structure.balance:
@@ -117,6 +146,14 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
         and settings.squeeze == 0
         and not structure.balance,
     )
+
+
+def _balancing(settings: Any, structure: Structure) -> Array:
+    """The diagonal of beta P."""
+    strengths = np.pad(
+        structure.strengths, (0, (1 << structure.vertex_qubits) - structure.vertices)
+    )
+    return settings.beta * (strengths - strengths.max())
 
 
 def _schedule(settings: Any, structure: Structure, phase: float) -> Schedule:

@@ -9,6 +9,7 @@ import numpy as np
 from htaac_gpu.errors import InputError
 from htaac_gpu.settings import Settings
 from htaac_gpu.training import effort
+from htaac_gpu.training.alpha import largest_safe_alpha
 from htaac_gpu.training.loss import string_count
 from htaac_gpu.training.structure import Structure
 
@@ -35,6 +36,10 @@ NOISE = 0.25
 STEP_SHARE = 0.4  # of the largest stable step
 HYPERPLANES = 32
 MOST_ANCILLAS = 8
+MOST_SHIFTED_AMPLITUDES = 1 << 18
+SHOT_TEMPERATURE = 0.1
+SPSA_STEP = 0.1
+SPSA_SLOWING = 0.1
 
 
 def _fill(settings: Settings, **defaults: Any) -> Any:
@@ -48,11 +53,31 @@ def choose_ansatz(settings: Settings) -> str:
         raise InputError("repetitions and entangler belong to the ring, but ansatz is tree")
     if settings.ansatz == "tree" and settings.backend == "tlq":
         raise InputError("the tlq back end runs only the ring, but ansatz is tree")
+    _check_shots(settings)
     prefers_ring = asks_for_ring or settings.preset or settings.backend == "tlq"
     ansatz = settings.ansatz or ("ring" if prefers_ring else "tree")
     if ansatz == "ring" and settings.optimizer == "natural":
         raise InputError("the natural optimizer needs the tree, but the circuit is the ring")
     return ansatz
+
+
+def _check_shots(settings: Settings) -> None:
+    if not settings.shots:
+        if settings.gradient:
+            raise InputError("gradient is for training from shots; give shots too")
+    elif settings.backend not in ("auto", "cpu"):
+        raise InputError(f"shots are sampled on the cpu back end, not on {settings.backend}")
+    elif settings.objective == "first-order" or settings.noise or settings.hyperplanes:
+        raise InputError(
+            "a device measures the exact objective and gives no amplitudes, so shots cannot go "
+            "with the first-order objective, noise or hyperplanes"
+        )
+
+
+def _for_shots(settings: Settings, structure: Structure) -> Settings:
+    if structure.balance or structure.linear or structure.rank:
+        raise InputError("shots serve problems with no constraints but the amplitudes' own")
+    return _fill(settings, objective="exact", noise=0.0, hyperplanes=0, restarts=1)
 
 
 def default_ancillas(settings: Settings) -> int:
@@ -62,6 +87,8 @@ def default_ancillas(settings: Settings) -> int:
 def resolve(settings: Settings, structure: Structure) -> Settings:
     """Fills every open setting, except epochs and restarts that a time limit will plan."""
     settings = _fill(settings, ansatz=choose_ansatz(settings))
+    if settings.shots:
+        settings = _for_shots(settings, structure)
     if structure.rank:  # the state itself is the answer, so it stays mixed and is not rounded
         ancillas = min(max(structure.rank - 1, 1).bit_length(), MOST_ANCILLAS)
         settings = _fill(
@@ -70,18 +97,27 @@ def resolve(settings: Settings, structure: Structure) -> Settings:
     if settings.order:
         settings = replace(settings, order=min(settings.order, structure.vertex_qubits))
     settings = (_paper if settings.preset == "paper" else _default)(settings, structure)
-    if settings.alpha is None:
-        settings = replace(settings, alpha=_safe_alpha(settings, structure))
-    return settings
+    if settings.shots:
+        settings = _fill(settings, gradient=_gradient(settings, structure))
+    return _with_alpha(settings, structure)
 
 
-def _safe_alpha(settings: Settings, structure: Structure) -> float:
-    """The paper's alpha for weights of size 1, lowered where the sine would stop rising."""
-    alpha = PAPER_ALPHA / structure.mean_weight
+def _gradient(settings: Any, structure: Structure) -> str:
+    """Parameter shift simulates two states for each angle, which only a small circuit allows."""
+    qubits = structure.vertex_qubits + settings.ancillas
+    angles = 1 << qubits if settings.ansatz == "tree" else 2 * settings.repetitions * qubits
+    return "parameter-shift" if angles << qubits <= MOST_SHIFTED_AMPLITUDES else "spsa"
+
+
+def _with_alpha(settings: Settings, structure: Structure) -> Settings:
+    """The paper's alpha for weights of size 1, if it is safe. Shots need all the signal that is."""
+    if settings.alpha:
+        return settings
+    alpha = math.inf if settings.shots else PAPER_ALPHA / structure.mean_weight
     if settings.objective == "exact":
         balancing = (settings.beta or 0) * structure.strengths.max()
-        alpha = min(alpha, 1 / max(structure.norm, balancing, 1))
-    return float(alpha / structure.scale)
+        alpha = min(alpha, largest_safe_alpha(structure.matrix), 1 / (balancing or 1e-30))
+    return replace(settings, alpha=float(alpha / structure.scale))
 
 
 def _ring_depth(qubits: int) -> int:
@@ -136,7 +172,7 @@ def support(settings: Settings, structure: Structure) -> int:
 
 def weighs_rows(settings: Settings, structure: Structure) -> bool:
     """A weight for each vertex needs a constraint for each vertex."""
-    return settings.preset is None and settings.order == structure.vertex_qubits
+    return not (settings.preset or settings.shots) and settings.order == structure.vertex_qubits
 
 
 def stiffness_per_penalty(settings: Settings, structure: Structure) -> float:
@@ -181,8 +217,13 @@ def _default(settings: Settings, structure: Structure) -> Settings:
         squeeze=SQUEEZE if chosen.ancillas else 0.0,
         noise=NOISE / max(1, chosen.ancillas) if is_natural and has_every_string else 0.0,
     )
+    if chosen.shots:
+        chosen = _with_alpha(_fill(chosen, gradient=_gradient(chosen, structure)), structure)
     if chosen.learning_rate is None:
-        chosen = replace(chosen, learning_rate=_learning_rate(chosen, structure))
+        slowing = _slowing(chosen, structure, rate := _learning_rate(chosen, structure))
+        chosen = replace(chosen, learning_rate=slowing * rate)
+        if settings.multiplier_rate is None:  # multipliers must not outrun the angles
+            chosen = replace(chosen, multiplier_rate=slowing * chosen.multiplier_rate)
     if structure.rank or not chosen.time_limit:
         chosen = _fill(chosen, epochs=effort.default_epochs(chosen, structure))
         chosen = _fill(chosen, restarts=effort.default_restarts(chosen, structure))
@@ -202,3 +243,16 @@ def _learning_rate(settings: Any, structure: Structure) -> float:
         spread + 2 * stiffness * max(1, sides + 0.5 * bool(sides)) + settings.squeeze, 1
     )
     return float(STEP_SHARE * 2 * (1 + settings.momentum) / curvature)
+
+
+def _slowing(settings: Any, structure: Structure, rate: float) -> float:
+    """Noise from shots is a temperature in proportion to the step, so few need short steps."""
+    if not settings.shots or settings.optimizer != "natural":
+        return SPSA_SLOWING if settings.gradient == "spsa" else 1.0
+    slowing = 1.0
+    force = settings.alpha * structure.scale * structure.field
+    variance = structure.vertices / (settings.shots * force**2)
+    if settings.gradient == "spsa":
+        amplitudes = structure.vertices << settings.ancillas
+        slowing, variance = SPSA_STEP / amplitudes, variance * amplitudes
+    return min(slowing, SHOT_TEMPERATURE * 2 * (1 - settings.momentum) / (variance * rate))

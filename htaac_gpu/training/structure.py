@@ -48,6 +48,9 @@ class Structure:
     def energy(self, value: float) -> float:
         return (value - self._offset) / self._slope
 
+    def kept_rows(self) -> Array:
+        return np.arange(self._size)[self._kept]
+
     def expand(self, spins: Spins) -> Spins:
         """Puts the isolated vertices back."""
         if len(spins) == self._size:
@@ -70,11 +73,6 @@ class Structure:
     def row_weights(self) -> Array:
         """How strongly each vertex is held, beside the typical one."""
         return np.maximum(self._norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
-
-    @cached_property
-    def norm(self) -> float:
-        """An estimate of the spectral norm."""
-        return max(map(abs, extreme_eigenvalues(self.matrix)))
 
     @cached_property
     def radius(self) -> float:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 import torch
 
 from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.backends.optimizer import Adam
-from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS, MOMENTS
+from htaac_gpu.backends.optimizer import Optimizer
+from htaac_gpu.backends.protocol import ENERGY
+from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
 from htaac_gpu.circuits import Ring
@@ -33,7 +33,7 @@ class TlqRun:
         self, ring: Ring, loss: Loss, optimizer: str, angles: Array, seed: int, device: str
     ) -> None:
         self._circuit, self._loss = RingCircuit(ring, device), TorchLoss(loss, device)
-        self._adam = Adam(
+        self._adam = Optimizer(
             torch, optimizer, torch.tensor(angles, dtype=torch.float32, device=device)
         )
         self._noisy = torch.arange(loss.vertices << loss.ancillas, device=device)
@@ -42,16 +42,13 @@ class TlqRun:
         self._best_energy, self._last_energy = math.inf, 0.0
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        deadline, records = perf_counter() + seconds, []
-        for row in controls:
-            record, gradient = self._differentiate(row, training=True)
-            self._adam.step(gradient, row, self._epoch)
-            self._epoch += 1
-            records.append(record)
-            has_diverged = not np.isfinite(record[: len(LOSS_TERMS)]).all()
-            if has_diverged or record[ENERGY] <= goal or perf_counter() >= deadline:
-                break
-        return np.array(records)
+        return run_stepwise(self._step, controls, goal, seconds)
+
+    def _step(self, controls: Array) -> Array:
+        record, gradient = self._differentiate(controls, training=True)
+        self._adam.step(gradient, controls, self._epoch)
+        self._epoch += 1
+        return record
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
         record, gradient = self._differentiate(controls, training=False)
@@ -85,7 +82,7 @@ class TlqRun:
         return self._last.cpu().numpy()
 
     def snapshot(self) -> dict[str, Array]:
-        tensors = {name: getattr(self._adam, name) for name in MOMENTS[self._adam.kind]}
+        tensors = self._adam.moments()
         tensors |= {
             "multipliers": self._loss.multipliers,
             "best_spins": self._best,
@@ -101,8 +98,7 @@ class TlqRun:
         def tensor(name: str) -> torch.Tensor:
             return torch.tensor(snapshot[name], device=self._best.device)
 
-        for name in MOMENTS[self._adam.kind]:
-            setattr(self._adam, name, tensor(name))
+        self._adam.restore(tensor)
         self._loss.multipliers, self._best, self._last = map(
             tensor, ("multipliers", "best_spins", "last_spins")
         )

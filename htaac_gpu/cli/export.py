@@ -1,0 +1,64 @@
+"""htaac export"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from htaac_gpu.cli.console import SOLVED
+from htaac_gpu.cli.options import add_flag
+from htaac_gpu.errors import InputError
+from htaac_gpu.settings import EXPORT_OPTIONS
+
+SUMMARY = "write a trained result as OpenQASM 3 files, and print their resources"
+COLUMNS = {
+    "qubits": "qubits",
+    "gates": "gates",
+    "two_qubit_gates": "two-qubit",
+    "depth": "depth",
+    "pauli_terms": "Pauli terms",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="saved by solve --angles --output")
+    parser.add_argument("--output", type=Path, required=True, metavar="FOLDER")
+    parser.add_argument("--input", metavar="NAME", help="which line of a batch's results")
+    group = parser.add_argument_group("Hadamard tests")
+    for name, option in EXPORT_OPTIONS.items():
+        add_flag(group, name, option)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu.protocol.export import export
+    from htaac_gpu.saved import saved_records
+
+    records = saved_records(arguments.result)
+    chosen = [r for r in records if "error" not in r and arguments.input in (None, r.get("input"))]
+    if len(chosen) != 1:
+        raise InputError(
+            f"{arguments.result} holds {len(chosen)} such results; name one with --input"
+        )
+    given = {k: value for k in EXPORT_OPTIONS if (value := getattr(arguments, k)) is not None}
+    print(table(export(chosen[0], arguments.output, **given)))
+    return SOLVED
+
+
+def table(resources: dict[str, Any]) -> str:
+    lines = [f"{'file':<18}" + "".join(f"{title:>13}" for title in COLUMNS.values())]
+    for name, row in resources["files"].items():
+        lines.append(f"{name:<18}" + "".join(f"{row[key]:>13,}" for key in COLUMNS if key in row))
+    test, check, circuits = (
+        resources["files"]["objective.qasm"],
+        resources["alpha_check"],
+        resources["circuits_per_epoch"],
+    )
+    lines += [
+        "",
+        "circuits an epoch: " + ", ".join(f"{count:,} by {way}" for way, count in circuits.items()),
+        f"W: truncation error {test['truncation_error']:.2%}; "
+        f"Trotter error at most {test['trotter_error']:.2g}",
+        f"alpha: {resources['alpha']:.4g}; sin(alpha W) / alpha is {check['distance']:.2%} from W",
+    ]
+    if bound := check["paper_bound"]:
+        lines[-1] += f"; safe to {check['largest_safe']:.4g}; the paper's bound is {bound:.4g}"
+    return "\n".join(lines)

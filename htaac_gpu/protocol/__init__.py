@@ -1,0 +1,1 @@
+"""The algorithm as a quantum device would run it: Pauli terms, Hadamard tests, shots, OpenQASM."""

@@ -1,0 +1,77 @@
+"""Loss terms with standard errors, and signs, from sampled outcomes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.native import kernels
+from htaac_gpu.problems.encoding import symmetric
+from htaac_gpu.training.loss import Loss
+from htaac_gpu.walsh import walsh_transform
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+def of_test(mean: float, shots: float) -> Estimate:
+    return Estimate(mean, float(np.sqrt((1 - mean**2) / (shots - 1))))
+
+
+def of_diagonal(observable: Array, frequencies: Array, shots: int) -> Estimate:
+    mean = float((observable * frequencies).sum())
+    variance = ((observable - mean) ** 2 * frequencies).sum() / (shots - 1)
+    return Estimate(mean, float(np.sqrt(variance)))
+
+
+class Populations:
+    """Every z-string, from one set of samples."""
+
+    def __init__(self, loss: Loss, frequencies: Array, shots: int) -> None:
+        self._loss, self._shots, self._seen = loss, shots, frequencies.sum(axis=1)
+        strings = np.arange(rows := len(self._seen))
+        self.residual = error = self._seen - (strings < loss.support) / loss.support
+        # The square of a sample's mean is too large by that mean's variance.
+        excess = self._seen * (1 - self._seen) / (shots - 1)
+        self.variance = float((error**2 - excess).sum() / loss.support)
+        self._squares = float(loss.weight @ (error**2 - excess))
+        self._spread = float(((loss.weight * self._seen) ** 2).sum())
+        if loss.limits_order:
+            kept = (strings > 0) & (np.bitwise_count(strings) <= loss.order)
+            errors, means = walsh_transform(error), walsh_transform(self._seen)
+            self.residual = walsh_transform(kept * errors) / rows
+            self._squares = float((errors**2 - (1 - means**2) / (shots - 1))[kept].sum() / rows)
+            self._spread = np.count_nonzero(kept) / rows**2
+
+    def force(self, penalty: float, multipliers: Array) -> Array:
+        """The derivative of the constraint with respect to each population."""
+        return self._loss.weight * (2 * penalty * self.residual + multipliers)
+
+    def constraint(self, penalty: float, multipliers: Array) -> Estimate:
+        value = penalty * self._squares + float(self._loss.weight @ (self.residual * multipliers))
+        # Taken at the sampled residual, the first-order variance counts the second-order twice.
+        first = of_diagonal(self.force(penalty, multipliers), self._seen, self._shots).error ** 2
+        second = 2 * self._spread * (penalty / self._shots) ** 2
+        return Estimate(value, float(np.sqrt(max(first - second, second))))
+
+
+def signs(coherences: Array, vertices: int) -> Spins:
+    """Follows the clearest relative signs, then lets each vertex's neighbours outvote it."""
+    bits, rows = len(coherences), np.arange(1 << len(coherences))
+    lows = np.concatenate([rows[rows >> bit & 1 == 0] for bit in range(bits)])
+    highs = lows + np.repeat(1 << np.arange(bits), len(rows) // 2)
+    real = highs < vertices
+    agreement = symmetric(lows[real], highs[real], coherences.ravel()[real], vertices)
+    doubts = 2 - np.abs(coherences.ravel()[real])
+    ends = lows[real].astype(np.int32), highs[real].astype(np.int32)
+    tree = csgraph.minimum_spanning_tree(sparse.csr_array((doubts, ends), shape=agreement.shape))
+    order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
+    spins, children = np.ones(vertices, np.int8), order[1:]
+    flips = np.ravel(agreement[children, parents[children]] < 0) if len(children) else children
+    for child, flip in zip(children.tolist(), flips, strict=True):
+        spins[child] = -spins[parents[child]] if flip else spins[parents[child]]
+    return kernels.descend(-agreement, spins)

@@ -1,0 +1,152 @@
+"""Training from sampled measurements alone, by parameter shift or SPSA."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from htaac_gpu.arrays import Array, Spins
+from htaac_gpu.backends.optimizer import Optimizer
+from htaac_gpu.backends.protocol import Run
+from htaac_gpu.backends.stepwise import run_stepwise
+from htaac_gpu.circuits import Circuit, Tree
+from htaac_gpu.protocol import estimate
+from htaac_gpu.protocol.measure import AMPLITUDES_AT_ONCE, Readings, Sampler
+from htaac_gpu.training.loss import Loss
+from htaac_gpu.training.schedule import CONTROLS
+
+SPSA_SPREAD = 0.5  # radians: the root sum of squares of the turns that one amplitude meets
+
+
+class ShotsRun:
+    def __init__(
+        self, sampler: Sampler, method: str, optimizer: str, angles: Array, seed: int
+    ) -> None:
+        self._sampler, self._method, self._seed = sampler, method, seed
+        self._circuit, self._loss = sampler.circuit, sampler.loss
+        self._optimizer = Optimizer(np, optimizer, np.array(angles, np.float64))
+        self._multipliers = np.zeros(1 << self._loss.vertex_qubits)
+        self._best = self._last = np.ones(self._loss.vertices, np.int8)
+        self._epoch, self._best_energy, self._last_energy = 0, math.inf, 0.0
+
+    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+        return run_stepwise(self._step, controls, goal, seconds)
+
+    def _step(self, controls: Array) -> Array:
+        record, gradient, centre, residual = self._measure(controls)
+        metric = (
+            self._circuit.metric(centre.frequencies.ravel())
+            if isinstance(self._circuit, Tree)
+            else None
+        )
+        self._optimizer.step(gradient, controls, self._epoch, metric)
+        self._multipliers = (
+            self._multipliers + controls[CONTROLS.index("multiplier_rate")] * residual
+        )
+        self._epoch += 1
+        return record
+
+    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
+        return self._measure(controls)[:2]
+
+    def _measure(self, controls: Array) -> tuple[Array, Array, Readings, Array]:
+        loss, sampler, angles = self._loss, self._sampler, self._optimizer.angles
+        sampler.rng = np.random.default_rng([self._seed, self._epoch])
+        penalty, squeeze = (controls[CONTROLS.index(name)] for name in ("penalty", "squeeze"))
+        centre, shots = sampler.read(angles[None]), sampler.shots
+        populations = estimate.Populations(loss, centre.frequencies[0], shots)
+        squeezing = squeeze * np.outer(loss.weight, np.arange(1 << loss.ancillas) > 0)
+        self._last = estimate.signs(sampler.coherences(angles), loss.vertices)
+        spins = np.pad(self._last, (0, len(loss.weight) - loss.vertices)).astype(np.float64)
+        self._last_energy = float(spins @ (loss.matrix @ spins))
+        if self._last_energy < self._best_energy:
+            self._best, self._best_energy = self._last, self._last_energy
+
+        terms = [
+            estimate.of_test(centre.objective[0], shots),
+            estimate.of_test(centre.balance[0], shots if loss.balance.any() else math.inf),
+            populations.constraint(penalty, self._multipliers),
+            estimate.of_diagonal(squeezing, centre.frequencies[0], shots),
+        ]
+        values, errors = zip(*terms, strict=True)
+        weight_sum = estimate.of_test(sampler.weight_sum(), shots)
+        record = np.array([*values, self._last_energy, populations.variance, *errors, *weight_sum])
+
+        # To first order the loss is one observable. Its factors come from samples of their own,
+        # so the gradient has no bias.
+        diagonal = squeezing + populations.force(penalty, self._multipliers)[:, None]
+
+        def linear_loss(points: Array) -> Array:
+            found = sampler.read(points)
+            return found.objective + found.balance + (found.frequencies * diagonal).sum(axis=(1, 2))
+
+        slope = self._by_spsa if self._method == "spsa" else self._by_parameter_shift
+        return record, slope(linear_loss), centre, populations.residual
+
+    def _by_parameter_shift(self, linear_loss: Callable[[Array], Array]) -> Array:
+        """Each RY gate in turn, a quarter turn either way."""
+        circuit, angles = self._circuit, self._optimizer.angles
+        gradient, batch = np.zeros(len(angles)), max(AMPLITUDES_AT_ONCE >> circuit.qubits, 1)
+        for first in range(0, len(angles), batch):
+            moves = circuit.gate_moves(np.arange(first, min(first + batch, len(angles))))
+            slopes = (
+                linear_loss(angles + np.pi / 2 * moves) - linear_loss(angles - np.pi / 2 * moves)
+            ) / 2
+            gradient += np.einsum(
+                "g,gp->p", slopes / (moves**2).sum(axis=1), moves
+            )  # they are orthogonal
+        return gradient
+
+    def _by_spsa(self, linear_loss: Callable[[Array], Array]) -> Array:
+        angles, circuit = self._optimizer.angles, self._circuit
+        size = SPSA_SPREAD / math.sqrt(circuit.qubits if isinstance(circuit, Tree) else len(angles))
+        move = size * self._sampler.rng.choice([-1, 1], len(angles))
+        ahead, behind = linear_loss(np.array([angles + move, angles - move]))
+        return (ahead - behind) / (2 * move)
+
+    def state(self) -> Array:
+        return self._circuit.states(self._optimizer.angles[None])[0]
+
+    def angles(self) -> Array:
+        return self._optimizer.angles.copy()
+
+    def best_spins(self) -> Spins:
+        return self._best
+
+    def last_spins(self) -> Spins:
+        return self._last
+
+    def snapshot(self) -> dict[str, Array]:
+        counters = np.array([self._epoch, self._best_energy, self._last_energy])
+        lasting = {
+            "multipliers": self._multipliers,
+            "best_spins": self._best,
+            "last_spins": self._last,
+        }
+        return self._optimizer.moments() | lasting | {"counters": counters}
+
+    def restore(self, snapshot: Mapping[str, Array], /) -> None:
+        self._optimizer.restore(snapshot.__getitem__)
+        self._multipliers = snapshot["multipliers"]
+        self._best, self._last = snapshot["best_spins"], snapshot["last_spins"]
+        self._epoch = int(snapshot["counters"][0])
+        self._best_energy, self._last_energy = snapshot["counters"][1:]
+
+    def close(self) -> None:
+        """Its memory goes with the object."""
+
+
+class ShotsBackend:
+    name = "cpu"
+    block_seconds = 0.1
+
+    def __init__(self, shots: int, method: str) -> None:
+        self._shots, self._method = shots, method
+        self.device = f"cpu ({shots:,} shots a circuit)"
+
+    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
+        return 1
+
+    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+        sampler = Sampler(circuit, loss, self._shots, np.random.default_rng(seed))
+        return ShotsRun(sampler, self._method, optimizer, angles, seed)
