@@ -49,7 +49,7 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
 
 
 CHECKPOINT_SECONDS = 30.0
-BACKENDS = ("cpu", "tlq", "custatevec")
+BACKENDS = ("cpu", "tlq", "custatevec", "cuda")
 RUN, CIRCUIT, LOSS, STEP, DEVICE = "run", "circuit", "loss", "optimiser", "as on a device"
 MOST_PAULI_TERMS = 100_000
 EXPORT_OPTIONS = {

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ import pytest
 from hypothesis import strategies as st
 
 from htaac_gpu import SDP, MaxCut, MinBisection, NearestCorrelation
+from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
@@ -109,12 +110,13 @@ def halfway(plan):
 
 def counts_per_epoch(gpu, name, plans):
     """What one more epoch adds to a block, on the stand-in. The block itself waits just once."""
-    gpu.executes = False
-    totals = []
-    for epochs in 1, 2:
-        with closing(start(open_backend(name), plans[0])) as run:
+    gpu.executes, totals = False, []
+    with ExitStack() as stack:
+        runs = [stack.enter_context(closing(start(open_backend(name), plan))) for plan in plans]
+        for epochs in 1, 2:
             gpu.counts.clear()
-            run.advance(plans[0].schedule.controls(np.ones(epochs)), -np.inf, np.inf, 1)
+            controls = plans[0].schedule.controls(np.ones(epochs))
+            runs[0].run_batch([Request(run.memory, controls) for run in runs])
             totals.append(gpu.counts.copy())
     assert totals[1]["synchronisations"] == totals[1]["uploads"] == 1
     return dict(totals[1] - totals[0])

@@ -41,13 +41,14 @@ TREES = [
     (70, {"ancillas": 3, "objective": "exact", "alpha": 0.05}),
     (70, {"order": 2, "squeeze": 0.0, "alpha": 1e-9}),
     (256, {"optimizer": "amsgrad"}),
+    (256, {}),
     (300, {}),
     (3000, {"objective": "exact", "order": 3}),
     ("balance", {}),
     ("soft", {}),
     ("mixed", {}),
 ]
-GPU_BACKENDS = ["custatevec"]
+GPU_BACKENDS = ["custatevec", "cuda"]
 BACKENDS = [
     "tlq",
     *(f"{name} emulated" for name in GPU_BACKENDS),

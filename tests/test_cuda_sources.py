@@ -10,7 +10,7 @@ import pytest
 from helpers import assert_close, halfway, optional, plan_for, start
 from standins import emulator
 
-from htaac_gpu.backends.gpu import device
+from htaac_gpu.backends.gpu import cuda, device
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.generate import generate
@@ -18,7 +18,8 @@ from htaac_gpu.walsh import walsh_transform
 
 FOLDER = resources.files("htaac_gpu.kernels") / "cuda"
 FILES = sorted(file.name for file in FOLDER.iterdir() if file.name.endswith(".cu"))
-ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
+# The most shared memory that a block may opt in to, from the CUDA programming guide.
+ARCHITECTURES = {"sm_75": 65536, "sm_80": 166912, "sm_90": 232448, "sm_120": 101376}
 
 
 def resources_used(file, architecture):
@@ -50,6 +51,15 @@ def test_compiles_with_no_spills(file, architecture):
     used = resources_used(file, architecture)
     assert set(used) == set(emulator.kernel_names(device.source(file)))
     assert {name: spilled for name, (spilled, _, _) in used.items() if spilled} == {}
+    for name, (_, registers, static) in used.items():
+        threads, dynamic = device.THREADS, 0
+        if name in ("ring_forward", "ring_backward"):
+            threads, dynamic = (
+                cuda.MOST_RING_THREADS,
+                8 << cuda.ring_tile_bits(ARCHITECTURES[architecture]),
+            )
+        assert registers * threads <= 65536
+        assert static <= 48 * 1024 and static + dynamic <= ARCHITECTURES[architecture]
 
 
 def test_no_reduction_is_atomic():
@@ -66,15 +76,14 @@ def test_struct_has_one_layout_in_both_languages():
 
 
 @pytest.mark.parametrize("vertices", [2, 500, 1024, 2000, 40_000])  # a tile has 1,024
-@pytest.mark.parametrize("name", ["custatevec"])
-def test_marginals_loss_and_cut_against_numpy(gpu, name, vertices):
+def test_marginals_loss_and_cut_against_numpy(gpu, vertices):
     plan = plan_for(
         generate("regular", vertices, degree=1), ancillas=1, order=3, objective="exact", alpha=0.3
     )
     loss, controls = plan.loss, halfway(plan)
     angles = plan.circuit.initial_angles(np.random.default_rng(0))
     angles *= np.random.default_rng(1).uniform(0.8, 1.2, len(angles)).astype(np.float32)
-    with closing(start(open_backend(name), plan, angles)) as run:
+    with closing(start(open_backend("cuda"), plan, angles)) as run:
         record, _ = run.evaluate(controls)
         state, pull, marginals = (run._download(key) for key in ("state", "pull", "marginals"))
     rows = state.reshape(-1, 2).astype(float)

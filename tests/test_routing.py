@@ -126,7 +126,7 @@ def test_doctor_passes_with_no_gpu(no_driver, capsys):
 
 def test_doctor_checks_a_gpu(gpu, capsys):
     assert main(["doctor"]) == 0
-    assert "tree, 17 qubits: agrees with the cpu" in capsys.readouterr().out
+    assert capsys.readouterr().out.count("tree, 17 qubits: agrees with the cpu") == 2
 
 
 def test_doctor_fails_on_a_mismatch(gpu, monkeypatch, capsys):

@@ -19,6 +19,10 @@ def open_backend(name: str) -> Backend:
         from htaac_gpu.backends.gpu.custatevec import CuStateVecBackend
 
         return CuStateVecBackend()
+    if name == "cuda":
+        from htaac_gpu.backends.gpu.cuda import CudaBackend
+
+        return CudaBackend()
     return TlqBackend() if name == "tlq" else CpuBackend()
 
 

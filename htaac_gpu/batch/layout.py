@@ -7,6 +7,7 @@ from htaac_gpu.backends.gpu import driver
 from htaac_gpu.machine import usable_cores
 from htaac_gpu.settings import Settings
 
+GRAPHS_A_GPU = 64
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -39,4 +40,7 @@ def places(settings: Settings, workers: int | None, jobs: int | None) -> list[Pl
     count = workers or len(gpus) or max(1, cores // (settings.threads or 1))
     count = min(count, jobs or count)
     threads = settings.threads or max(1, cores // count)
-    return [Place(threads, gpus[k % len(gpus)] if gpus else None) for k in range(count)]
+    at_once = 1
+    if settings.backend == "cuda":  # its graphs share launches, as far as the device has room
+        threads, at_once = settings.threads or 1, GRAPHS_A_GPU
+    return [Place(threads, gpus[k % len(gpus)] if gpus else None, at_once) for k in range(count)]

@@ -30,7 +30,7 @@ class Restarts:
         self._count = settings.restarts or MOST_PLANNED_RESTARTS
         room = loop.backend.concurrent_runs(loop.plan.circuit, loop.plan.loss, threads)
         self._workers = min(room, self._count)
-        self._threads_each = threads // self._workers
+        self._threads_each = max(threads // self._workers, 1)
         self._lock = threading.Lock()
         self._started = 0
         self._runs: dict[int, RunSummary] = {}

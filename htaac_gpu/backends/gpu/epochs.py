@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median_high
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -60,7 +61,8 @@ class Batch:
     def __init__(self, device: Device, requests: Sequence[Request]) -> None:
         self.device, self.requests = device, requests
         self.step = 0
-        self.count = min(len(request.controls) for request in requests)
+        # A run that asks for fewer epochs idles, and one that asks for more comes again.
+        self.count = median_high(len(request.controls) for request in requests)
         rows = np.array([self._controls(request) for request in requests])
         structs = np.array([request.memory.struct for request in requests], RUN_STRUCT)
         self._records_at = structs.nbytes + rows.nbytes
@@ -72,12 +74,13 @@ class Batch:
         structs["records"] = base + self._records_at + places * record_bytes
         structs["gradient"] = [0 if r.gradient is None else address(r.gradient) for r in requests]
         structs["goal"] = [request.goal for request in requests]
-        structs["count"] = self.count
+        structs["count"] = [min(len(request.controls), self.count) for request in requests]
         host[: self._records_at] = np.frombuffer(structs.tobytes() + rows.tobytes(), np.uint8)
         self._buffer.set(host)
 
     def _controls(self, request: Request) -> Array:
-        rows, memory = request.controls[: self.count], request.memory
+        memory, last = request.memory, len(request.controls) - 1
+        rows = request.controls[np.minimum(np.arange(self.count), last)]
         epochs = memory.struct["first_epoch"] + np.arange(self.count)
         rate, correction = bias_corrections(memory.optimizer, rows, epochs)
         return np.column_stack([rate, rows[:, 1:], correction])

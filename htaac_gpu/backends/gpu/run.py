@@ -1,7 +1,7 @@
 """A restart on a GPU, and what the GPU back ends share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import ClassVar
 
@@ -26,9 +26,12 @@ class GpuRun:
         self.resources = ExitStack()
         self.submit: Callable[[Request], Array] = self._run_alone
 
-    def _run_alone(self, request: Request) -> Array:
+    def run_batch(self, requests: Sequence[Request]) -> list[Array]:
         with self._device.working():
-            return run_epochs(self._device, self._evolution, [request])[0]
+            return run_epochs(self._device, self._evolution, requests)
+
+    def _run_alone(self, request: Request) -> Array:
+        return self.run_batch([request])[0]
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
         return self.submit(Request(self.memory, controls, goal, seconds))
@@ -80,11 +83,11 @@ class GpuRun:
             return self.memory.arrays[name].get()
 
     def close(self) -> None:
-        try:
-            with self._device.working():
-                self.resources.close()
-        finally:
-            self.memory.arrays.clear()
+        # Memory first, so that a run that waits for room finds it. The pool and the library both
+        # keep to the stream's order.
+        self.memory.arrays.clear()
+        with self._device.working():
+            self.resources.close()
 
 
 class GpuBackend(ABC):
@@ -102,9 +105,11 @@ class GpuBackend(ABC):
     @abstractmethod
     def _open(self, memory: RunMemory) -> GpuRun: ...
 
-    def runs_that_fit(self, circuit: Circuit, loss: Loss) -> int:
-        needed = bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
-        free = self._gpu.free_memory()
+    def _bytes(self, circuit: Circuit, loss: Loss) -> int:
+        return bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
+
+    def runs_that_fit(self, circuit: Circuit, loss: Loss, held_by_others: int = 0) -> int:
+        needed, free = self._bytes(circuit, loss), self._gpu.free_memory() + held_by_others
         if needed + LIBRARY_RESERVE > free:
             raise too_large(circuit, needed + LIBRARY_RESERVE, free, self.device)
         return (free - LIBRARY_RESERVE) // needed
