@@ -72,6 +72,9 @@ class Result:
     version: str
     assignment: dict[Hashable, int] = field(repr=False)
     factor: "Array | None" = field(default=None, repr=False, compare=False)
+    trace: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    edges: list[list[int]] | None = field(default=None, repr=False)
+    profile: dict[str, float | None] | None = field(default=None, repr=False)
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
     angles: "Array | None" = field(default=None, repr=False, compare=False)
     _operator: Operator | None = field(default=None, repr=False, compare=False)
@@ -93,6 +96,37 @@ class Result:
 
     def to_json(self, *, history: bool = False, angles: bool = False) -> str:
         return json.dumps(self.to_dict(history=history, angles=angles), allow_nan=False)
+
+
+def summary_rows(result: dict[str, Any]) -> dict[str, str]:
+    """For people to read, from a result's fields."""
+    runs, bound, gap = result["runs"], result["bound"], result["gap"]
+    rows = {
+        "problem": "{problem}, {size:,} variables",
+        "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
+        "circuit value": "{circuit_value} (before any polish)",
+    }
+    if bound is not None:
+        kind = "certified" if result["bound_certified"] else "an estimate, not certified"
+        rows["bound"] = f"{bound:.10g} ({kind})" + ("" if gap is None else f"; gap {gap:.2%}")
+    if result["estimated_value_error"] is not None:
+        rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
+    if result["violation"] or result["circuit_violation"]:
+        rows["violation"] = "{violation:.3g} ({circuit_violation:.3g} before any polish)"
+    rows |= {
+        "circuit": "{settings[ansatz]}, {qubits} qubits, on {device}",
+        "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",
+        "stopped": "{stop_reason}, after {seconds[total]:.2f} s",
+        "seed": "{seed}",
+    }
+    rows = {name: text.format_map(result) for name, text in rows.items()}
+    sizes = {"peak_bytes": "peak memory", "peak_device_bytes": "on the device"}
+    for name, figure in (result["profile"] or {}).items():
+        if figure is not None:
+            rows[sizes.get(name, name + " time")] = (
+                f"{figure / 1e6:,.0f} MB" if name in sizes else f"{figure:.3f} s"
+            )
+    return rows
 
 
 def infeasibility(result: Result) -> str:

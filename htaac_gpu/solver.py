@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from htaac_gpu.errors import InputError
 from htaac_gpu.machine import usable_cores
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.profiler import Profiler
 from htaac_gpu.result import Result
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, parse_settings
 from htaac_gpu.stages import Stages
@@ -28,6 +29,7 @@ class Solver:
     callback: called with an `Epoch` after each epoch, one call at a time. Returning True stops
         the solve, as Ctrl-C does.
     progress: whether to draw a progress bar; by default, if standard error is a terminal.
+    profile: whether to time each phase, for the result's `profile`.
     checkpoint: a file that progress is saved to, and resumed from if it exists.
     checkpoint_every: the seconds between saves.
     """
@@ -37,6 +39,7 @@ class Solver:
         *,
         callback: Callback | None = None,
         progress: bool | None = None,
+        profile: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         checkpoint_every: float = CHECKPOINT_SECONDS,
         **settings: Any,
@@ -47,7 +50,7 @@ class Solver:
             raise InputError(f"checkpoint must be a path, not {checkpoint!r}")
         self._settings = parse_settings(settings)
         choose_ansatz(self._settings)
-        self._callback, self._progress = callback, progress
+        self._callback, self._progress, self._profile = callback, progress, profile
         self._checkpoint = None if checkpoint is None else Path(checkpoint)
         self._interval = Option(float, "", "", least=0).accept("checkpoint_every", checkpoint_every)
 
@@ -67,8 +70,8 @@ class Solver:
         watch = Watch(problem.sense, settings.target, show_progress)
         threads = settings.threads or usable_cores()
         with watch.catching_interrupts():
-            saving = self._checkpoint, self._interval
-            return Stages(problem, settings, watch, threads, self._callback, *saving).run()
+            extras = self._callback, self._checkpoint, self._interval, Profiler(self._profile)
+            return Stages(problem, settings, watch, threads, *extras).run()
 
     def solve_many(
         self,
@@ -87,8 +90,8 @@ class Solver:
         from htaac_gpu.batch.dispatch import Dispatch
         from htaac_gpu.batch.many import solve_many
 
-        if self._callback or self._checkpoint:
-            raise InputError("a callback or a checkpoint serves one solve, not solve_many")
+        if self._callback or self._checkpoint or self._profile:
+            raise InputError("a callback, checkpoint or profile serves one solve, not solve_many")
         if isinstance(problems, str | bytes) or not isinstance(problems, Iterable):
             raise InputError("solve_many takes a list, or any iterable, of problems or paths")
         return solve_many(problems, Dispatch(self._settings, workers, scheduler), on_error)

@@ -19,11 +19,12 @@ from htaac_gpu.classical.constrained_bound import constrained_bound
 from htaac_gpu.classical.polish import Polish
 from htaac_gpu.classical.relaxation import Relaxation
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.profiler import OFF, Profiler
 from htaac_gpu.result import Result
 from htaac_gpu.seeds import Stream, generator
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.checkpoint import Checkpoint
-from htaac_gpu.training.history import history_columns
+from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import make_plan
 from htaac_gpu.training.restarts import Restarts
@@ -46,6 +47,7 @@ class Stages:
         callback: Callback | None = None,
         checkpoint: Path | None = None,
         interval: float = math.inf,
+        profiler: Profiler = OFF,
     ) -> None:
         start, encoding = perf_counter(), problem._encode()
         digest = encoding.digest() if checkpoint else ""
@@ -64,7 +66,7 @@ class Stages:
         self._alpha_check = self._plan.alpha_check()
         backend = self._backend()
         self._loop = Loop(
-            problem, self._plan, backend, self._seed, watch, self._checkpoint, callback
+            problem, self._plan, backend, self._seed, watch, self._checkpoint, callback, profiler
         )
         self._checkpoint.begin(self._settings)
 
@@ -130,6 +132,9 @@ class Stages:
             version=__version__,
             **described,
             history=history,
+            trace=thinned(history),
+            edges=problem._sketch(),
+            profile=self._loop.profiler.summary(self._seconds),
             angles=best.angles,
             _operator=self._plan.operator(),
             alpha_check=self._alpha_check,

@@ -128,8 +128,10 @@ def test_a_second_batch_is_refused_even_after_the_first_rewrote_the_file(graphs)
 
 
 def test_a_full_disk_leaves_earlier_results_whole(graphs, capsys):
+    room = len(Solver(**SETTINGS).solve(read("in/a")).to_json()) * 3 // 2
+
     def with_room_for_one():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2200, 2200))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
     done = htaac("batch", "in", *FLAGS, "--output", "out", preexec_fn=with_room_for_one)
     assert (done.returncode, "earlier results are whole" in done.stderr, len(lines())) == (

@@ -34,7 +34,7 @@ def test_json_is_one_object_equal_to_the_python_result(torus):
     done = htaac("solve", torus, "--json", "--seed", 4, "--epochs", 50, "--no-polish")
     found = json.loads(done.stdout)
     assert (done.returncode, done.stderr) == (0, "")
-    assert set(found) == set(FIELDS.split())
+    assert set(found) >= set(FIELDS.split())
     assert set(found.pop("seconds")) == {"read", "train", "polish", "bound", "total"}
     expected = Solver(seed=4, epochs=50, polish=False).solve(read(torus)).to_dict()
     del expected["seconds"]

@@ -59,6 +59,9 @@ def test_cupy_has_all_that_its_stand_in_has():
         (fake.asarray, cupy.asarray),
         (fake.RawModule, cupy.RawModule),
         (fake.cuda.Device, cupy.cuda.Device),
+        (fake.cuda.get_elapsed_time, cupy.cuda.get_elapsed_time),
+        (fake.cuda.nvtx.RangePush, cupy.cuda.nvtx.RangePush),
+        (fake.cuda.nvtx.RangePop, cupy.cuda.nvtx.RangePop),
         (DeviceArray.set, cupy.ndarray.set),
         (DeviceArray.get, cupy.ndarray.get),
         (Kernel.__call__, cupy.RawKernel.__call__),
@@ -71,7 +74,8 @@ def test_cupy_has_all_that_its_stand_in_has():
         described = str(inspect.signature(real)) if inspect.isfunction(real) else real.__doc__
         assert set(inspect.signature(ours).parameters) <= set(re.findall(r"\w+", described[:200]))
     assert hasattr(cupy.RawKernel, "max_dynamic_shared_size_bytes")
-    assert hasattr(cupy.get_default_memory_pool(), "free_bytes")
+    assert set(vars(fake.get_default_memory_pool())) <= set(dir(cupy.get_default_memory_pool()))
+    assert hasattr(cupy.cuda.Event, "record")
     assert hasattr(cupy.cuda.Stream.null, "__enter__")
 
 

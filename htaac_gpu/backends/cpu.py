@@ -8,6 +8,7 @@ from htaac_gpu.circuits import Circuit
 from htaac_gpu.machine import usable_memory
 from htaac_gpu.native import kernels, simd_path
 from htaac_gpu.pace import BLOCK_SECONDS
+from htaac_gpu.profiler import OFF, PHASES
 from htaac_gpu.training.loss import Loss
 
 # A thread with less work than this would spend its time waiting for the others.
@@ -22,9 +23,15 @@ def _useful_threads(circuit: Circuit, loss: Loss) -> int:
 
 class CpuRun(kernels.Trainer):
     useful_threads = 1
+    profiler = OFF
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        return super().advance(controls, goal, seconds, min(threads, self.useful_threads))
+        self.time_phases(self.profiler.is_on)
+        records = super().advance(controls, goal, seconds, min(threads, self.useful_threads))
+        if self.profiler.is_on:
+            for phase, taken in zip(PHASES, self.phase_seconds(), strict=True):
+                self.profiler.add(phase, taken)
+        return records
 
     def close(self) -> None:
         """Its memory goes with the object."""

@@ -6,6 +6,7 @@ from typing import Protocol
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.errors import SolveError
+from htaac_gpu.profiler import Profiler
 from htaac_gpu.training.loss import Loss
 
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
@@ -22,6 +23,8 @@ MOMENTS = {
 
 class Run(Protocol):
     """One restart: angles, optimiser state, multipliers and the best spins so far."""
+
+    profiler: Profiler
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
         """Runs an epoch for each row of `controls`, and returns a row of RECORD for each.

@@ -7,19 +7,19 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from htaac_gpu.cli import batch, doctor, export, fetch, generate, solve
+from htaac_gpu.cli import batch, doctor, export, fetch, generate, report, solve
 from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
 from htaac_gpu.errors import InputError, InputWarning, SolveError
 from htaac_gpu.version import __version__
 
-COMMANDS = (solve, batch, generate, fetch, export, doctor)
+COMMANDS = (solve, batch, generate, fetch, export, report, doctor)
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="htaac",
-        description="Solve MaxCut with HTAAC-QSDP, the variational quantum Goemans-Williamson "
-        "algorithm.",
+        description="Solve MaxCut and its relatives with HTAAC-QSDP, the variational quantum "
+        "Goemans-Williamson algorithm.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"htaac {__version__}")

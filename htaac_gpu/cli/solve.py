@@ -17,7 +17,7 @@ from htaac_gpu.cli.options import (
 from htaac_gpu.errors import InputError
 from htaac_gpu.files import atomic_writer, refuse_to_overwrite
 from htaac_gpu.formats.writers import maxsat_lines, write_csv
-from htaac_gpu.result import Result, infeasibility
+from htaac_gpu.result import Result, infeasibility, summary_rows
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
@@ -40,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_reporting(output)
     output.add_argument(
+        "--profile", action="store_true", help="time each phase, and find the peak memory"
+    )
+    output.add_argument(
         "--checkpoint", type=Path, metavar="FILE", help="save progress here, and resume from it"
     )
     output.add_argument(
@@ -57,6 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     solver = Solver(
         progress=arguments.progress,
+        profile=arguments.profile,
         checkpoint=arguments.checkpoint,
         checkpoint_every=arguments.checkpoint_every,
         **given_settings(arguments),
@@ -84,28 +88,4 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def summary(result: Result) -> str:
-    settings, runs = result.settings, result.runs
-    rows = {
-        "problem": f"{result.problem}, {result.size:,} variables",
-        "value": result.value,
-        "circuit value": f"{result.circuit_value} (before any polish)",
-    }
-    if result.bound is not None:
-        kind = "certified" if result.bound_certified else "an estimate, not certified"
-        gap = "" if result.gap is None else f"; gap {result.gap:.2%}"
-        rows["bound"] = f"{result.bound:.10g} ({kind}){gap}"
-    if result.estimated_value_error is not None:
-        rows["estimate"] = f"{result.estimated_value:.6g} +- {result.estimated_value_error:.2g}"
-    if result.violation or result.circuit_violation:
-        rows["violation"] = (
-            f"{result.violation:.3g} ({result.circuit_violation:.3g} before any polish)"
-        )
-    if not result.feasible:
-        rows["value"] = f"{result.value} (NOT FEASIBLE)"
-    rows |= {
-        "circuit": f"{settings['ansatz']}, {result.qubits} qubits, on {result.device}",
-        "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",
-        "stopped": f"{result.stop_reason}, after {result.seconds['total']:.2f} s",
-        "seed": result.seed,
-    }
-    return "\n".join(f"{name:<15}{text}" for name, text in rows.items())
+    return "\n".join(f"{name:<15}{text}" for name, text in summary_rows(vars(result)).items())

@@ -57,6 +57,10 @@ class Problem(ABC):
         """The fields of a result that hold the solution."""
         return {"assignment": dict(zip(self.labels, self._sides(solution).tolist(), strict=True))}
 
+    def _sketch(self) -> list[list[int]] | None:
+        """The edges of a graph that is small enough to draw."""
+        return None
+
     def _tightener(self) -> "Tightener | None":
         return None
 

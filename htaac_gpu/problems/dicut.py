@@ -22,7 +22,7 @@ class MaxDiCut(Problem):
     def __init__(self, graph: Any) -> None:
         listing = as_listing(graph)
         arcs = directed_graph(listing)
-        self.labels, self._weights = listing.labels, arcs.weights
+        self.labels, self._graph, self._weights = listing.labels, arcs, arcs.weights
         self._arcs = Products(arcs.size, arcs.tails, arcs.heads, 1, 0)
 
     def _encode(self) -> Encoding:
@@ -30,3 +30,6 @@ class MaxDiCut(Problem):
 
     def _score(self, solution: Spins) -> int | float:
         return exact_sum(self._weights[self._arcs.hold(self._sides(solution))])
+
+    def _sketch(self) -> list[list[int]] | None:
+        return self._graph.sketch()

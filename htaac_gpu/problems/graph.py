@@ -13,6 +13,7 @@ from htaac_gpu.limits import check_graph_size
 MIRROR_TOLERANCE = 1e-12
 LARGEST_TOTAL_WEIGHT = 1e300
 INT64_HEADROOM = 2**62
+MOST_DRAWN_VERTICES, MOST_DRAWN_EDGES = 150, 1000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Graph:
     tails: Array
     heads: Array
     weights: Array
+
+    def sketch(self) -> list[list[int]] | None:
+        is_small = self.size <= MOST_DRAWN_VERTICES and len(self.tails) <= MOST_DRAWN_EDGES
+        return np.column_stack([self.tails, self.heads]).tolist() if is_small else None
 
 
 def exact_numbers(values: Array, source: str) -> Array:

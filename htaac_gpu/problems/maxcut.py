@@ -26,6 +26,9 @@ class Cut(Problem):
         graph = self._graph
         return exact_sum(graph.weights[solution[graph.tails] != solution[graph.heads]])
 
+    def _sketch(self) -> list[list[int]] | None:
+        return self._graph.sketch()
+
 
 class MaxCut(Cut):
     """Split a graph's vertices in two, so that the edges between the sides weigh the most.

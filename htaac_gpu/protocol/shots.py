@@ -10,6 +10,7 @@ from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.protocol import Run
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.circuits import Circuit, Tree
+from htaac_gpu.profiler import OFF
 from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import AMPLITUDES_AT_ONCE, Readings, Sampler
 from htaac_gpu.training.loss import Loss
@@ -19,6 +20,8 @@ SPSA_SPREAD = 0.5  # radians: the root sum of squares of the turns that one ampl
 
 
 class ShotsRun:
+    profiler = OFF
+
     def __init__(
         self, sampler: Sampler, method: str, optimizer: str, angles: Array, seed: int
     ) -> None:
@@ -39,7 +42,8 @@ class ShotsRun:
             if isinstance(self._circuit, Tree)
             else None
         )
-        self._optimizer.step(gradient, controls, self._epoch, metric)
+        with self.profiler.timing("step"):
+            self._optimizer.step(gradient, controls, self._epoch, metric)
         self._multipliers = (
             self._multipliers + controls[CONTROLS.index("multiplier_rate")] * residual
         )
@@ -53,10 +57,12 @@ class ShotsRun:
         loss, sampler, angles = self._loss, self._sampler, self._optimizer.angles
         sampler.rng = np.random.default_rng([self._seed, self._epoch])
         penalty, squeeze = (controls[CONTROLS.index(name)] for name in ("penalty", "squeeze"))
-        centre, shots = sampler.read(angles[None]), sampler.shots
-        populations = estimate.Populations(loss, centre.frequencies[0], shots)
+        with self.profiler.timing("loss"):
+            centre, shots = sampler.read(angles[None]), sampler.shots
+            populations = estimate.Populations(loss, centre.frequencies[0], shots)
         squeezing = squeeze * np.outer(loss.weight, np.arange(1 << loss.ancillas) > 0)
-        self._last = estimate.signs(sampler.coherences(angles), loss.vertices)
+        with self.profiler.timing("rounding"):
+            self._last = estimate.signs(sampler.coherences(angles), loss.vertices)
         spins = np.pad(self._last, (0, len(loss.weight) - loss.vertices)).astype(np.float64)
         self._last_energy = float(spins @ (loss.matrix @ spins))
         if self._last_energy < self._best_energy:
@@ -81,7 +87,8 @@ class ShotsRun:
             return found.objective + found.balance + (found.frequencies * diagonal).sum(axis=(1, 2))
 
         slope = self._by_spsa if self._method == "spsa" else self._by_parameter_shift
-        return record, slope(linear_loss), centre, populations.residual
+        with self.profiler.timing("backward"):
+            return record, slope(linear_loss), centre, populations.residual
 
     def _by_parameter_shift(self, linear_loss: Callable[[Array], Array]) -> Array:
         """Each RY gate in turn, a quarter turn either way."""

@@ -8,6 +8,8 @@ from htaac_gpu.arrays import Array
 from htaac_gpu.backends.protocol import LOSS_TERMS, SAMPLED_RECORD
 from htaac_gpu.training.plan import Plan
 
+TRACE_EPOCHS = 100
+
 
 @dataclass(frozen=True)
 class Epoch:
@@ -47,3 +49,11 @@ def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
         errors = measured["objective_error"], measured["uniform_error"]
         columns["estimated_value_error"] = plan.estimate_error(*errors)
     return columns
+
+
+def thinned(history: dict[str, Array]) -> dict[str, list[float]]:
+    """Enough for a picture, and small enough for every saved result."""
+    count = len(history["loss"])
+    epochs = np.unique(np.linspace(0, count - 1, TRACE_EPOCHS).round().astype(int))
+    short = {name: [float(f"{x:.6g}") for x in column[epochs]] for name, column in history.items()}
+    return {"epoch": epochs.tolist(), **short}

@@ -16,6 +16,7 @@ from htaac_gpu.classical.rounding import best_hyperplane, split, unit_rows
 from htaac_gpu.errors import SolveError
 from htaac_gpu.pace import Pace
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.profiler import OFF, Profiler
 from htaac_gpu.seeds import Stream, generator, kernel_seed
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import Epoch, history_columns
@@ -36,6 +37,7 @@ class Loop:
     watch: Watch
     checkpoint: Checkpoint
     callback: Callback | None = None
+    profiler: Profiler = OFF
     _callback_lock: threading.Lock = field(default_factory=threading.Lock)
 
     def train(
@@ -52,6 +54,7 @@ class Loop:
         angles = plan.circuit.initial_angles(rng)
         run = self.backend.start(plan.circuit, plan.loss, plan.optimizer, angles, kernel_seed(rng))
         del angles
+        run.profiler = self.profiler
         with closing(run):
             pace = Pace(epochs, deadline, self.backend.block_seconds)
             goal, blocks = self._goal(), []
@@ -83,7 +86,8 @@ class Loop:
                 if perf_counter() - saved_at >= self.checkpoint.interval:
                     self._save(restart, run, pace, blocks)
                     saved_at = perf_counter()
-            outcome = self._finish(run, np.concatenate(blocks), pace.hurried, rng, deadline)
+            with self.profiler.timing("rounding"):
+                outcome = self._finish(run, np.concatenate(blocks), pace.hurried, rng, deadline)
             if not outcome.is_whole and math.isfinite(self.checkpoint.interval):
                 self._save(restart, run, pace, blocks)
             return outcome

@@ -76,6 +76,9 @@ struct Snapshot {
     double epoch, best_energy, last_energy;
 };
 
+// As in profiler.py.
+enum Phase { FORWARD, LOSS, BACKWARD, STEP, ROUNDING, PHASES };
+
 class Trainer {
 public:
     virtual ~Trainer() = default;
@@ -89,6 +92,9 @@ public:
     virtual void read_angles(float* angles) const = 0;
     virtual const int8_t* best_spins() const = 0;
     virtual const int8_t* last_spins() const = 0;
+    // Starts the phases' clocks from zero, or stops them.
+    virtual void time_phases(bool is_on) = 0;
+    virtual std::vector<double> phase_seconds() const = 0;
     virtual Snapshot snapshot() const = 0;
     virtual void restore(const Snapshot& snapshot) = 0;
 };

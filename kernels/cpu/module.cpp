@@ -189,6 +189,9 @@ public:
     Array<int8_t> best_spins() const { return Array<int8_t>(vertices_, trainer_->best_spins()); }
     Array<int8_t> last_spins() const { return Array<int8_t>(vertices_, trainer_->last_spins()); }
 
+    void time_phases(bool is_on) { trainer_->time_phases(is_on); }
+    std::vector<double> phase_seconds() const { return trainer_->phase_seconds(); }
+
     py::dict snapshot() const {
         Snapshot found = trainer_->snapshot();
         py::dict arrays;
@@ -311,6 +314,8 @@ PYBIND11_MODULE(_native, module) {
         .def("angles", &PyTrainer::angles)
         .def("best_spins", &PyTrainer::best_spins)
         .def("last_spins", &PyTrainer::last_spins)
+        .def("time_phases", &PyTrainer::time_phases)
+        .def("phase_seconds", &PyTrainer::phase_seconds)
         .def("snapshot", &PyTrainer::snapshot)
         .def("restore", &PyTrainer::restore);
     py::class_<PyAnnealer>(module, "Annealer")

@@ -48,6 +48,24 @@ private:
     Clock::time_point start_ = Clock::now();
 };
 
+// One thread's time in each phase. `end` gives a phase all the time since the last call.
+struct alignas(64) Laps {
+    bool is_on = false;
+    double seconds[PHASES] = {};
+    Stopwatch stopwatch;
+    double last = 0;
+
+    void begin() {
+        if (is_on) last = stopwatch.seconds();
+    }
+
+    void end(Phase phase) {
+        if (!is_on) return;
+        const double now = stopwatch.seconds();
+        seconds[phase] += now - std::exchange(last, now);
+    }
+};
+
 // Squeezed amplitudes decay through the subnormal range, where x86 arithmetic is many times slower.
 class FlushSubnormals {
 #if defined(__x86_64__)

@@ -82,6 +82,20 @@ class Kernel:
             emulator.launch(self._code, self._name, grid, threads, values, shared_mem)
 
 
+class Event:
+    """Its clock is the count of launches."""
+
+    def __init__(self, gpu):
+        self._gpu = gpu
+
+    def record(self):
+        self._counts = self._gpu.counts.copy()
+
+    def time(self):
+        assert self._gpu.counts["synchronisations"] > self._counts["synchronisations"], "not ready"
+        return self._counts["launches"]
+
+
 class FakeCupy:
     """With `executes` off it only counts, which is quick at any size."""
 
@@ -105,7 +119,18 @@ class FakeCupy:
             memGetInfo=lambda: (self.capacity - self.bytes_in_use(), self.capacity),
         )
         stream = SimpleNamespace(null=nullcontext())
-        self.cuda = SimpleNamespace(runtime=runtime, Device=self._device, Stream=stream)
+        self.ranges = []
+        self.cuda = SimpleNamespace(
+            runtime=runtime,
+            Device=self._device,
+            Stream=stream,
+            Event=lambda: Event(self),
+            get_elapsed_time=lambda start_event, end_event: end_event.time() - start_event.time(),
+            nvtx=SimpleNamespace(
+                RangePush=lambda message: self.ranges.append(message),
+                RangePop=lambda: self.ranges.append(None),
+            ),
+        )
 
     def zeros(self, shape, dtype):
         self.count("allocations")
@@ -125,7 +150,7 @@ class FakeCupy:
         return SimpleNamespace(get_function=lambda name: Kernel(self, code, name))
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0)
+        return SimpleNamespace(free_bytes=lambda: 0, total_bytes=self.bytes_in_use)
 
     def _device_count(self):
         if self.fault:

@@ -1,4 +1,4 @@
-"""One GPU: its memory and our kernels. Every call to CuPy goes through here."""
+"""One GPU: its memory and our kernels."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +10,10 @@ import numpy as np
 
 from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.driver import broken_library, check_capability, load_cupy
+from htaac_gpu.backends.gpu.timeline import Timeline
 from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.extras import first_line
+from htaac_gpu.profiler import Profiler
 
 DeviceArray: TypeAlias = Any  # cupy.ndarray, which ships no types
 
@@ -73,6 +75,9 @@ class Device:
         with self.working():
             pooled = self._cupy.get_default_memory_pool().free_bytes()
             return int(self._cupy.cuda.runtime.memGetInfo()[0] + pooled)
+
+    def timeline(self, profiler: Profiler) -> Timeline:
+        return Timeline(self._cupy, profiler)
 
     def zeros(self, count: int, dtype: Any) -> DeviceArray:
         return self._cupy.zeros(max(count, 1), dtype)

@@ -21,6 +21,7 @@ from htaac_gpu.backends.gpu.device import (
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT, RunMemory
 from htaac_gpu.backends.optimizer import bias_corrections
 from htaac_gpu.backends.protocol import RECORD
+from htaac_gpu.profiler import OFF, Profiler
 
 WALSH_TILE_BITS = 10  # as in marginals.cu
 COALESCED_BITS = 5
@@ -53,6 +54,7 @@ class Request:
     goal: float = -np.inf
     seconds: float = np.inf
     gradient: DeviceArray = None
+    profiler: Profiler = OFF
 
 
 class Batch:
@@ -117,13 +119,16 @@ class Evolution(ABC):
 
 def run_epochs(device: Device, evolution: Evolution, requests: Sequence[Request]) -> list[Array]:
     deadline = perf_counter() + min(request.seconds for request in requests)
-    batch = Batch(device, requests)
+    batch, timeline = Batch(device, requests), device.timeline(requests[0].profiler)
+    phases = {"forward": evolution.forward, "loss": _launch_loss, "backward": evolution.backward}
     while batch.step < batch.count and (batch.step == 0 or perf_counter() < deadline):
-        evolution.forward(batch)
-        _launch_loss(batch)
-        evolution.backward(batch)
+        for name, launch in phases.items():
+            with timeline.phase(name):
+                launch(batch)
         batch.step += 1
-    return batch.collect()
+    records = batch.collect()
+    timeline.report()
+    return records
 
 
 def _launch_loss(batch: Batch) -> None:

@@ -13,6 +13,7 @@ from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
 from htaac_gpu.backends.protocol import MOMENTS, Run, too_large
 from htaac_gpu.circuits import Circuit
+from htaac_gpu.profiler import OFF
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
@@ -21,6 +22,8 @@ LIBRARY_RESERVE = 200_000_000  # bytes, for cuStateVec's and CUDA's own use
 
 
 class GpuRun:
+    profiler = OFF
+
     def __init__(self, device: Device, memory: RunMemory, evolution: Evolution) -> None:
         self._device, self.memory, self._evolution = device, memory, evolution
         self.resources = ExitStack()
@@ -34,7 +37,7 @@ class GpuRun:
         return self.run_batch([request])[0]
 
     def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        return self.submit(Request(self.memory, controls, goal, seconds))
+        return self.submit(Request(self.memory, controls, goal, seconds, profiler=self.profiler))
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
         with self._device.working():

@@ -1,7 +1,8 @@
 """One restart of the ring in torch."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
 from htaac_gpu.circuits import Ring
+from htaac_gpu.profiler import OFF
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
@@ -28,6 +30,8 @@ def scramble(word: Any) -> Any:
 
 
 class TlqRun:
+    profiler = OFF
+
     @torch.inference_mode(False)
     def __init__(
         self, ring: Ring, loss: Loss, optimizer: str, angles: Array, seed: int, device: str
@@ -46,9 +50,21 @@ class TlqRun:
 
     def _step(self, controls: Array) -> Array:
         record, gradient = self._differentiate(controls, training=True)
-        self._adam.step(gradient, controls, self._epoch)
+        with self._phase("step"):
+            self._adam.step(gradient, controls, self._epoch)
         self._epoch += 1
         return record
+
+    @contextmanager
+    def _phase(self, name: str) -> Iterator[None]:
+        with self.profiler.timing(name):
+            if not (self.profiler.is_on and self._best.is_cuda):
+                yield
+                return
+            with torch.cuda.nvtx.range(name):  # type: ignore[no-untyped-call,unused-ignore]
+                yield
+                torch.cuda.synchronize(self._best.device)
+            self.profiler.saw_on_device(torch.cuda.memory_reserved(self._best.device))
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
         record, gradient = self._differentiate(controls, training=False)
@@ -57,12 +73,15 @@ class TlqRun:
     @torch.inference_mode(False)  # which also turns gradients on, whatever the caller has set
     def _differentiate(self, controls: Array, training: bool) -> tuple[Array, torch.Tensor]:
         angles = self._adam.angles.clone().requires_grad_()
-        state = self._circuit.state(angles)
-        measured, pull, self._last = self._loss.measure(state.detach(), controls, training)
+        with self._phase("forward"):
+            state = self._circuit.state(angles)
+        with self._phase("loss"):
+            measured, pull, self._last = self._loss.measure(state.detach(), controls, training)
         if training and (noise := float(controls[CONTROLS.index("noise")])):
             words = scramble(self._noisy ^ scramble((self._seed + scramble(self._epoch)) & WORD))
             pull[: len(words)] += noise / 2**31 * ((words ^ 2**31) - 2**31).float()
-        (gradient,) = torch.autograd.grad(state, angles, pull)
+        with self._phase("backward"):
+            (gradient,) = torch.autograd.grad(state, angles, pull)
         record = measured.cpu().numpy()
         self._last_energy = float(record[ENERGY])
         if self._last_energy < self._best_energy:

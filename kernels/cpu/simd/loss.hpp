@@ -31,10 +31,12 @@ public:
     void begin_epoch() { rounding_.begin_epoch(); }
 
     // First pass: populations and signs of one block.
-    void observe(const float* state, size_t block, float* scratch) {
+    void observe(const float* state, size_t block, float* scratch, Laps& laps) {
         const size_t first_row = block * block_rows_;
         populations(state + block * block_size, population_ + first_row, scratch);
+        laps.end(LOSS);
         if (!spec_.round_by_reference) rounding_.by_first_column(state, first_row, first_row + block_rows_);
+        laps.end(ROUNDING);
     }
 
     // Between the passes: whatever needs the whole state.
@@ -48,14 +50,16 @@ public:
     // Second pass: one block's loss terms and derivative. Training also moves the multipliers,
     // adds the noise and preconditions.
     void differentiate(const float* state, size_t block, const Controls& controls, bool training,
-                       float* derivative, float* scratch) {
+                       float* derivative, float* scratch, Laps& laps) {
         const size_t first_row = block * block_rows_, stride = std::max(block_rows_, LANES);
         const RowFactors factors{scratch, scratch + stride, scratch + 2 * stride};
         diagonal_terms(block, controls, training, factors);
         HTAAC_WITH_ROW_SHAPE(rank, row_terms, state, block, controls, factors, derivative)
         if (!sides_.empty()) sides_.pull(state, first_row, block_rows_, factors.product, 0.5f / linear_factor(), derivative);
         if (training && controls.noise != 0) add_noise(block, controls.noise, derivative);
+        laps.end(LOSS);
         sums_[block].energy = rounding_.energy_change(first_row, first_row + block_rows_);
+        laps.end(ROUNDING);
     }
 
     Record end_epoch(bool training) {

@@ -62,19 +62,24 @@ private:
     size_t angle_count() const override { return count_; }
 
     Record epoch(const Controls& controls, Team& team, float* gradient) override {
+        Laps& laps = laps_[0];
+        laps.begin();
         forward();
+        laps.end(FORWARD);
         loss_.begin_epoch();
-        for (size_t block = 0; block < loss_.blocks; ++block) loss_.observe(state_, block, scratch_);
+        for (size_t block = 0; block < loss_.blocks; ++block) loss_.observe(state_, block, scratch_, laps);
         loss_.prepare(state_, controls, !gradient, team);
         for (size_t block = 0; block < loss_.blocks; ++block)
-            loss_.differentiate(state_, block, controls, !gradient, derivative_ + block * loss_.block_size, scratch_);
+            loss_.differentiate(state_, block, controls, !gradient, derivative_ + block * loss_.block_size, scratch_, laps);
         backward();
+        laps.end(BACKWARD);
         if (gradient) {
             std::copy_n(+gradient_, count_, gradient);
         } else {
             parameters_.begin_step(controls, loss_.epoch());
             parameters_.step(0, count_, gradient_, nullptr);
         }
+        laps.end(STEP);
         return loss_.end_epoch(!gradient);
     }
 

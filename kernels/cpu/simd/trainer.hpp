@@ -6,7 +6,9 @@ public:
                    int threads) final {
         const Stopwatch stopwatch;
         [[maybe_unused]] FlushSubnormals flush;
-        Team team(reserve_threads(threads));
+        const size_t members = reserve_threads(threads);
+        laps_.resize(std::max(laps_.size(), members), Laps{laps_[0].is_on, {}, {}, 0});
+        Team team(members);
         for (size_t done = 0; done < count;) {
             const Record record = records[done] = epoch(controls[done], team, nullptr);
             ++done;
@@ -25,6 +27,15 @@ public:
     const int8_t* last_spins() const final { return loss_.rounding().last(); }
 
     void read_angles(float* angles) const final { gather(parameters().angles, angles); }
+
+    void time_phases(bool is_on) final { laps_.assign(1, Laps{is_on, {}, {}, 0}); }
+
+    std::vector<double> phase_seconds() const final {
+        std::vector<double> totals(PHASES);
+        for (const Laps& laps : laps_)
+            for (int phase = 0; phase < PHASES; ++phase) totals[phase] += laps.seconds[phase];
+        return totals;
+    }
 
     Snapshot snapshot() const final {
         Snapshot snapshot;
@@ -55,6 +66,7 @@ protected:
     virtual void gather(const float* slots, float* ordered) const { std::copy_n(slots, angle_count(), ordered); }
     virtual void scatter(const float* ordered, float* slots) const { std::copy_n(ordered, angle_count(), slots); }
 
+    std::vector<Laps> laps_{1};  // one for each thread
     Loss loss_;
     const int qubits_;
 };

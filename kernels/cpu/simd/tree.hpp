@@ -140,21 +140,29 @@ private:
         subtree.descend(parameters_.angles + first_slot(block), roots_[block], state_ + block * block_size_);
     }
 
-    void forward_blocks(size_t begin, size_t end, Member& member) {
+    void forward_blocks(size_t begin, size_t end, size_t thread) {
+        auto& [subtree, scratch] = members_[thread];
+        Laps& laps = laps_[thread];
+        laps.begin();
         for (size_t block = begin; block < end; ++block) {
-            descend(block, member.subtree);
-            loss_.observe(state_, block, member.scratch);
+            descend(block, subtree);
+            laps.end(FORWARD);
+            loss_.observe(state_, block, scratch, laps);
         }
     }
 
-    void backward_blocks(size_t begin, size_t end, Member& member, const Controls& controls, float* slopes) {
-        Subtree& subtree = member.subtree;
+    void backward_blocks(size_t begin, size_t end, size_t thread, const Controls& controls, float* slopes) {
+        auto& [subtree, scratch] = members_[thread];
+        Laps& laps = laps_[thread];
+        laps.begin();
         for (size_t block = begin; block < end; ++block) {
-            loss_.differentiate(state_, block, controls, !slopes, subtree.leaf_derivative(), member.scratch);
+            loss_.differentiate(state_, block, controls, !slopes, subtree.leaf_derivative(), scratch, laps);
             // Computing the sines again is faster than fetching them from a farther cache.
             subtree.descend(parameters_.angles + first_slot(block), roots_[block], nullptr);
             crown_.leaf_derivative()[block] = subtree.pull_back(block_damping_);
+            laps.end(BACKWARD);
             use_gradient(subtree, first_slot(block), block_size_, slopes);
+            laps.end(STEP);
         }
     }
 
@@ -169,10 +177,12 @@ private:
         if (!gradient) parameters_.begin_step(controls, loss_.epoch());
         loss_.begin_epoch();
         crown_.descend(parameters_.angles, 1, roots_);
-        team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) { forward_blocks(begin, end, members_[member]); });
+        team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) { forward_blocks(begin, end, member); });
+        laps_[0].begin();
         loss_.prepare(state_, controls, !gradient, team);
+        laps_[0].end(LOSS);
         team.share(loss_.blocks, [&](size_t begin, size_t end, size_t member) {
-            backward_blocks(begin, end, members_[member], controls, slopes);
+            backward_blocks(begin, end, member, controls, slopes);
         });
         crown_.pull_back(crown_damping_);
         use_gradient(crown_, 0, crown_leaves_, slopes);

@@ -1,0 +1,30 @@
+"""htaac report"""
+
+import argparse
+from pathlib import Path
+
+from htaac_gpu.cli.console import SOLVED, printable
+from htaac_gpu.files import atomic_writer, refuse_to_overwrite
+
+SUMMARY = "make one self-contained HTML page from a saved result or batch"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", metavar="RESULT_OR_BATCH")
+    parser.add_argument(
+        "--output", type=Path, metavar="FILE", help="default: the same name, as .html"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu.report import report
+    from htaac_gpu.saved import saved_records
+
+    source = Path("report" if arguments.results == "-" else arguments.results)
+    page = report(source.name, saved_records(arguments.results))
+    output = arguments.output or source.with_suffix(".html")
+    refuse_to_overwrite(arguments.results, output)
+    with atomic_writer(output) as stream:
+        stream.write(page)
+    print(printable(str(output)))
+    return SOLVED

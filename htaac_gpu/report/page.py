@@ -1,0 +1,56 @@
+"""HTML. Everything is escaped unless it is marked as `Markup`."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 1040px; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.5em; overflow-wrap: anywhere }
+h2 { font-size: 1.1em; margin-top: 2em }
+.scrolls { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px solid #dde2e8 }
+td:first-child { overflow-wrap: anywhere }
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr));
+           gap: 1.5em; margin-top: 2em }
+figure { margin: 0 }
+img { width: 100% }
+figcaption { color: #55606e; font-size: .9em }
+.fault { color: #b3261e; font-weight: 600 }
+"""
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+class Markup(str):
+    """Text that is already HTML."""
+
+
+def escaped(content: object) -> str:
+    if isinstance(content, Markup):
+        return content
+    if isinstance(content, float):
+        return f"{content:,.8g}"
+    text = "" if content is None else f"{content:,}" if type(content) is int else str(content)
+    return html.escape(text.encode(errors="backslashreplace").decode())
+
+
+def tag(name: str, *contents: object, kind: str = "") -> Markup:
+    attribute = f' class="{kind}"' if kind else ""
+    return Markup(f"<{name}{attribute}>{''.join(map(escaped, contents))}</{name}>")
+
+
+def table(rows: Iterable[Iterable[object]], header: Sequence[str] = ()) -> Markup:
+    head = [tag("tr", *(tag("th", title) for title in header))] if header else []
+    body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
+    return tag("div", tag("table", *head, *body), kind="scrolls")
+
+
+def page(title: str, *parts: object) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
+        f"{tag('title', title)}<style>{STYLE}</style></head>\n"
+        f"{tag('body', tag('h1', title), *parts)}</html>\n"
+    )
