@@ -21,11 +21,12 @@
 
 namespace htaac {
 
-// Zeroed floats on a cache line, rounded up to whole vectors so that loops need no scalar tail.
+// Zeroed floats on a cache line, rounded up to whole vectors so that loops need no scalar tail, and
+// with one more so that a vector may start at any of them.
 class Floats {
 public:
     explicit Floats(size_t count = 0) {
-        const size_t padded = (count + 15) / 16 * 16;
+        const size_t padded = (count + 15) / 16 * 16 + 16;
         data_.reset(new (ALIGNMENT) float[padded]());
     }
     Floats(const float* source, size_t count) : Floats(count) { std::copy_n(source, count, data_.get()); }

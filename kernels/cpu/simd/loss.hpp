@@ -12,9 +12,13 @@ public:
           blocks((live_rows * rank + block_size - 1) / block_size),
           spec_(spec), block_rows_(block_size / rank), rows_(spec.matrix.rows), precondition_(precondition),
           seed_(seed), rounding_(spec), sides_(spec.sides, spec.vertices, rank), sums_(blocks), weight_(spec.weight, rows_), balance_(spec.balance, rows_),
-          target_(rows_), population_(rows_), multiplier_(rows_), later_columns_(rank) {
+          target_(rows_), population_(rows_), multiplier_(rows_), later_columns_(std::max(rank, LANES)), by_length_(blocks * block_rows_) {
         std::fill_n(+target_, spec.support, float(1.0 / spec.support));
-        std::fill_n(later_columns_ + 1, rank - 1, 1.0f);
+        for (size_t lane = 0; lane < std::max(rank, LANES); ++lane) later_columns_[lane] = lane % rank != 0;
+        const auto length = [starts = spec.matrix.starts](uint32_t row) { return starts[row + 1] - starts[row]; };
+        for (size_t row = 0; row < by_length_.size(); ++row) by_length_[row] = row;
+        for (auto block = by_length_.begin(); block != by_length_.end(); block += block_rows_)
+            std::stable_sort(block, block + block_rows_, [&](uint32_t a, uint32_t b) { return length(a) < length(b); });
         if (limits_order()) {
             residual_ = Floats(rows_);
             kept_strings_ = Floats(rows_);
@@ -181,23 +185,49 @@ private:
         sums_[block].variance = total(variance_sum);
     }
 
+    // One block of W X.
     template <class Shape>
-    void row_terms(const float* state, size_t block, const Controls& controls, RowFactors factors, float* derivative) {
+    void multiply(const float* state, size_t block, float* products) const {
         using V = typename Shape::V;
         const size_t columns = Shape::rank(rank), rows = block_rows_, first_row = block * rows;
         const Sparse<float> matrix = spec_.matrix;
-        const float *applied = is_polynomial() ? +applied_ : nullptr, *weight = weight_, *later_columns = later_columns_;
-        V objective_sum{}, squeeze_sum{};
-        for (size_t i = 0; i < rows; ++i)
-            for (size_t column = 0; column < columns; column += Shape::width) {
-                const size_t row = first_row + i, at = row * columns + column;
-                const V product = applied ? load<V>(applied + at) : row_product<V>(matrix, row, state + column, columns);
-                const V own = load<V>(state + at), later = own * load<V>(later_columns + column);
-                objective_sum += own * product;
-                squeeze_sum += weight[row] * later * later;
-                store(derivative + i * columns + column,
-                      factors.product[i] * product + factors.own[i] * own + factors.squeeze[i] * later);
+        const uint32_t* order = by_length_.data() + first_row;
+        for (size_t column = 0; column < columns; column += Shape::width) {
+            size_t i = 0;
+            for (; i + ROW_GROUP <= rows; i += ROW_GROUP) {
+                V sums[ROW_GROUP];
+                group_products(matrix, order + i, state + column, columns, sums);
+                HTAAC_UNROLL
+                for (size_t g = 0; g < ROW_GROUP; ++g) store(products + (order[i + g] - first_row) * columns + column, sums[g]);
             }
+            for (; i < rows; ++i)
+                store(products + (order[i] - first_row) * columns + column, row_product<V>(matrix, order[i], state + column, columns));
+        }
+    }
+
+    // The factor of each lane's row, for the vector at this place in a block.
+    template <class Shape>
+    HTAAC_INLINE Vec by_lane(const float* factors, size_t at) const {
+        if constexpr (Shape::width == LANES) return factors[at >> spec_.ancillas] - Vec{};
+        else return shuffle<Repeat<Shape::width>>(load(factors + at / Shape::width), Vec{});
+    }
+
+    template <class Shape>
+    void row_terms(const float* state, size_t block, const Controls& controls, RowFactors factors, float* derivative) {
+        const size_t first = block * block_size, size = block_size, last_column = std::max(rank, LANES) - 1;
+        const float *products = is_polynomial() ? applied_ + first : derivative, *later_columns = later_columns_;
+        const float* weight = weight_ + block * block_rows_;
+        store(derivative, Vec{});  // a very small state does not fill even this
+        if (!is_polynomial()) multiply<Shape>(state, block, derivative);
+        Vec objective_sum{}, squeeze_sum{};
+        for (size_t at = 0; at < size; at += LANES) {
+            const Vec product = load(products + at), own = load(state + first + at);
+            const Vec later = own * load(later_columns + (at & last_column));
+            objective_sum += own * product;
+            squeeze_sum += by_lane<Shape>(weight, at) * later * later;
+            store(derivative + at, by_lane<Shape>(factors.product, at) * product + by_lane<Shape>(factors.own, at) * own +
+                                       by_lane<Shape>(factors.squeeze, at) * later);
+        }
         sums_[block].objective = double{linear_factor()} * total(objective_sum);
         sums_[block].squeeze = controls.squeeze * total(squeeze_sum);
     }
@@ -223,5 +253,6 @@ private:
     double side_loss_ = 0;
     std::vector<Record> sums_;
     Floats weight_, balance_, target_, population_, multiplier_, later_columns_;
+    std::vector<uint32_t> by_length_;  // the rows of each block
     Floats residual_, kept_strings_, applied_, terms_[2];
 };

@@ -68,6 +68,10 @@ template <int Bit>
 struct Partner {
     static constexpr uint32_t at(size_t lane) { return lane ^ (1u << Bit); }
 };
+template <size_t Times>
+struct Repeat {
+    static constexpr uint32_t at(size_t lane) { return lane / Times; }
+};
 template <int Half>
 struct Zip {
     static constexpr uint32_t at(size_t lane) { return Half * LANES / 2 + lane / 2 + lane % 2 * LANES; }
