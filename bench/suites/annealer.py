@@ -5,18 +5,17 @@ calibration are free. It runs one long anneal on each of two cores, and keeps th
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
-from common import gset_records, parser, print_machine, print_table, solve
 
+from bench.context import CORES, Context, Rows, solve
 from htaac_gpu import read
 from htaac_gpu.classical.polish import Polish
 from htaac_gpu.training.structure import Structure
 from htaac_gpu.watch import Watch
-
-CORES = 2
 
 
 def peer_anneal(path: Path, seconds: float, seed: int) -> tuple[float, float]:
@@ -53,41 +52,25 @@ def polish_alone(path: Path, seconds: float) -> float:
     return score(polish.improve(rng.choice(np.int8([-1, 1]), structure.vertices)))
 
 
-def race(path: Path, seconds: float, pool: ProcessPoolExecutor) -> tuple[object, ...]:
-    probe = solve(path, "--time-limit", 0.1)
-    limit = seconds - (probe.seconds - 0.1) - 0.05  # what start-up and reading leave
-    ours = solve(path, "--time-limit", limit)
-    peers = list(pool.map(peer_anneal, [path] * CORES, [seconds] * CORES, range(CORES)))
-    return (
-        path.name,
-        ours.result["circuit_value"],
-        ours.result["value"],
-        max(value for value, _ in peers),
-        polish_alone(path, limit),
-        f"{ours.seconds:.1f}",
-        f"{max(taken for _, taken in peers):.1f}",
-    )
-
-
-def main() -> None:
-    options = parser(__doc__)
-    options.add_argument("--seconds", type=float, nargs="+", default=[2, 10])
-    options.add_argument("--graphs", nargs="+", help="default: all that are present")
-    arguments = options.parse_args()
-    names = arguments.graphs or [record["name"] for record in gset_records(arguments.data)]
-    print_machine()
-    header = "Graph", "Circuit", "Ours", "dwave-samplers", "Polish alone", "Our s", "Peer's s"
-    with ProcessPoolExecutor(CORES) as pool:
-        for seconds in arguments.seconds:
-            rows = [race(arguments.data / "gset" / name, seconds, pool) for name in names]
-            print_table(header, rows)
-            for rival, column in ("dwave-samplers", 3), ("the polish alone", 4):
-                margins = np.array([row[2] - row[column] for row in rows])
-                print(
-                    f"\nAt {seconds:g} s against {rival}: {sum(margins > 0)} better, "
-                    f"{sum(margins == 0)} equal, {sum(margins < 0)} worse"
+def run(context: Context) -> Rows:
+    with ProcessPoolExecutor(CORES, get_context("spawn")) as pool:
+        for seconds in context.pick([2, 10, 60], [1]):
+            for name, best, _ in context.gset()[-1 if seconds == 60 else 0 :]:
+                path = context.graph(name)
+                start_up = solve(path, "--time-limit=0.1").seconds - 0.1
+                limit = max(seconds - start_up - 0.05, 0.1)
+                ours = solve(path, f"--time-limit={limit}")
+                peers = list(pool.map(peer_anneal, [path] * CORES, [seconds] * CORES, range(CORES)))
+                yield (
+                    f"annealer-{seconds}",
+                    {
+                        "Graph": name,
+                        "Best known": best,
+                        "Circuit": ours.result["circuit_value"],
+                        "Ours": ours.result["value"],
+                        "dwave-samplers": max(value for value, _ in peers),
+                        "Polish alone": polish_alone(path, limit),
+                        "Our s": round(ours.seconds, 1),
+                        "Peer's s": round(max(taken for _, taken in peers), 1),
+                    },
                 )
-
-
-if __name__ == "__main__":
-    main()

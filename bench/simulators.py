@@ -1,32 +1,12 @@
-"""One whole epoch of the ring, beside state and adjoint gradient in two other simulators.
-
-Everything runs on one thread. The peers are given the simplest observable, one Z.
-"""
-
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["QULACS_NUM_THREADS"] = "1"
+"""State and gradient of a ring in other simulators. Each gets the simplest observable, one Z."""
 
 from collections.abc import Callable
-from time import perf_counter
 
 import numpy as np
-from common import parser, print_machine, print_table
 
-from htaac_gpu import MaxCut, Solver
 from htaac_gpu.circuits import Gate, Ring
-from htaac_gpu.generate import generate
 
 Job = Callable[[], object]
-
-
-def least_seconds(job: Job, repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = perf_counter()
-        job()
-        times.append(perf_counter() - start)
-    return min(times)
 
 
 def qulacs_job(gates: list[Gate], qubits: int) -> Job:
@@ -83,49 +63,23 @@ def lightning_core_job(gates: list[Gate], qubits: int) -> Job:
     return job
 
 
-def compare(vertices: int, entangler: str, epochs: int, repeats: int) -> tuple[object, ...]:
-    problem = MaxCut(generate("torus", vertices))
-    solver = Solver(
-        preset="paper", entangler=entangler, epochs=epochs, threads=1, backend="cpu", progress=False
-    )
-    results = [solver.solve(problem) for _ in range(3)]
-    ours = min(result.seconds["train"] for result in results) / epochs
-    ring = Ring(results[0].qubits, results[0].settings["repetitions"], entangler)
-    gates = list(ring.gates(ring.initial_angles(np.random.default_rng(0))))
-    peers = [
-        least_seconds(make(gates, ring.qubits), repeats)
-        for make in (qulacs_job, lightning_job, lightning_core_job)
-    ]
-    times = (f"{1000 * seconds:,.{2 if seconds < 0.01 else 0}f}" for seconds in (ours, *peers))
-    return (
-        ring.qubits,
-        ring.repetitions,
-        entangler,
-        *times,
-        f"{min(peers[:2]) / ours:.0f}",
-        f"{peers[2] / ours:.0f}",
-    )
+def plain_tlq_job(ring: Ring) -> Job:
+    """TensorLy-Quantum's own modules, with one Parameter a gate, contracted into a dense state."""
+    import tlquantum as tlq
+    import torch
 
+    size, half = ring.qubits, ring.qubits // 2
+    entanglers = [tlq.BinaryGatesUnitary(size, half, tlq.cnot(), parity) for parity in (0, 1)]
+    rotations = [tlq.UnaryGatesUnitary(size, half) for _ in range(ring.layers)]
 
-def main() -> None:
-    parser(__doc__, needs_data=False).parse_args()
-    print_machine()
-    sizes = (800, 300, 10), (20_000, 10, 2)
-    print_table(
-        (
-            "Qubits",
-            "Repetitions",
-            "Gate",
-            "Ours, ms",
-            "Qulacs, ms",
-            "lightning.qubit, ms",
-            "Its C++ core, ms",
-            "Speed-up",
-            "Over the core",
-        ),
-        (compare(size, gate, *counts) for size, *counts in sizes for gate in ("cnot", "cz")),
-    )
+    def job() -> None:
+        state = torch.zeros(1 << half, 1 << half)
+        state[0, 0] = 1
+        for layer, rotation in enumerate(rotations):
+            for first, second in rotation(), entanglers[layer % 2]():
+                state = torch.einsum(
+                    "aikb,bjka->ij", torch.einsum("aimb,mk->aikb", first, state), second
+                )
+        state[: len(state) // 2].square().sum().backward()
 
-
-if __name__ == "__main__":
-    main()
+    return job

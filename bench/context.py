@@ -1,0 +1,153 @@
+"""What the suites share: data, back ends and ways to time."""
+
+import csv
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bench.results import Row
+from htaac_gpu import MaxCut, SolveError
+from htaac_gpu.backends.protocol import Backend, Run
+from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.generate import generate, write_gset
+from htaac_gpu.problems.base import Problem
+from htaac_gpu.settings import BACKENDS, Settings
+from htaac_gpu.training.plan import Plan, make_plan
+from htaac_gpu.training.structure import Structure
+
+T = TypeVar("T")
+Rows = Iterator[tuple[str, Row]]
+CORES = 2
+# A child starts with its parent's peak memory, so a small process must be the one to start it.
+WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call([sys.executable, *sys.argv[1:]])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
+
+class MissingError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Context:
+    data: Path | None
+    scratch: Path
+    is_quick: bool
+
+    def pick(self, full: T, quick: T) -> T:
+        return quick if self.is_quick else full
+
+    def generated(self, family: str, vertices: int, seed: int = 0) -> Path:
+        path = self.scratch / f"{family}-{vertices}-{seed}"
+        with path.open("w") as stream:
+            write_gset(generate(family, vertices, seed=seed), stream)
+        return path
+
+    def file(self, folder: str, name: str) -> Path:
+        if self.data is None or not (self.data / folder / name).exists():
+            raise MissingError(f"--data must name a folder that holds {folder}/{name}")
+        return self.data / folder / name
+
+    def graph(self, name: str) -> Path:
+        return self.generated("torus", 100) if self.is_quick else self.file("gset", name)
+
+    def records(self, folder: str, name: str) -> list[dict[str, str]]:
+        with self.file(folder, name).open(newline="") as stream:
+            return list(csv.DictReader(stream))
+
+    def gset(self) -> list[tuple[str, int | None, float | None]]:
+        """The graphs that are present, with their best known cuts and SDP values."""
+        if self.is_quick:
+            return [("torus", None, None)]
+        return [
+            (row["name"], int(row["best_known_cut"]), float(row["sdp_value"] or 0) or None)
+            for row in self.records("gset", "best_known.csv")
+            if self.data and (self.data / "gset" / row["name"]).exists()
+        ]
+
+
+@dataclass(frozen=True)
+class Process:
+    output: str
+    seconds: float
+    megabytes: int
+
+    @property
+    def result(self) -> Any:
+        return json.loads(self.output)
+
+
+def python(*arguments: object) -> Process:
+    """Measured from outside, so start-up counts. The memory is the largest process's peak."""
+    command = [sys.executable, "-c", WATCHER, *map(str, arguments)]
+    lines = subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout.splitlines()
+    seconds, peak = map(float, lines.pop().split())
+    return Process(
+        "\n".join(lines), seconds, round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    )
+
+
+def htaac(*arguments: object) -> Process:
+    return python("-m", "htaac_gpu", *arguments)
+
+
+def solve(path: Path, *options: object) -> Process:
+    usual = "--json", "--seed=0", f"--threads={CORES}", "--backend=cpu", "--no-progress"
+    return htaac("solve", path, *usual, *options)
+
+
+def usable_backends() -> Iterator[Backend]:
+    for name in BACKENDS:
+        try:
+            yield open_backend(name)
+        except SolveError as error:
+            print(f"skipping {name}: {error}", file=sys.stderr)
+
+
+def least_seconds(job: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = perf_counter()
+        job()
+        times.append(perf_counter() - start)
+    return min(times)
+
+
+def torus(vertices: int) -> Problem:
+    return MaxCut(generate("torus", vertices))
+
+
+def plan_of(problem: Problem, **settings: Any) -> Plan:
+    return make_plan(Settings(**settings), Structure(problem._encode(), drop_isolated=True))
+
+
+def started(backend: Backend, plan: Plan, seed: int = 0) -> Run:
+    angles = plan.circuit.initial_angles(np.random.default_rng(seed))
+    return backend.start(plan.circuit, plan.loss, plan.optimizer, angles, seed)
+
+
+def advance(run: Run, plan: Plan, epochs: int, threads: int = 1) -> None:
+    """It returns the epochs' records, so a device has finished by then."""
+    controls = plan.schedule.controls(np.full(epochs, 0.5))
+    while len(controls):
+        controls = controls[len(run.advance(controls, -np.inf, np.inf, threads)) :]
+
+
+def epoch_seconds(run: Run, plan: Plan, budget: float, threads: int = 1) -> float:
+    """The best of five blocks, after a warm-up, in about `budget` seconds."""
+    advance(run, plan, 1, threads)
+    epochs = max(1, round(budget / 6 / least_seconds(lambda: advance(run, plan, 1, threads), 2)))
+    return least_seconds(lambda: advance(run, plan, epochs, threads), 5) / epochs

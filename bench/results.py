@@ -1,0 +1,135 @@
+"""The JSON file of measurements, and tables made from it."""
+
+import json
+import platform
+import re
+import sys
+from datetime import date
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from htaac_gpu import __version__
+from htaac_gpu.backends.gpu.driver import gpu_names
+from htaac_gpu.files import atomic_writer
+from htaac_gpu.machine import usable_cores
+from htaac_gpu.native import simd_path
+
+Row = dict[str, Any]
+VERSION = 1
+DOCS = Path(__file__).parents[1] / "docs"
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "torch",
+    "tensorly-quantum",
+    "cupy",
+    "cuquantum",
+    "dwave-samplers",
+    "qulacs",
+    "pennylane",
+    "pymetis",
+)
+MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _machine() -> Row:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return {
+        "CPU": named[1] if named else platform.machine(),
+        "Cores": usable_cores(),
+        "SIMD": simd_path(),
+        "GPUs": ", ".join(gpu_names()) or "none",
+        "Python": platform.python_version(),
+        "htaac": __version__,
+    }
+
+
+def load(path: Path) -> dict[str, Any]:
+    try:
+        saved = json.loads(path.read_text())
+        if saved["version"] == VERSION:
+            return saved
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        sys.exit(f"{path} is not a file of measurements: {error}")
+    sys.exit(f"{path} has version {saved['version']}, and this script reads {VERSION}")
+
+
+def load_or_start(path: Path, is_quick: bool) -> dict[str, Any]:
+    installed = {str(package.name).lower(): package.version for package in metadata.distributions()}
+    fresh = {
+        "version": VERSION,
+        "date": date.today().isoformat(),
+        "quick": is_quick,
+        "machine": _machine(),
+        "libraries": {k: v for k, v in sorted(installed.items()) if k.startswith(PACKAGES)},
+    }
+    earlier = load(path) if path.exists() else fresh | {"tables": {}}
+    if any(earlier[key] != fresh[key] for key in ("machine", "quick")):
+        sys.exit(f"{path} holds measurements of another machine or mode; choose another --output")
+    return fresh | {"tables": earlier["tables"]}
+
+
+def save(saved: dict[str, Any], path: Path) -> None:
+    with atomic_writer(path) as stream:
+        # A row a line keeps the file short, and its changes readable.
+        text = json.dumps(saved, indent=1, default=float)
+        stream.write(re.sub(r"\n {3,4}(?=[\"}])", " ", text) + "\n")
+
+
+def rounded(value: float, digits: int = 3) -> float | int:
+    short = float(f"{value:.{digits}g}")
+    return int(short) if abs(short) >= 10 ** (digits - 1) else short
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:,}" if isinstance(value, int | float) else str(value)
+
+
+def table(rows: list[Row]) -> str:
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [
+        header,
+        ["---"] * len(header),
+        *([cell(row.get(name)) for name in header] for row in rows),
+    ]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _tables(saved: dict[str, Any]) -> dict[str, list[Row]]:
+    return {"machine": [saved["machine"]], **saved["tables"]}
+
+
+def as_markdown(saved: dict[str, Any]) -> str:
+    return "\n".join(f"{name}\n\n{table(rows)}" for name, rows in _tables(saved).items())
+
+
+def with_tables(page: str, saved: dict[str, Any]) -> str:
+    return MARKED.sub(lambda match: match[1] + table(_tables(saved)[match[2]]) + match[3], page)
+
+
+def compared(before: dict[str, Any], after: dict[str, Any]) -> str:
+    """Rows are matched by their first cell."""
+
+    def change(old: Any, new: Any) -> str:
+        if old == new or old is None:
+            return cell(new)
+        is_ratio = old and all(type(value) in (int, float) for value in (old, new))
+        return f"{cell(old)} -> {cell(new)}" + (f" ({new / old - 1:+.1%})" if is_ratio else "")
+
+    parts = []
+    for name, rows in _tables(after).items():
+        earlier = _tables(before).get(name, [])
+        by_key = {next(iter(row.values())): row for row in earlier}
+        olds = (
+            earlier if name == "machine" else [by_key.get(next(iter(r.values())), {}) for r in rows]
+        )
+        merged = [
+            {k: change(old.get(k), v) for k, v in row.items()}
+            for old, row in zip(olds, rows, strict=True)
+        ]
+        parts.append(f"{name}\n\n{table(merged)}")
+    return "\n".join(parts)

@@ -1,0 +1,93 @@
+"""Each hot kernel on one thread, beside the measured peaks of one core."""
+
+import subprocess
+from pathlib import Path
+
+from bench.context import Context, Rows, advance, epoch_seconds, htaac, plan_of, started, torus
+from bench.results import rounded
+from htaac_gpu import read
+from htaac_gpu.backends.cpu import CpuBackend
+from htaac_gpu.native import simd_path
+from htaac_gpu.profiler import Profiler
+from htaac_gpu.training.plan import Plan
+
+TARGETS = {
+    "avx512": ["-DLANES=16", "-mavx512f"],
+    "avx2": ["-DLANES=8", "-mavx2", "-mfma"],
+    "portable": ["-DLANES=4"],
+}
+
+
+def peaks(context: Context, working_sets: list[int]) -> list[float]:
+    program, source = context.scratch / "peak", Path(__file__).parents[1] / "peak.cpp"
+    flags = ["-std=c++17", "-O2", "-ffp-contract=fast", *TARGETS[simd_path()]]
+    subprocess.run(["g++", *flags, source, "-o", program], check=True)
+    return list(map(float, subprocess.check_output([program, *map(str, working_sets)]).split()))
+
+
+def work_of(plan: Plan) -> dict[str, tuple[int, int]]:
+    """Multiply-adds and bytes in an epoch of each phase."""
+    circuit, loss = plan.circuit, plan.loss
+    if circuit.name == "ring":  # one multiply-add a gate and amplitude; three on the way back
+        size = (circuit.layers + 1) << circuit.qubits
+        return {
+            "forward": (size * circuit.qubits, 8 * size),
+            "backward": (3 * size * circuit.qubits, 16 * size),
+        }
+    size, entries, rank = loss.vertices << loss.ancillas, loss.matrix.nnz, 1 << loss.ancillas
+    return {  # a sine and cosine take 14
+        "forward": (16 * size, 8 * size),
+        "loss": (
+            entries * rank + 12 * size,
+            entries * (8 + 4 * rank) + 8 * size + 40 * loss.vertices,
+        ),
+        "backward": (22 * size, 4 * size),
+        "step": (3 * size, 16 * size),
+    }
+
+
+def run(context: Context) -> Rows:
+    plans = {
+        f"tree, {name}": plan_of(read(context.graph(name)))
+        for name in context.pick(["G14", "G55", "G81"], ["G14"])
+    }
+    for vertices in context.pick([800, 20_000], [16]):
+        plan = plan_of(torus(vertices), preset="paper")
+        plans[f"ring, {plan.circuit.qubits} qubits"] = plan
+    sets = [
+        8 << p.circuit.qubits
+        if p.circuit.name == "ring"
+        else (12 * p.loss.vertices << p.loss.ancillas) + 8 * p.loss.matrix.nnz
+        for p in plans.values()
+    ]
+    peak, *bandwidths = peaks(context, sets)
+    for (name, plan), bandwidth in zip(plans.items(), bandwidths, strict=True):
+        run = started(CpuBackend(), plan)
+        epochs = max(
+            1, round(context.pick(0.3, 0.01) / epoch_seconds(run, plan, context.pick(0.5, 0.01)))
+        )
+        trials = []
+        for _ in range(5):
+            run.profiler = Profiler(is_on=True)
+            advance(run, plan, epochs)
+            trials.append(run.profiler.summary({"polish": 0, "bound": 0}))
+        for phase, (operations, size) in work_of(plan).items():
+            seconds = min(trial[phase] for trial in trials) / epochs
+            yield (
+                "kernels",
+                {
+                    "Kernel": f"{name}: {phase}",
+                    "µs": rounded(1e6 * seconds),
+                    "% of FMA peak": round(100 * operations / seconds / peak),
+                    "% of memory peak": round(100 * size / seconds / bandwidth),
+                    "Memory peak, GB/s": round(bandwidth / 1e9),
+                },
+            )
+    help_seconds = min(htaac("--help").seconds for _ in range(3))
+    yield (
+        "peaks",
+        {
+            "FMA peak, billions a second": rounded(peak / 1e9),
+            "htaac --help, s": rounded(help_seconds, 2),
+        },
+    )
