@@ -14,11 +14,11 @@ import numpy as np
 
 from bench.results import Row
 from htaac_gpu import MaxCut, SolveError
-from htaac_gpu.backends.protocol import Backend, Run
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.generate import generate, write_gset
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.settings import BACKENDS, Settings
+from htaac_gpu.training.backend import Backend, Run
 from htaac_gpu.training.plan import Plan, make_plan
 from htaac_gpu.training.structure import Structure
 

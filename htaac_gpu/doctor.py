@@ -10,7 +10,6 @@ import numpy as np
 
 from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.protocol import LOSS_TERMS, Backend
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.circuits.gates import simulate
@@ -20,6 +19,7 @@ from htaac_gpu.generate import generate
 from htaac_gpu.machine import usable_cores, usable_memory
 from htaac_gpu.problems.maxcut import MaxCut
 from htaac_gpu.settings import BACKENDS, Settings
+from htaac_gpu.training.backend import LOSS_TERMS, Backend
 from htaac_gpu.training.plan import Plan, make_plan
 from htaac_gpu.training.structure import Structure
 from htaac_gpu.version import __version__

@@ -9,10 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.backends.protocol import Backend
 from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
 from htaac_gpu.classical.bound import lower_bound
 from htaac_gpu.classical.constrained_bound import constrained_bound
@@ -23,11 +20,12 @@ from htaac_gpu.profiler import OFF, Profiler
 from htaac_gpu.result import Result
 from htaac_gpu.seeds import Stream, generator
 from htaac_gpu.settings import Settings
+from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import make_plan
-from htaac_gpu.training.restarts import Restarts
+from htaac_gpu.training.restarts import Restarts, Training
 from htaac_gpu.training.structure import Structure
 from htaac_gpu.version import __version__
 from htaac_gpu.watch import Watch
@@ -79,8 +77,7 @@ class Stages:
         return choose_backend(settings.backend, self._plan.circuit)
 
     def run(self) -> Result:
-        settings, problem, watch = self._settings, self._problem, self._watch
-        structure = self._structure
+        settings, structure, watch = self._settings, self._structure, self._watch
         end = self._start + (settings.time_limit or math.inf)
         search_end = _part_of(end, 1 - BOUND_SHARE) if settings.bound else end
         fills_time = None in (settings.epochs, settings.restarts)  # left open for the time limit
@@ -97,51 +94,48 @@ class Stages:
         is_on_target = watch.meets_target(best.value) and not best.violation
         if settings.polish and not watch.interrupted and not is_on_target:
             with self._stage("polish"):
-                solution = (
-                    self._refine(solution)
-                    if structure.rank
-                    else self._anneal(solution, search_end, fills_time)
-                )
-        whole = structure.expand(solution)
-        value, verdict = problem._score(whole), problem._judge(whole)
-        has_bound = settings.bound and not watch.interrupted
-        bound = self._bound(solution, value, not verdict.unmet, end) if has_bound else {}
+                if structure.rank:
+                    solution = self._refine(solution)
+                else:
+                    solution = self._anneal(solution, search_end, fills_time)
+        return self._result(training, solution, end)
 
-        described = problem._describe(whole)
-        history = history_columns(self._plan, training.best.records)
-        total = self._seconds["read"] + perf_counter() - self._start
+    def _result(self, training: Training, solution: Array, deadline: float) -> Result:
+        problem, settings, best = self._problem, self._settings, training.best
+        whole = self._structure.expand(solution)
+        value, verdict = problem._score(whole), problem._judge(whole)
+        has_bound = settings.bound and not self._watch.interrupted
+        bound = self._bound(solution, value, not verdict.unmet, deadline) if has_bound else {}
+        history = history_columns(self._plan, best.records)
+        estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
+        described: dict[str, Any] = problem._describe(whole) | bound | estimates
         return Result(
             problem=problem.name,
             sense=problem.sense,
             size=problem.size,
             value=value,
-            circuit_value=training.best.value,
-            **bound,
+            circuit_value=best.value,
+            **described,
             stop_reason=self._stop_reason(value, not verdict.unmet),
             feasible=not verdict.unmet,
             violation=verdict.violation,
-            circuit_violation=problem._judge(structure.expand(best.solution)).violation,
+            circuit_violation=problem._judge(self._structure.expand(best.solution)).violation,
             unmet=verdict.unmet,
             runs=training.runs,
-            seconds={**self._seconds, "total": total},
             backend=self._loop.backend.name,
             device=self._loop.backend.device,
             qubits=self._plan.circuit.qubits,
             seed=self._seed,
             settings=asdict(settings),
             version=__version__,
-            **described,
+            alpha_check=self._alpha_check,
             history=history,
             trace=thinned(history),
             edges=problem._sketch(),
-            profile=self._loop.profiler.summary(self._seconds),
             angles=best.angles,
             _operator=self._plan.operator(),
-            alpha_check=self._alpha_check,
-            estimated_value=float(history["estimated_value"][-1]),
-            estimated_value_error=float(history["estimated_value_error"][-1])
-            if settings.shots
-            else None,
+            profile=self._loop.profiler.summary(self._seconds),
+            seconds=self._seconds | {"total": self._seconds["read"] + perf_counter() - self._start},
         )
 
     def _anneal(self, spins: Spins, deadline: float, fills_time: bool) -> Spins:
@@ -176,9 +170,7 @@ class Stages:
         rng = generator(self._seed, Stream.POLISH)
         refined = self._relaxation.solve(vectors, self._structure.rank or 0, rng)
         self._hurried |= self._relaxation.hurried
-        return max(
-            refined, np.pad(vectors, ((0, 0), (0, refined.shape[1] - vectors.shape[1]))), key=merit
-        )
+        return max(refined, vectors, key=merit)
 
     @contextmanager
     def _stage(self, name: str) -> Iterator[None]:
@@ -202,7 +194,7 @@ class Stages:
         bound = self._problem._from_encoded(self._structure.outer_value(found.energy))
         if is_feasible and not found.certified:
             bound = max(bound, float(value), key=self._watch.merit)
-        gap = abs(bound - value) / (max(abs(bound), abs(value)) or 1)
+        gap = abs(bound - value) / max(abs(bound), abs(value), self._structure.unit)
         return {
             "bound": bound,
             "bound_certified": found.certified,

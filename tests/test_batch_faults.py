@@ -35,10 +35,17 @@ def expected(solved, tmp_path, monkeypatch):
     return solved[1]
 
 
+def hear_ctrl_c():
+    """A test run in the background would pass on its deafness to it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def begun(*options):
     """A batch that has written its first result."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen([*HTAAC, *BATCH, *options], start_new_session=True, **pipes)
+    process = subprocess.Popen(
+        [*HTAAC, *BATCH, *options], start_new_session=True, preexec_fn=hear_ctrl_c, **pipes
+    )
     wait_until(
         lambda: process.poll() is not None or (Path("out").exists() and Path("out").stat().st_size)
     )

@@ -81,3 +81,10 @@ def test_spectrum_estimates(size):
     values = np.linalg.eigvalsh(dense)
     assert extreme_eigenvalues(sparse.csr_array(dense), 60) == pytest.approx(values[[0, -1]])
     assert radius_bound(sparse.csr_array(dense)) >= np.abs(values).max()
+
+
+@pytest.mark.parametrize("weight", [0, -1])
+def test_a_best_cut_of_nothing_has_no_gap(weight):
+    result = Solver(bound=True).solve(MaxCut([(0, 1, weight), (1, 2, weight)]))
+    assert (result.value, result.bound_certified) == (0, True)
+    assert result.gap < 1e-3

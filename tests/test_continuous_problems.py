@@ -132,3 +132,8 @@ def test_a_bordered_certificate_follows_the_dense_spectrum(corner, slack):
 def test_refusal(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_correlation_of_exactly_one():
+    result = solve(Correlation(3, (0, 2), {(0, 1): 1, (1, 2): 0.3}))
+    assert (result.feasible, result.value) == (True, pytest.approx(0.3, abs=1e-3))

@@ -95,6 +95,7 @@ def test_titles_and_comments(name, opening):
         ("from,to,weight\n3,1,\n1,2,5\n", {(1, 3): 1, (1, 2): 5}, "line 2: no weight"),
         ("1\t2\t1 250\n2\t3\t4\n", {(1, 2): 1250, (2, 3): 4}, None),
         ("\xe9,e\u0301\n", {("e\u0301", "\xe9"): 1}, "two vertices"),
+        ("1.0 0.5 2\n", {("0.5", "1.0"): 2}, "--format matrix"),
         ("3,1,\n1,2,5\n", {(1, 2): 5}, None),
         ("3 1\n3\n\n1\n", {(1, 3): 1}, None),
         ("2 1 11\n7 2 5\n8 1 5\n", {(1, 2): 5}, "weights of the vertices"),

@@ -48,6 +48,7 @@ def test_reading(content, options, name, value):
         ("1\n1 1\n1 1 5\n", {"instance": 2}, "no instance 2"),
         (SDPA.replace("2 1 2 2 1", "2 1 1 2 1"), {}, "no constraint fixes diagonal entry 2"),
         (SDPA.replace("2 1 2 2 1", "2 1 2 3 1"), {}, "line 9: an index"),
+        ("1,(0.5),0\n0.5,1,0\n0,0,1\n", {"problem": "correlation"}, "line 1.*not a number"),
         ("1 0.5\n0.5\n", {"problem": "correlation"}, "line 2: a square matrix"),
         ("1 max 0.5\n? 1 ?\n0.4 ? 1\n", {}, "row 3, column 1 is 0.4, but must be 0.5"),
     ],

@@ -21,7 +21,7 @@ class Clock:
 @pytest.fixture
 def clock(monkeypatch):
     clock = Clock()
-    for module in "pace", "solver", "training.loop", "training.restarts":
+    for module in "pace", "stages", "training.loop", "training.restarts":
         monkeypatch.setattr(f"htaac_gpu.{module}.perf_counter", clock)
     return clock
 

@@ -20,7 +20,7 @@ from bench.context import (
 )
 from bench.results import rounded
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.backends.protocol import Backend
+from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
 
 PEERS = {

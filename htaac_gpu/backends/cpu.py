@@ -3,12 +3,12 @@
 import math
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import Run, too_large
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.machine import usable_memory
 from htaac_gpu.native import kernels, simd_path
 from htaac_gpu.pace import BLOCK_SECONDS
 from htaac_gpu.profiler import OFF, PHASES
+from htaac_gpu.training.backend import Run, too_large
 from htaac_gpu.training.loss import Loss
 
 # A thread with less work than this would spend its time waiting for the others.

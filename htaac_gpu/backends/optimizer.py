@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import MOMENTS
+from htaac_gpu.training.backend import MOMENTS
 
 SECOND_MOMENTUM = 0.999
 EPSILON = 1e-8

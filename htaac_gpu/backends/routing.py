@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.protocol import Backend
 from htaac_gpu.backends.tlq import TlqBackend
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.errors import SolveError, warn
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.presets import default_ancillas
+from htaac_gpu.training.backend import Backend
+from htaac_gpu.training.presets.common import default_ancillas
 
 MOST_SMALL_QUBITS = 12
 

@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS
+from htaac_gpu.training.backend import ENERGY, LOSS_TERMS
 
 
 def run_stepwise(

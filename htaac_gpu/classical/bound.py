@@ -36,9 +36,11 @@ def lower_bound(
     matrix: Csr, rng: np.random.Generator, watch: Watch, deadline: float = math.inf
 ) -> Bound | None:
     """None if interrupted."""
+    if not matrix.nnz:
+        return Bound(0.0, certified=True)
     # With rows scaled alike, a weak vertex pays a weak share of the shift. exp2 is exact.
     norms = row_norms(matrix)
-    norms = np.maximum(norms, 1e-6 * norms.mean()) if matrix.nnz else np.ones(len(norms))
+    norms = np.maximum(norms, 1e-6 * norms.mean())
     factors = np.exp2(-np.rint(np.log2(norms) / 2))
     balanced, prices = rescaled(matrix, factors), factors**-2
 

@@ -15,7 +15,7 @@ from htaac_gpu.watch import Watch
 ROUNDS = 40
 FIRST_PENALTY = 4.0
 PENALTY_GROWTH = 4
-LARGEST_PENALTY = 1e7  # past this, the constraints most likely contradict each other
+LARGEST_PENALTY = 1e12  # past this, the constraints most likely contradict each other
 MOST_STEPS = 1500  # in a round
 MOST_WORK = 4e10  # in all: steps x entries x rank
 NUDGE = 1e-3

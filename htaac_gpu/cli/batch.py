@@ -1,6 +1,7 @@
 """htaac batch"""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 from time import perf_counter
@@ -36,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     start, settings = perf_counter(), parse_settings(options.given_settings(arguments))
     choose_ansatz(settings)
     dispatch = Dispatch(settings, arguments.workers, arguments.scheduler)
+    if arguments.scheduler:
+        logging.disable()  # Dask logs tracebacks for faults that we report in a line
     inputs = find_inputs(arguments.inputs, arguments.output)
     shows_bar = sys.stderr.isatty() if arguments.progress is None else arguments.progress
 

@@ -27,11 +27,19 @@ def is_cell(word: str) -> bool:
     )
 
 
+def _is_heading(fields: list[str]) -> bool:
+    """A row with one damaged number must not pass for one."""
+    counting = ([str(first + k) for k in range(len(fields) - 1)] for first in (0, 1))
+    if not fields[0] and fields[1:] in counting:
+        return True
+    return not all(map(is_cell, fields)) and not any(map(numbers.looks_numeric, fields))
+
+
 def square_rows(text: Text) -> list[Row]:
     """Without a title, and without any names along the top and down the side."""
     rows = [row for row in split_rows(text, find_delimiter(text)) if not is_comment(row)]
     count = len(rows)
-    while rows and (not all(map(is_cell, rows[0][1][1:] or rows[0][1])) or not rows[0][1][0]):
+    while rows and _is_heading(rows[0][1]):
         del rows[0]
     has_names = len(rows) < count or not all(is_cell(fields[0]) for _, fields in rows)
     if has_names and all(len(fields) == len(rows) + 1 for _, fields in rows):

@@ -27,6 +27,8 @@ def typed_labels(text: Text, words: Sequence[str], ends: Array) -> tuple[Sequenc
             f"not UTF-8, so read as {LEGACY}, which gives labels such as {quoted(odd)}; "
             "--encoding names another",
         )
+    if all(map(REAL.fullmatch, words)) and (odd := next((w for w in words if float(w) % 1), None)):
+        text.warn(None, f"read {quoted(odd)} as a vertex's name; for a matrix, use --format matrix")
     seen: dict[Hashable, str] = {}
     for word in words:
         is_short_number = len(word) < 16 and REAL.fullmatch(word)

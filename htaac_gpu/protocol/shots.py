@@ -7,12 +7,12 @@ import numpy as np
 
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.optimizer import Optimizer
-from htaac_gpu.backends.protocol import Run
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.circuits import Circuit, Tree
 from htaac_gpu.profiler import OFF
 from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import AMPLITUDES_AT_ONCE, Readings, Sampler
+from htaac_gpu.training.backend import Run
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.backends.protocol import LOSS_TERMS
 from htaac_gpu.extras import require
 from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
 from htaac_gpu.result import summary_rows
+from htaac_gpu.training.backend import LOSS_TERMS
 
 MOST_LABELS_DRAWN = 40
 MOST_LABELS_LISTED = 200
@@ -48,8 +48,7 @@ def _figures(result: dict[str, Any]) -> Iterator[Markup]:
     yield embedded(axes, "The terms of the loss.")
 
     axes = new_axes("epoch", "standard deviation")
-    axes.plot(epochs, spread := np.sqrt(np.maximum(trace["population_variance"], 0)))
-    axes.set_yscale("log" if spread.min() > 0 else "linear")
+    axes.plot(epochs, np.sqrt(np.maximum(trace["population_variance"], 0)))
     yield embedded(axes, "The spread of the populations about their equal share.")
     if result["edges"]:
         yield _partition(result["assignment"], result["edges"])

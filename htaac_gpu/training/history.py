@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from htaac_gpu.arrays import Array
-from htaac_gpu.backends.protocol import LOSS_TERMS, SAMPLED_RECORD
+from htaac_gpu.training.backend import LOSS_TERMS, SAMPLED_RECORD
 from htaac_gpu.training.plan import Plan
 
 TRACE_EPOCHS = 100

@@ -11,17 +11,17 @@ from typing import TypeAlias
 import numpy as np
 
 from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.backends.protocol import ENERGY, LOSS_TERMS, Backend, Run
-from htaac_gpu.classical.rounding import best_hyperplane, split, unit_rows
 from htaac_gpu.errors import SolveError
 from htaac_gpu.pace import Pace
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.profiler import OFF, Profiler
 from htaac_gpu.seeds import Stream, generator, kernel_seed
+from htaac_gpu.training.backend import ENERGY, LOSS_TERMS, Backend, Run
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import Epoch, history_columns
 from htaac_gpu.training.outcome import Outcome
 from htaac_gpu.training.plan import Plan
+from htaac_gpu.training.readout import read_out
 from htaac_gpu.watch import Watch
 
 Callback: TypeAlias = Callable[[Epoch], object]
@@ -58,15 +58,12 @@ class Loop:
         with closing(run):
             pace = Pace(epochs, deadline, self.backend.block_seconds)
             goal, blocks = self._goal(), []
-            is_indirect = plan.structure.rank or plan.structure.balance  # signs give no value
             saved_at, has_met_target = perf_counter(), False
             if saved := self.checkpoint.running(restart):
                 run.restore(saved)
                 pace.resume(len(saved["records"]), float(saved["progress"]))
                 blocks.append(saved["records"])
-                has_met_target = goal > -math.inf and self.watch.meets_target(
-                    self.score(run.best_spins())
-                )
+                has_met_target = goal > -math.inf and self._is_on_target(run)
             while not has_met_target and len(progress := pace.next_block()):
                 # A callback sees each epoch before the next one starts.
                 controls = plan.schedule.controls(progress[:1] if self.callback else progress)
@@ -77,11 +74,10 @@ class Loop:
                 pace.advance(len(records))
                 least = records[:, ENERGY].min()
                 if least <= goal:
-                    has_met_target = self.watch.meets_target(self.score(run.best_spins()))
+                    has_met_target = self._is_on_target(run)
                     goal = math.nextafter(least, -math.inf)
-                if not carry_on(
-                    pace.progress, None if is_indirect else float(plan.structure.value(least))
-                ):
+                value = float(plan.structure.value(least)) if plan.structure.signs_solve else None
+                if not carry_on(pace.progress, value):
                     break
                 if perf_counter() - saved_at >= self.checkpoint.interval:
                     self._save(restart, run, pace, blocks)
@@ -99,14 +95,16 @@ class Loop:
     def score(self, spins: Spins) -> int | float:
         return self.problem._score(self.plan.structure.expand(spins))
 
+    def _is_on_target(self, run: Run) -> bool:
+        return self.watch.meets_target(self.score(run.best_spins()))
+
     def _goal(self) -> float:
         """The energy at which the exact scorer should be asked if the target is met."""
         structure = self.plan.structure
-        if self.watch.target is None or structure.rank or structure.balance:
+        if self.watch.target is None or not structure.signs_solve:
             return -math.inf
-        return structure.energy(self.watch.target) + FLOAT32_SLACK * float(
-            structure.strengths.sum()
-        )
+        slack = FLOAT32_SLACK * float(structure.strengths.sum())
+        return structure.energy(self.watch.target) + slack
 
     def _check_finite(self, records: Array, first_epoch: int) -> None:
         finite = np.isfinite(records[:, : len(LOSS_TERMS)]).all(axis=1)
@@ -131,8 +129,8 @@ class Loop:
         self, run: Run, records: Array, hurried: bool, rng: np.random.Generator, deadline: float
     ) -> Outcome:
         plan, watch = self.plan, self.watch
-        candidates = self._candidates(
-            run, rng, lambda: watch.interrupted or perf_counter() >= deadline
+        candidates = read_out(
+            plan, run, rng, lambda: watch.interrupted or perf_counter() >= deadline
         )
         values = [self.score(candidate) for candidate in candidates]
         best = max(range(len(values)), key=lambda index: watch.merit(values[index]))
@@ -143,23 +141,3 @@ class Loop:
         return Outcome(
             values[best], final_value, *arrays, hurried, not watch.interrupted, violation
         )
-
-    def _candidates(
-        self, run: Run, rng: np.random.Generator, must_stop: Callable[[], bool]
-    ) -> list[Array]:
-        """Solutions from the circuit alone. Any after the first come from its last state."""
-        structure, loss = self.plan.structure, self.plan.loss
-        planes = self.plan.settings.hyperplanes if loss.ancillas else 0
-        if not (planes or structure.rank or structure.balance):
-            return [run.best_spins(), run.last_spins()]
-        rows = run.state().reshape(-1, 1 << loss.ancillas)[: loss.vertices]
-        if structure.rank:
-            return [unit_rows(rows)]
-        if structure.balance:  # the back end's own signs ignore the balance
-            found = [split(rows[:, :1].T, structure.balance)[0]] * 2
-        else:
-            found = [run.best_spins(), run.last_spins()]
-        spins = best_hyperplane(
-            structure.matrix, rows, planes or 0, rng, must_stop, structure.balance
-        )
-        return found if spins is None else [*found, spins]

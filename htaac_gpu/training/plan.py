@@ -14,7 +14,7 @@ from htaac_gpu.limits import MAX_QUBITS, MAX_RING_ANGLES
 from htaac_gpu.result import Operator
 from htaac_gpu.settings import Settings
 from htaac_gpu.spectrum import inner
-from htaac_gpu.training import presets
+from htaac_gpu.training import presets, units
 from htaac_gpu.training.alpha import WORST_DISTANCE, check_alpha
 from htaac_gpu.training.loss import Loss, padded, sine_series
 from htaac_gpu.training.schedule import Schedule
@@ -101,7 +101,7 @@ def _circuit(settings: Any, structure: Structure) -> Circuit:
     if qubits > MAX_QUBITS:
         raise InputError(f"{qubits} qubits is past the limit of {MAX_QUBITS}; use fewer ancillas")
     if settings.ansatz == "tree":
-        support = presets.support(settings, structure)
+        support = units.support(settings, structure)
         return Tree(structure.vertex_qubits, settings.ancillas, support, bool(structure.rank))
     ring = Ring(qubits, settings.repetitions, settings.entangler)
     if ring.parameters > MAX_RING_ANGLES:
@@ -118,13 +118,13 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
     is_exact = settings.objective == "exact"
     radius = structure.radius if is_exact else 1.0
     weight = np.ones(rows)
-    if presets.weighs_rows(settings, structure):
+    if units.weighs_rows(settings, structure):
         weight = np.pad(structure.row_weights, padding, constant_values=1)
     balance = phase * _balancing(settings, structure)
-    support = presets.support(settings, structure)
+    support = units.support(settings, structure)
     sides: dict[str, Any] = {}
     if structure.balance:
-        stiffness = presets.balance_stiffness(settings, structure)
+        stiffness = units.balance_stiffness(settings, structure)
         sides |= balance_terms(
             structure.balance.weights, structure.balance.total, weight, support, stiffness
         )
@@ -158,8 +158,8 @@ def _balancing(settings: Any, structure: Structure) -> Array:
 
 def _schedule(settings: Any, structure: Structure, phase: float) -> Schedule:
     force = phase * structure.field
-    support = presets.support(settings, structure)
-    stiffness = settings.penalty * presets.stiffness_per_penalty(settings, structure)
+    support = units.support(settings, structure)
+    stiffness = settings.penalty * units.stiffness_per_penalty(settings, structure)
     penalty = stiffness * force * support / 2
     is_natural = settings.optimizer == "natural"
     # Langevin dynamics: this much noise balances the friction, 1 - momentum, at the temperature.

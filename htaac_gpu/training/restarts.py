@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from htaac_gpu.result import RunSummary
-from htaac_gpu.training.effort import longest_useful_run
 from htaac_gpu.training.loop import Loop
 from htaac_gpu.training.outcome import Outcome
+from htaac_gpu.training.presets.effort import longest_useful_run
 
 MOST_PLANNED_RESTARTS = 1000
 

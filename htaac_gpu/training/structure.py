@@ -22,6 +22,7 @@ class Structure:
         self._kept: Array | slice = slice(None)
         self.balance, self.rank = encoding.balance, encoding.rank
         self.linear = encoding.linear if encoding.linear and encoding.linear.count else None
+        self.signs_solve = not (self.rank or self.balance)  # any spins are a solution
         self.has_reference = encoding.has_reference
         drop_isolated &= not encoding.needs_every_row
         if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
@@ -36,6 +37,11 @@ class Structure:
         self.vertices: int = matrix.shape[0]
         self.vertex_qubits = max(1, (self.vertices - 1).bit_length())
         self._offset, self._slope = encoding.offset, encoding.slope * self.scale
+
+    @property
+    def unit(self) -> float:
+        """Roughly what a typical entry of W is worth in the objective."""
+        return 4 * abs(self._slope) * self.mean_weight if self.matrix.nnz else 1.0
 
     def value(self, energy: Array | float) -> Array | float:
         """The problem's objective where s^T `matrix` s is this energy."""

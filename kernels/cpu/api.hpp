@@ -63,12 +63,12 @@ struct Controls {
     double learning_rate, momentum, penalty, multiplier_rate, squeeze, noise;
 };
 
-// One row of a history, as in backends/protocol.py.
+// One row of a history, as in training/backend.py.
 struct Record {
     double objective, balance, constraint, squeeze, energy, variance;
 };
 
-// All that lasts from one epoch to the next, as in backends/protocol.py.
+// All that lasts from one epoch to the next, as in training/backend.py.
 struct Snapshot {
     std::vector<std::vector<float>> moments;  // the angles first
     std::vector<float> multipliers;

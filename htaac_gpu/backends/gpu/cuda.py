@@ -12,8 +12,8 @@ from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Tile, tile_passes
 from htaac_gpu.backends.gpu.gather import Gatherer
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import LIBRARY_RESERVE, GpuBackend, GpuRun
-from htaac_gpu.backends.protocol import Run
 from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.training.backend import Run
 from htaac_gpu.training.loss import Loss
 
 MOST_RUNS = 256  # of one solve; each has a thread

@@ -20,8 +20,8 @@ from htaac_gpu.backends.gpu.device import (
 )
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT, RunMemory
 from htaac_gpu.backends.optimizer import bias_corrections
-from htaac_gpu.backends.protocol import RECORD
 from htaac_gpu.profiler import OFF, Profiler
+from htaac_gpu.training.backend import RECORD
 
 WALSH_TILE_BITS = 10  # as in marginals.cu
 COALESCED_BITS = 5

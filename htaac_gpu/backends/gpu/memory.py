@@ -14,8 +14,8 @@ from htaac_gpu.backends.gpu.device import (
     blocks_for,
     source,
 )
-from htaac_gpu.backends.protocol import RECORD
 from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.training.backend import RECORD
 from htaac_gpu.training.loss import Loss
 
 OPTIMIZERS = ("adam", "amsgrad", "natural")

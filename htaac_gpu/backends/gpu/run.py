@@ -11,9 +11,9 @@ from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.gpu.device import Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
-from htaac_gpu.backends.protocol import MOMENTS, Run, too_large
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.profiler import OFF
+from htaac_gpu.training.backend import MOMENTS, Run, too_large
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 

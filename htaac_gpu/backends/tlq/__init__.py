@@ -2,11 +2,11 @@
 
 from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.protocol import Run, too_large
 from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.errors import SolveError
 from htaac_gpu.extras import require
 from htaac_gpu.machine import usable_memory
+from htaac_gpu.training.backend import Run, too_large
 from htaac_gpu.training.loss import Loss
 
 

@@ -10,12 +10,12 @@ import torch
 
 from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.optimizer import Optimizer
-from htaac_gpu.backends.protocol import ENERGY
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
 from htaac_gpu.circuits import Ring
 from htaac_gpu.profiler import OFF
+from htaac_gpu.training.backend import ENERGY
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
