@@ -1,6 +1,7 @@
 """A solver for HTAAC-QSDP, the variational quantum Goemans-Williamson algorithm."""
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.errors import InputError, InputWarning, SolveError
@@ -39,6 +40,9 @@ __all__ = [
     "export",
     "read",
 ]
+
+# In the project's folder Python finds this source first, and the kernels only where installed.
+__path__ = extend_path(__path__, __name__)
 
 # Imported on first use, so that `htaac --help` does not wait for NumPy and SciPy.
 _HOMES = {

@@ -16,7 +16,8 @@ from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.training.backend import Run
 from htaac_gpu.training.loss import Loss
 
-MOST_RUNS = 256  # of one solve; each has a thread
+MOST_RUNS = 256  # each has a thread
+FEWEST_RUNS = 8  # that a solve may add to a crowded device
 MOST_RING_THREADS = 512  # as in ring.cu
 RING_STATIC_SHARED = 2048
 MOST_TILE_BITS = 14
@@ -104,7 +105,8 @@ class CudaBackend(GpuBackend):
         self._gatherer = _gatherers[self._gpu.number]
 
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
-        return min(self.runs_that_fit(circuit, loss, self._gatherer.held_bytes), MOST_RUNS)
+        places = max(MOST_RUNS - self._gatherer.runs, FEWEST_RUNS)
+        return min(self.runs_that_fit(circuit, loss, self._gatherer.held_bytes), places)
 
     def _own_sizes(self, circuit: Circuit) -> Sizes:
         if isinstance(circuit, Ring):

@@ -21,7 +21,7 @@ class Gatherer:
     """One for each device. Only runs of one `shape` can share a launch."""
 
     def __init__(self) -> None:
-        self.held_bytes = 0
+        self.runs = self.held_bytes = 0
         self._changed = threading.Condition()
         self._members: Counter[Hashable] = Counter()
         self._waiting: dict[Hashable, list[tuple[Request, Future[Array]]]] = defaultdict(list)
@@ -31,7 +31,7 @@ class Gatherer:
     def admission(self, has_room: Callable[[], bool]) -> Iterator[None]:
         """For allocating a run: waits until others have left room, or there are none."""
         with self._changed:
-            self._changed.wait_for(lambda: not self._members.total() or has_room())
+            self._changed.wait_for(lambda: not self.runs or has_room())
             yield
 
     @contextmanager
@@ -45,6 +45,7 @@ class Gatherer:
     def _count(self, shape: Hashable, members: int, size: int) -> None:
         with self._changed:
             self._members[shape] += members
+            self.runs += members
             self.held_bytes += size
             self._changed.notify_all()
 
