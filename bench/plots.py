@@ -7,7 +7,7 @@ from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, new_axes
 
 SERIES = {
     "Ours": ("circuit and polish", BLUE, "o"),
-    "Circuit": ("circuit alone", GREEN, "s"),
+    "Circuit": ("before the polish", GREEN, "s"),
     "Polish alone": ("polish alone", GREY, "+"),
     "dwave-samplers": ("dwave-samplers", ORANGE, "^"),
 }
@@ -22,7 +22,6 @@ def draw(tables: dict[str, list[Row]], folder: Path) -> None:
         across = [k + 0.14 * (place - 1.5) for k in range(len(rows))]
         axes.plot(across, shortfalls, marker, color=colour, label=label, markersize=5)
     axes.set_xticks(range(len(rows)), [row["Graph"] for row in rows])
-    axes.legend(
-        frameon=False, title="2 seconds on 2 cores; lower is better", loc="upper left", ncols=2
-    )
+    title = "2 seconds on 2 cores; lower is better"
+    axes.figure.legend(frameon=False, title=title, loc="outside upper center", ncols=4)
     axes.figure.savefig(folder / "quality.png", dpi=110)
