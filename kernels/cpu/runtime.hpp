@@ -85,7 +85,7 @@ class Team {
 public:
     using Work = std::function<void(size_t begin, size_t end, size_t member)>;
 
-    explicit Team(size_t size) {
+    explicit Team(size_t size) : claims_(size) {
         helpers_.reserve(size);
         try {
             for (size_t member = 1; member < size; ++member) helpers_.emplace_back([this, member] { serve(member); });
@@ -95,18 +95,19 @@ public:
     }
 
     ~Team() {
-        work_ = nullptr;
-        round_.fetch_add(1, std::memory_order_release);
+        round_.store(DISBANDED, std::memory_order_release);
         for (auto& helper : helpers_) helper.join();
     }
 
-    // Gives each member the same slice of [0, count) every time, which keeps its cache warm.
+    // Gives each member the same slice of [0, count) every time, which keeps its cache warm. On a
+    // busy machine a helper may not be running, so the caller takes any slice that nobody has begun.
     void share(size_t count, const Work& work) {
         work_ = &work;
         count_ = count;
         busy_.store(helpers_.size(), std::memory_order_relaxed);
-        round_.fetch_add(1, std::memory_order_release);
-        do_slice(0);
+        const size_t round = round_.fetch_add(1, std::memory_order_release) + 1;
+        do_slice(0, 0);
+        for (size_t slice = 1; slice <= helpers_.size(); ++slice) try_slice(slice, round, 0);
         wait_until([this] { return busy_.load(std::memory_order_acquire) == 0; });
     }
 
@@ -119,21 +120,34 @@ private:
         }
     }
 
-    void do_slice(size_t member) {
+    void do_slice(size_t slice, size_t member) {
         const size_t size = helpers_.size() + 1;
-        (*work_)(count_ * member / size, count_ * (member + 1) / size, member);
+        (*work_)(count_ * slice / size, count_ * (slice + 1) / size, member);
+    }
+
+    void try_slice(size_t slice, size_t round, size_t member) {
+        size_t unclaimed = round - 1;
+        if (!claims_[slice].round.compare_exchange_strong(unclaimed, round)) return;
+        do_slice(slice, member);
+        busy_.fetch_sub(1, std::memory_order_release);
     }
 
     void serve(size_t member) {
         [[maybe_unused]] FlushSubnormals flush;
-        for (size_t seen = 0;; ++seen) {
+        for (size_t seen = 0;;) {
             wait_until([&] { return round_.load(std::memory_order_acquire) != seen; });
-            if (!work_) return;
-            do_slice(member);
-            busy_.fetch_sub(1, std::memory_order_release);
+            seen = round_.load(std::memory_order_acquire);
+            if (seen == DISBANDED) return;
+            try_slice(member, seen, member);
         }
     }
 
+    struct alignas(64) Claim {
+        std::atomic<size_t> round{0};  // the last in which the slice was taken
+    };
+
+    static constexpr size_t DISBANDED = ~size_t{0};
+    std::vector<Claim> claims_;
     std::vector<std::thread> helpers_;
     const Work* work_ = nullptr;
     size_t count_ = 0;
