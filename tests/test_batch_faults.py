@@ -152,6 +152,12 @@ def test_losing_the_scheduler_is_a_clear_error(expected, cluster):
     )
 
 
+def test_a_bad_address_is_refused(expected):
+    optional("distributed")
+    done = htaac(*BATCH, "--scheduler=nonsense://127.0.0.1")
+    assert (done.returncode, "unknown address scheme" in done.stderr) == (1, True)
+
+
 def test_no_scheduler_at_the_address():
     optional("distributed")
     with (

@@ -81,8 +81,9 @@ def test_refusals_leave_the_file_alone(tmp_path):
         with pytest.raises(InputError, match=message):
             Solver(checkpoint=saved, epochs=epochs, seed=0).solve(problem)
         assert saved.read_bytes() == content
-    with pytest.raises(InputError, match="cannot write"):
-        Solver(checkpoint=tmp_path / "missing" / "saved", callback=pytest.fail).solve(PROBLEM)
+    for path in tmp_path / "missing" / "saved", tmp_path, "/dev/null":
+        with pytest.raises(InputError, match="cannot write"):
+            Solver(checkpoint=path, callback=pytest.fail).solve(PROBLEM)
 
 
 def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):

@@ -90,7 +90,7 @@ def test_qiskit_agrees_with_the_state_and_every_loss_term(tmp_path, settings, ci
         "noise": 0.0,
     }
     result, longer = (Solver(epochs=n, **common, **settings).solve(MaxCut(matrix)) for n in (9, 10))
-    files = export(result, tmp_path, trotter_steps=3)["files"]
+    files = export(result, tmp_path, trotter_steps=2)["files"]
 
     def run(name):
         loaded = qasm3.load(tmp_path / name)

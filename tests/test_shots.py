@@ -104,6 +104,8 @@ def test_what_shots_cannot_do():
     for settings in {"backend": "tlq"}, {"objective": "first-order"}, {"hyperplanes": 3}:
         with pytest.raises(InputError, match="shots"):
             Solver(shots=10, **settings)
+    with pytest.raises(InputError, match="use the spsa gradient"):
+        Solver(shots=10, gradient="parameter-shift").solve(MaxCut(generate("torus", 20_000)))
     with pytest.raises(InputError, match="no constraints but"):
         Solver(shots=10).solve(MinBisection([(0, 1)]))
 

@@ -24,6 +24,7 @@ def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str) or not scheduler:
         raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
     try:
+        distributed.comm.get_address_host(scheduler)  # a Client with a bad address hangs at exit
         client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SolveError(f"cannot reach the scheduler {scheduler}: {first_line(error)}") from None

@@ -138,6 +138,6 @@ def parse_line(line: bytes, where: str) -> dict[str, Any] | None:
         record = None
     is_ours = isinstance(record, dict) and isinstance(record.get("input"), str)
     if not is_ours or not (isinstance(record.get("key"), str) or "error" in record):
-        raise InputError(f"{where}: this is not a line of a batch's results; the file is unchanged")
+        raise InputError(f"{where}: this is not a saved result; the file is unchanged")
     check_schema(record, where)
     return record

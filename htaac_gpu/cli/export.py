@@ -34,10 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     records = saved_records(arguments.result)
     chosen = [r for r in records if "error" not in r and arguments.input in (None, r.get("input"))]
-    if len(chosen) != 1:
-        raise InputError(
-            f"{arguments.result} holds {len(chosen)} such results; name one with --input"
-        )
+    if not chosen:
+        raise InputError(f"{arguments.result} holds no such result")
+    if len(chosen) > 1:
+        raise InputError(f"{arguments.result} holds {len(chosen)} results; name one with --input")
     given = {k: value for k in EXPORT_OPTIONS if (value := getattr(arguments, k)) is not None}
     print(table(export(chosen[0], arguments.output, **given)))
     return SOLVED

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import threading
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -44,8 +45,11 @@ class Checkpoint:
         self._groups: dict[str, dict[str, Array]] = {}
         wanted = {k: v for k, v in given.given().items() if k not in FREE_TO_CHANGE}
         self.notes = Notes(problem, wanted, {}, 0.0, {}, None, False)
-        if path and path.exists() and path.stat().st_size:
-            self._load(path)
+        if path and os.path.exists(path):  # noqa: PTH110 (Path.exists can raise)
+            if not path.is_file():
+                raise InputError(f"cannot write {path}: a checkpoint needs a regular file")
+            if path.stat().st_size:
+                self._load(path)
         self._origin = perf_counter() - self.notes.seconds
 
     def _load(self, path: Path) -> None:

@@ -7,7 +7,7 @@ from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets.common import fill, with_alpha
 from htaac_gpu.training.presets.default import default_settings
 from htaac_gpu.training.presets.paper import paper_settings
-from htaac_gpu.training.presets.sampled import check_shots, default_gradient, for_shots
+from htaac_gpu.training.presets.sampled import check_shots, for_shots, with_gradient
 from htaac_gpu.training.structure import Structure
 
 MOST_ANCILLAS = 8
@@ -44,5 +44,5 @@ def resolve(settings: Settings, structure: Structure) -> Settings:
         settings, structure
     )
     if settings.shots:
-        settings = fill(settings, gradient=default_gradient(settings, structure))
+        settings = with_gradient(settings, structure)
     return with_alpha(settings, structure)

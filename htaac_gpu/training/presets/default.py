@@ -8,7 +8,7 @@ from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets import effort
 from htaac_gpu.training.presets.common import HYPERPLANES, default_ancillas, fill, with_alpha
 from htaac_gpu.training.presets.paper import paper_beta, ring_depth
-from htaac_gpu.training.presets.sampled import default_gradient, slowing_by_shots
+from htaac_gpu.training.presets.sampled import slowing_by_shots, with_gradient
 from htaac_gpu.training.structure import Structure
 from htaac_gpu.training.units import balance_stiffness, stiffness_per_penalty, weighs_rows
 
@@ -61,7 +61,7 @@ def default_settings(settings: Settings, structure: Structure) -> Settings:
         noise=NOISE / max(1, chosen.ancillas) if is_natural and has_every_string else 0.0,
     )
     if chosen.shots:
-        chosen = with_alpha(fill(chosen, gradient=default_gradient(chosen, structure)), structure)
+        chosen = with_alpha(with_gradient(chosen, structure), structure)
     if chosen.learning_rate is None:
         slowing = slowing_by_shots(chosen, structure, rate := _learning_rate(chosen, structure))
         chosen = replace(chosen, learning_rate=slowing * rate)

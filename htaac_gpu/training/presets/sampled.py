@@ -8,6 +8,7 @@ from htaac_gpu.training.presets.common import fill
 from htaac_gpu.training.structure import Structure
 
 MOST_SHIFTED_AMPLITUDES = 1 << 18
+MOST_SHIFT_WORK = 1 << 28  # amplitudes updated; an epoch cannot be interrupted
 SHOT_TEMPERATURE = 0.1
 SPSA_STEP = 0.1
 SPSA_SLOWING = 0.1
@@ -32,11 +33,18 @@ def for_shots(settings: Settings, structure: Structure) -> Settings:
     return fill(settings, objective="exact", noise=0.0, hyperplanes=0, restarts=1)
 
 
-def default_gradient(settings: Any, structure: Structure) -> str:
+def with_gradient(settings: Any, structure: Structure) -> Any:
     """Parameter shift simulates two states for each angle, which only a small circuit allows."""
     qubits = structure.vertex_qubits + settings.ancillas
     angles = 1 << qubits if settings.ansatz == "tree" else 2 * settings.repetitions * qubits
-    return "parameter-shift" if angles << qubits <= MOST_SHIFTED_AMPLITUDES else "spsa"
+    work = (angles << qubits) * (1 if settings.ansatz == "tree" else angles)
+    if settings.gradient == "parameter-shift" and work > MOST_SHIFT_WORK:
+        raise InputError(
+            f"parameter shift of {angles:,} angles on {qubits} qubits is past what can be "
+            "simulated in an epoch; use the spsa gradient, or a smaller circuit"
+        )
+    is_small = angles << qubits <= MOST_SHIFTED_AMPLITUDES and work <= MOST_SHIFT_WORK
+    return fill(settings, gradient="parameter-shift" if is_small else "spsa")
 
 
 def slowing_by_shots(settings: Any, structure: Structure, rate: float) -> float:
