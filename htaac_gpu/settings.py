@@ -51,6 +51,7 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
 CHECKPOINT_SECONDS = 30.0
 BACKENDS = ("cpu", "tlq", "custatevec", "cuda")
 RUN, CIRCUIT, LOSS, STEP, DEVICE = "run", "circuit", "loss", "optimiser", "as on a device"
+RATIO = Option(float, "input", "for bisection: the share on side 1", above=0, most=1)
 MOST_PAULI_TERMS = 100_000
 EXPORT_OPTIONS = {
     "error": Option(float, "", "drop the smallest Pauli terms, up to this share", least=0, most=1),

@@ -92,9 +92,9 @@ class Polish:
 
     def _annealing(self) -> Annealing:
         """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""
-        fields = np.abs(self.matrix @ self._best.astype(np.float64))
-        is_fine = self.has_reference and fields.any()
-        coldest = COLDEST_SHARE * float(np.quantile(fields[fields > 0], 0.05)) if is_fine else None
+        coldest = None
+        if self.has_reference and (fields := self.matrix @ self._best.astype(np.float64)).any():
+            coldest = COLDEST_SHARE * float(np.quantile(np.abs(fields[fields != 0]), 0.05))
         return Annealing(self.matrix, self.balance, coldest)
 
     def _keep_if_better(self, spins: Spins) -> None:

@@ -11,6 +11,7 @@ from htaac_gpu.arrays import Array
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text, quoted
+from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.convert import number_array
 
 LARGEST_EXACT_FLOAT = 2**53
@@ -92,3 +93,13 @@ def span(entries: Entries) -> tuple[int, int]:
 def check_count(text: Text, promised: int, found: int, noun: str) -> None:
     if found != promised:
         raise text.error(None, f"the header promises {promised:,} {noun}, and {found:,} follow")
+
+
+def header_counts(text: Text, row: tuple[int | None, list[str]], nouns: str) -> tuple[int, int]:
+    """A line of two counts, within the limits on size."""
+    line, fields = row
+    if len(fields) != 2 or not all(map(numbers.is_count, fields)):
+        raise text.error(line, f"expected the counts of {nouns}")
+    size, promised = map(int, fields)
+    check_graph_size(size, promised, text.at(line))
+    return size, promised

@@ -1,11 +1,16 @@
 """Gset, rudy and MQLib: `vertices edges`, then `i j weight` for each edge, counting from 1."""
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.formats.entries import Entries, careful_entries, check_count, quick_entries, span
-from htaac_gpu.formats.numbers import is_count
+from htaac_gpu.formats.entries import (
+    Entries,
+    careful_entries,
+    check_count,
+    header_counts,
+    quick_entries,
+    span,
+)
 from htaac_gpu.formats.rows import numeric_rows
 from htaac_gpu.formats.text import Text
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
 
 WIDTHS = (2, 3)
@@ -13,10 +18,7 @@ WIDTHS = (2, 3)
 
 def read_gset(text: Text) -> Listing:
     line, header = next(numeric_rows(text), (1, []))
-    if len(header) != 2 or not all(map(is_count, header)):
-        raise text.error(line, "expected the counts of vertices and edges")
-    size, promised = map(int, header)
-    check_graph_size(size, promised, text.at(line))
+    size, promised = header_counts(text, (line, header), "vertices and edges")
     entries, first = _entries(text, line, size)
     check_count(text, promised, len(entries.weights), "edges")
     if first == 0:

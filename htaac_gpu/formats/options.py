@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from htaac_gpu.settings import Option
+from htaac_gpu.settings import RATIO, Option
 
 TABLES = ("edgelist", "csv", "tsv", "mtx", "npz", "matrix")
 GRAPHS = ("gset", *TABLES, "dimacs", "metis", "graphml", "gml")
@@ -24,7 +24,7 @@ READ_OPTIONS = {
     "problem": Option(str, "input", "default: what the format holds", choices=tuple(PROBLEMS)),
     "format": Option(str, "input", "default: from the name and the content", choices=FORMATS),
     "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
-    "ratio": Option(float, "input", "for bisection: the share on side 1", above=0, most=1),
+    "ratio": RATIO,
     "instance": Option(int, "input", "which problem of an OR-Library file, from 1", least=1),
 }
 

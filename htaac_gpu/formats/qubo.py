@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from htaac_gpu.formats.dimacs import problem_line
-from htaac_gpu.formats.entries import careful_entries, check_count
+from htaac_gpu.formats.entries import careful_entries, check_count, header_counts
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import Text
@@ -33,11 +33,7 @@ def read_qbsolv(text: Text) -> Listing:
 
 
 def _counts(text: Text, row: Row | None) -> tuple[range, int]:
-    line, fields = row or (None, [])
-    if len(fields) != 2 or not all(map(is_count, fields)):
-        raise text.error(line, "expected the counts of variables and entries")
-    size, promised = map(int, fields)
-    check_graph_size(size, promised, text.at(line))
+    size, promised = header_counts(text, row or (None, []), "variables and entries")
     return range(1, size + 1), promised
 
 

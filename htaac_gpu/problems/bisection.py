@@ -8,9 +8,7 @@ import numpy as np
 
 from htaac_gpu.problems.encoding import Balance, Encoding
 from htaac_gpu.problems.maxcut import Cut
-from htaac_gpu.settings import Option
-
-RATIO = Option(float, "", "", above=0, most=1)
+from htaac_gpu.settings import RATIO
 
 
 class Bisection(Cut):

@@ -22,14 +22,14 @@ class MaxDiCut(Problem):
     def __init__(self, graph: Any) -> None:
         listing = as_listing(graph)
         arcs = directed_graph(listing)
-        self.labels, self._graph, self._weights = listing.labels, arcs, arcs.weights
+        self.labels, self._graph = listing.labels, arcs
         self._arcs = Products(arcs.size, arcs.tails, arcs.heads, 1, 0)
 
     def _encode(self) -> Encoding:
-        return self._arcs.encode(self._weights, 0.0, self.sense)
+        return self._arcs.encode(self._graph.weights, 0.0, self.sense)
 
     def _score(self, solution: Spins) -> int | float:
-        return exact_sum(self._weights[self._arcs.hold(self._sides(solution))])
+        return exact_sum(self._graph.weights[self._arcs.hold(self._sides(solution))])
 
     def _sketch(self) -> list[list[int]] | None:
         return self._graph.sketch()

@@ -121,13 +121,9 @@ class CudaBackend(GpuBackend):
 
     def _open(self, memory: RunMemory) -> GpuRun:
         circuit, loss = memory.circuit, memory.loss
-        is_ring = isinstance(circuit, Ring)
-        evolution = (
-            RingEvolution(circuit, self._tile_bits)
-            if isinstance(circuit, Ring)
-            else TreeEvolution(circuit.qubits)
-        )
-        shape = circuit if is_ring else None, loss.vertex_qubits, loss.ancillas, loss.limits_order
+        ring = circuit if isinstance(circuit, Ring) else None
+        evolution = RingEvolution(ring, self._tile_bits) if ring else TreeEvolution(circuit.qubits)
+        shape = ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
         run = GpuRun(self._gpu, memory, evolution)
         run.resources.enter_context(self._gatherer.membership(shape, self._bytes(circuit, loss)))
         run.submit = partial(self._gatherer.submit, shape, run.run_batch)

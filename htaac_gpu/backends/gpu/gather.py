@@ -21,11 +21,16 @@ class Gatherer:
     """One for each device. Only runs of one `shape` can share a launch."""
 
     def __init__(self) -> None:
-        self.runs = self.held_bytes = 0
+        self.held_bytes = 0
         self._changed = threading.Condition()
         self._members: Counter[Hashable] = Counter()
         self._waiting: dict[Hashable, list[tuple[Request, Future[Array]]]] = defaultdict(list)
         self._is_busy = False
+
+    @property
+    def runs(self) -> int:
+        with self._changed:
+            return self._members.total()
 
     @contextmanager
     def admission(self, has_room: Callable[[], bool]) -> Iterator[None]:
@@ -45,7 +50,6 @@ class Gatherer:
     def _count(self, shape: Hashable, members: int, size: int) -> None:
         with self._changed:
             self._members[shape] += members
-            self.runs += members
             self.held_bytes += size
             self._changed.notify_all()
 
