@@ -179,3 +179,15 @@ def test_layout(monkeypatch, gpus, visible, settings, workers, jobs, expected):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible or "")
     found = layout.places(Settings(**settings), workers, jobs)
     assert [(p.threads, p.variables().get("CUDA_VISIBLE_DEVICES")) for p in found] == expected
+
+
+def test_progress_counts_the_inputs(graphs, capsys):
+    assert main(["batch", "in", *FLAGS, "--progress", "--output", "out"]) == 0
+    assert "0/3" in capsys.readouterr().err
+
+
+def test_the_compose_file_exposes_no_scheduler():
+    text = (Path(__file__).parents[1] / "docker" / "compose.yaml").read_text()
+    keys = {line.strip().partition(":")[0] for line in text.splitlines()}
+    assert "scheduler" in keys and "internal: true" in text
+    assert not keys & {"ports", "network_mode"}
