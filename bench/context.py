@@ -15,12 +15,14 @@ import numpy as np
 from bench.results import Row
 from htaac_gpu import MaxCut, SolveError
 from htaac_gpu.backends.routing import open_backend
-from htaac_gpu.generate import generate, write_gset
+from htaac_gpu.backends.table import OPENABLE
+from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.settings import BACKENDS, Settings
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.settings import Settings
 from htaac_gpu.training.backend import Backend, Run
 from htaac_gpu.training.plan import Plan, make_plan
-from htaac_gpu.training.structure import Structure
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]
@@ -110,7 +112,7 @@ def solve(path: Path, *options: object) -> Process:
 
 
 def usable_backends() -> Iterator[Backend]:
-    for name in BACKENDS:
+    for name in OPENABLE:
         try:
             yield open_backend(name)
         except SolveError as error:
@@ -143,7 +145,7 @@ def advance(run: Run, plan: Plan, epochs: int, threads: int = 1) -> None:
     """It returns the epochs' records, so a device has finished by then."""
     controls = plan.schedule.controls(np.full(epochs, 0.5))
     while len(controls):
-        controls = controls[len(run.advance(controls, -np.inf, np.inf, threads)) :]
+        controls = controls[len(run.advance(controls, -np.inf, Budget(), threads)) :]
 
 
 def epoch_seconds(run: Run, plan: Plan, budget: float, threads: int = 1) -> float:

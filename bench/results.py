@@ -11,9 +11,9 @@ from typing import Any
 
 from htaac_gpu import __version__
 from htaac_gpu.backends.gpu.driver import gpu_names
-from htaac_gpu.files import atomic_writer
-from htaac_gpu.machine import usable_cores
-from htaac_gpu.native import simd_path
+from htaac_gpu.numerics.native import simd_path
+from htaac_gpu.runtime.files import atomic_writer
+from htaac_gpu.runtime.machine import usable_cores
 
 Row = dict[str, Any]
 VERSION = 1

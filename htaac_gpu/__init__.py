@@ -5,7 +5,7 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.errors import InputError, InputWarning, SolveError
-from htaac_gpu.version import __version__
+from htaac_gpu.runtime.version import __version__
 
 if TYPE_CHECKING:
     from htaac_gpu.formats.reader import read

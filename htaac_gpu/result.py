@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from htaac_gpu.errors import InputError
 
 if TYPE_CHECKING:
-    from htaac_gpu.arrays import Array, Csr
+    from htaac_gpu.numerics.arrays import Array, Csr
 
 SCHEMA = 1
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.extras import require
 from htaac_gpu.problems.quadratic import QUBO, Ising
+from htaac_gpu.runtime.extras import require
 from htaac_gpu.settings import OPTIONS, Option
 from htaac_gpu.solver import Solver
 

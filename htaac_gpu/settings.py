@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.errors import InputError
 
 
@@ -49,7 +50,6 @@ def _option(kind: type, group: str, help: str, default: Any = None, **accepts: A
 
 
 CHECKPOINT_SECONDS = 30.0
-BACKENDS = ("cpu", "tlq", "custatevec", "cuda")
 RUN, CIRCUIT, LOSS, STEP, DEVICE = "run", "circuit", "loss", "optimiser", "as on a device"
 RATIO = Option(float, "input", "for bisection: the share on side 1", above=0, most=1)
 MOST_PAULI_TERMS = 100_000
@@ -62,14 +62,12 @@ EXPORT_OPTIONS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """None means: choose from the preset and the problem's structure."""
+    """As the user gave them. None means: choose from the preset and the problem's structure."""
 
     preset: str | None = _option(
         str, RUN, "paper: the paper's settings, with no polish", choices=("paper",)
     )
-    backend: str = _option(
-        str, RUN, "where the circuit runs", "auto", choices=("auto", "gpu", *BACKENDS)
-    )
+    backend: str = _option(str, RUN, "where the circuit runs", "auto", choices=tuple(BACKENDS))
     seed: int | None = _option(
         int, RUN, "drawn at random, and reported, if not given", least=0, most=2**64 - 1
     )

@@ -3,19 +3,21 @@
 import os
 import sys
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from htaac_gpu.errors import InputError
-from htaac_gpu.machine import usable_cores
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.profiler import Profiler
 from htaac_gpu.result import Result
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.interrupts import cancelling_on_interrupt
+from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, parse_settings
-from htaac_gpu.stages import Stages
+from htaac_gpu.solving.context import Observers
+from htaac_gpu.solving.solve import solve
 from htaac_gpu.training.loop import Callback
 from htaac_gpu.training.presets import choose_ansatz
-from htaac_gpu.watch import Watch
 
 if TYPE_CHECKING:
     from htaac_gpu.batch.many import Item, OnError
@@ -50,9 +52,16 @@ class Solver:
             raise InputError(f"checkpoint must be a path, not {checkpoint!r}")
         self._settings = parse_settings(settings)
         choose_ansatz(self._settings)
-        self._callback, self._progress, self._profile = callback, progress, profile
-        self._checkpoint = None if checkpoint is None else Path(checkpoint)
-        self._interval = Option(float, "", "", least=0).accept("checkpoint_every", checkpoint_every)
+        interval = Option(float, "", "", least=0).accept("checkpoint_every", checkpoint_every)
+        if checkpoint is None and interval != CHECKPOINT_SECONDS:
+            warn(InputWarning("checkpoint_every has no effect, since there is no checkpoint"))
+        self._progress = progress
+        self._observers = Observers(
+            callback=callback,
+            profiles=profile,
+            checkpoint=None if checkpoint is None else Path(checkpoint),
+            checkpoint_every=interval,
+        )
 
     def __repr__(self) -> str:
         return f"Solver({', '.join(f'{k}={v!r}' for k, v in self._settings.given().items())})"
@@ -64,14 +73,14 @@ class Solver:
                 f"solve takes a problem, such as MaxCut(graph) or read(path), "
                 f"not {type(problem).__name__}"
             )
-        settings = self._settings
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        show_progress = on_terminal if self._progress is None else self._progress
-        watch = Watch(problem.sense, settings.target, show_progress)
-        threads = settings.threads or usable_cores()
-        with watch.catching_interrupts():
-            extras = self._callback, self._checkpoint, self._interval, Profiler(self._profile)
-            return Stages(problem, settings, watch, threads, *extras).run()
+        is_shown = on_terminal if self._progress is None else self._progress
+        observers = replace(self._observers, shows_progress=is_shown)
+        threads, budget = self._settings.threads or usable_cores(), Budget()
+        with cancelling_on_interrupt(budget):
+            return solve(
+                problem, self._settings, threads=threads, budget=budget, observers=observers
+            )
 
     def solve_many(
         self,
@@ -90,7 +99,7 @@ class Solver:
         from htaac_gpu.batch.dispatch import Dispatch
         from htaac_gpu.batch.many import solve_many
 
-        if self._callback or self._checkpoint or self._profile:
+        if self._observers.callback or self._observers.checkpoint or self._observers.profiles:
             raise InputError("a callback, checkpoint or profile serves one solve, not solve_many")
         if isinstance(problems, str | bytes) or not isinstance(problems, Iterable):
             raise InputError("solve_many takes a list, or any iterable, of problems or paths")

@@ -7,7 +7,7 @@ from standins.fake_cupy import FakeCupy
 from standins.fake_custatevec import FakeCuStateVec
 
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.native import kernels
+from htaac_gpu.numerics.native import kernels
 
 settings.register_profile(
     "seeded",

@@ -18,17 +18,18 @@ from hypothesis import strategies as st
 from htaac_gpu import SDP, MaxCut, MinBisection, NearestCorrelation
 from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
 from htaac_gpu.formats.source import Source
-from htaac_gpu.generate import generate, write_gset
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.scorer import Scorer
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import make_plan
-from htaac_gpu.training.structure import Structure
-from htaac_gpu.watch import Watch
 
-CASES = Path(__file__).parent / "cases"
+ROOT = Path(__file__).parents[1]
+CASES, STORED = ROOT / "tests" / "cases", ROOT / "tests" / "stored"
 HTAAC = [sys.executable, "-m", "htaac_gpu"]
 
 
@@ -70,8 +71,8 @@ def start(backend, plan, angles=None, seed=7):
     return backend.start(plan.circuit, plan.loss, plan.optimizer, angles, seed)
 
 
-def quiet_watch(target=None):
-    return Watch("max", target, show_progress=False)
+def scorer_for(problem, target=None):
+    return Scorer(problem, Structure(problem._encode(), drop_isolated=False), target)
 
 
 def htaac(*arguments, **options):

@@ -10,7 +10,7 @@ from hypothesis import given
 from scipy import sparse
 
 from htaac_gpu import InputError, MaxCut, SolveError, Solver, read
-from htaac_gpu.generate import generate
+from htaac_gpu.formats.generate import generate
 
 TORUS = MaxCut(generate("torus", 400))
 QUICK = {"seed": 1, "epochs": 300, "restarts": 3}

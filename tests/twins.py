@@ -61,7 +61,7 @@ class TwinRun:
         self.strings = hadamard(rows)[kept].astype(float)
         self.target = (np.arange(rows) < self.loss.support) / self.loss.support
         self.multipliers = np.zeros(rows)
-        self.side_multipliers = np.zeros(self.loss.side_count)
+        self.constraint_multipliers = np.zeros(self.loss.constraint_count)
         self.velocity = self.second = self.largest = np.zeros(len(angles))
         self.epoch = 0
 
@@ -85,29 +85,29 @@ class TwinRun:
         ]
         own = loss.balance + loss.weight * (2 * penalty * residual + self.multipliers)
         half = self.operator @ x + own[:, None] * x + squeeze * loss.weight[:, None] * later
-        side_loss, side_pull, self.drifts = self.sides(x, penalty)
-        record[2] += side_loss
-        return np.array(record), 2 * half + side_pull, residual
+        constraint_loss, constraint_pull, self.drifts = self.constraints(x, penalty)
+        record[2] += constraint_loss
+        return np.array(record), 2 * half + constraint_pull, residual
 
-    def sides(self, x, penalty):
-        sides, columns = self.loss.sides, self.loss.overlap_columns
+    def constraints(self, x, penalty):
+        constraints, columns = self.loss.constraints, self.loss.overlap_columns
         total, pull, drifts = 0.0, np.zeros_like(x), []
         if columns:
-            y = self.side_multipliers[:columns]
-            v = sides.overlap @ x - sides.overlap_target * np.eye(columns)[0]
+            y = self.constraint_multipliers[:columns]
+            v = constraints.overlap @ x - constraints.overlap_target * np.eye(columns)[0]
             total, pull, drifts = (
                 v @ (penalty * v + y),
-                np.outer(sides.overlap, 2 * penalty * v + y),
+                np.outer(constraints.overlap, 2 * penalty * v + y),
                 list(v),
             )
-        for k, y in enumerate(self.side_multipliers[columns:]):
-            matrix, own = np.zeros((len(x), len(x))), slice(*sides.owner_starts[k : k + 2])
-            matrix[sides.firsts[own], sides.seconds[own]] = sides.factors[own]
+        for k, y in enumerate(self.constraint_multipliers[columns:]):
+            matrix, own = np.zeros((len(x), len(x))), slice(*constraints.owner_starts[k : k + 2])
+            matrix[constraints.firsts[own], constraints.seconds[own]] = constraints.factors[own]
             shifted = (matrix * (x @ x.T)).sum() + y / (2 * penalty)
-            outside = shifted - np.clip(shifted, sides.lower[k], sides.upper[k])
+            outside = shifted - np.clip(shifted, constraints.lower[k], constraints.upper[k])
             total += penalty * outside**2 - y**2 / (4 * penalty)
             pull += 2 * penalty * outside * (matrix + matrix.T) @ x
-            drifts.append(sides.is_hard[k] * (outside - y / (2 * penalty)))
+            drifts.append(constraints.is_hard[k] * (outside - y / (2 * penalty)))
         return total, pull, np.array(drifts)
 
     def total(self, angles, controls):
@@ -122,7 +122,7 @@ class TwinRun:
         rate, momentum = named["learning_rate"], named["momentum"]
         record, derivative, residual = self.measure(self.angles, controls)
         self.multipliers = self.multipliers + named["multiplier_rate"] * residual
-        self.side_multipliers += named["multiplier_rate"] * self.drifts
+        self.constraint_multipliers += named["multiplier_rate"] * self.drifts
         circuit, is_natural = self.plan.circuit, self.plan.optimizer == "natural"
         derivative = (derivative / self.loss.weight[:, None] if is_natural else derivative).ravel()
         key = scramble((self.seed + scramble(self.epoch)) % 2**32)

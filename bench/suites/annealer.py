@@ -13,9 +13,10 @@ import numpy as np
 
 from bench.context import CORES, Context, Rows, solve
 from htaac_gpu import read
-from htaac_gpu.classical.polish import Polish
-from htaac_gpu.training.structure import Structure
-from htaac_gpu.watch import Watch
+from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.problems.scorer import Scorer
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime.budget import Budget
 
 
 def peer_anneal(path: Path, seconds: float, seed: int) -> tuple[float, float]:
@@ -43,13 +44,9 @@ def polish_alone(path: Path, seconds: float) -> float:
     deadline = perf_counter() + seconds
     problem, rng = read(path), np.random.default_rng(0)
     structure = Structure(problem._encode(), drop_isolated=True)
-
-    def score(spins: np.ndarray) -> float:
-        return problem._score(structure.expand(spins))
-
-    watch = Watch(problem.sense, None, show_progress=False)
-    polish = Polish(structure.matrix, score, rng, watch, CORES, deadline, fill_time=True)
-    return score(polish.improve(rng.choice(np.int8([-1, 1]), structure.vertices)))
+    scorer, start = Scorer(problem, structure), rng.choice(np.int8([-1, 1]), structure.vertices)
+    effort = Effort(threads=CORES, budget=Budget(deadline), fills_time=True)
+    return scorer.value(Polish(scorer, start, rng, effort).improve())
 
 
 def run(context: Context) -> Rows:

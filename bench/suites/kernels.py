@@ -7,8 +7,8 @@ from bench.context import Context, Rows, advance, epoch_seconds, htaac, plan_of,
 from bench.results import rounded
 from htaac_gpu import read
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.native import simd_path
-from htaac_gpu.profiler import Profiler
+from htaac_gpu.numerics.native import simd_path
+from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.training.plan import Plan
 
 TARGETS = {

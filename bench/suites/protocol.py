@@ -7,7 +7,7 @@ import numpy as np
 from bench.context import Context, Rows
 from bench.results import rounded
 from htaac_gpu import MaxCut, Solver
-from htaac_gpu.generate import generate
+from htaac_gpu.formats.generate import generate
 from htaac_gpu.problems.encoding import symmetric
 from htaac_gpu.protocol import pauli
 

@@ -2,12 +2,13 @@
 
 import math
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.circuits import Circuit
-from htaac_gpu.machine import usable_memory
-from htaac_gpu.native import kernels, simd_path
-from htaac_gpu.pace import BLOCK_SECONDS
-from htaac_gpu.profiler import OFF, PHASES
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.runtime.blocks import BLOCK_SECONDS
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.machine import usable_memory
+from htaac_gpu.runtime.profiler import OFF, PHASES
 from htaac_gpu.training.backend import Run, too_large
 from htaac_gpu.training.loss import Loss
 
@@ -25,9 +26,11 @@ class CpuRun(kernels.Trainer):
     useful_threads = 1
     profiler = OFF
 
-    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
         self.time_phases(self.profiler.is_on)
-        records = super().advance(controls, goal, seconds, min(threads, self.useful_threads))
+        records = self.run_epochs(
+            controls, goal, budget.seconds_left, min(threads, self.useful_threads)
+        )
         if self.profiler.is_on:
             for phase, taken in zip(PHASES, self.phase_seconds(), strict=True):
                 self.profiler.add(phase, taken)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.backend import MOMENTS
 
 SECOND_MOMENTUM = 0.999

@@ -2,37 +2,35 @@
 
 from dataclasses import replace
 
-from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.gpu import driver
+from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.backends.tlq import TlqBackend
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.errors import SolveError, warn
+from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.backend import Backend
-from htaac_gpu.training.presets.common import default_ancillas
+from htaac_gpu.training.presets.common import ancillas_for
 
 MOST_SMALL_QUBITS = 12
 
 
 def open_backend(name: str) -> Backend:
-    if name == "custatevec":
-        from htaac_gpu.backends.gpu.custatevec import CuStateVecBackend
-
-        return CuStateVecBackend()
-    if name == "cuda":
-        from htaac_gpu.backends.gpu.cuda import CudaBackend
-
-        return CudaBackend()
-    return TlqBackend() if name == "tlq" else CpuBackend()
+    opener = BACKENDS[name].opener
+    assert opener, "a route is not a back end"
+    return resolve_name(opener)()
 
 
 def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
     """`gpu` gives a small graph to tlq, whose circuit is the ring, unless the tree is asked for."""
     if settings.backend != "gpu" or settings.ansatz or settings.optimizer == "natural":
         return settings
-    ring = replace(settings, ansatz="ring")
-    ancillas = default_ancillas(ring) if ring.ancillas is None else ring.ancillas
-    return ring if vertex_qubits + ancillas <= MOST_SMALL_QUBITS else settings
+    ancillas = ancillas_for(settings, "ring")
+    return (
+        replace(settings, ansatz="ring")
+        if vertex_qubits + ancillas <= MOST_SMALL_QUBITS
+        else settings
+    )
 
 
 def choose_backend(name: str, circuit: Circuit) -> Backend:
@@ -47,4 +45,4 @@ def choose_backend(name: str, circuit: Circuit) -> Backend:
             return open_backend("custatevec")
         except SolveError as error:
             warn(RuntimeWarning(f"solving on the CPU, because {error}"))
-    return CpuBackend()
+    return open_backend("cpu")

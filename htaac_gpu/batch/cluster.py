@@ -1,5 +1,6 @@
 """Jobs on Dask. Each carries its input, so workers need no shared file system."""
 
+import threading
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
@@ -10,9 +11,32 @@ from typing import Any
 
 from htaac_gpu.batch.jobs import Answer, Job, work
 from htaac_gpu.errors import InputError, SolveError, warn
-from htaac_gpu.extras import first_line, require
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.extras import first_line, require
 
 JOBS_A_THREAD = 2  # one running and one on its way
+POLL_SECONDS = 0.1
+
+
+def _work_while_wanted(job: Job) -> Answer:
+    """Dask cannot stop a running task. It only marks one that nobody waits for as cancelled."""
+    worker = require("distributed", "dask", "a scheduler").get_worker()
+    task, budget, has_ended = (
+        worker.state.tasks[worker.get_current_task()],
+        Budget(),
+        threading.Event(),
+    )
+
+    def listen() -> None:
+        while not has_ended.wait(POLL_SECONDS):
+            if task.state == "cancelled":
+                budget.cancel()
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        return work(job, job.settings.threads or 1, budget)
+    finally:
+        has_ended.set()
 
 
 @contextmanager
@@ -55,7 +79,7 @@ def _answers(
             for job in islice(jobs, max(room, 0)):
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    future = client.submit(work, job, job.settings.threads or 1, pure=False)
+                    future = client.submit(_work_while_wanted, job, pure=False)
                 pending[future] = job
                 future.add_done_callback(finished.put)
             if not pending:

@@ -6,7 +6,7 @@ from typing import Any
 
 from htaac_gpu.batch.cluster import answers_from_cluster
 from htaac_gpu.batch.jobs import Answer, Job
-from htaac_gpu.batch.layout import places
+from htaac_gpu.batch.layout import worker_shares
 from htaac_gpu.batch.local import LocalPool
 from htaac_gpu.errors import InputError
 from htaac_gpu.settings import Option, Settings
@@ -30,4 +30,4 @@ class Dispatch:
         """As they finish. A job is drawn only when there is room for it."""
         if self.scheduler is not None:
             return answers_from_cluster(self.scheduler, jobs)
-        return LocalPool(places(self.settings, self.workers, count), jobs).answers()
+        return LocalPool(worker_shares(self.settings, self.workers, count), jobs).answers()

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from htaac_gpu.errors import InputError, SolveError
-from htaac_gpu.files import draft_beside, sync_folder
 from htaac_gpu.result import SCHEMA, check_schema
+from htaac_gpu.runtime.files import draft_beside, sync_folder
 
 OPENING = b'{"input": '
 

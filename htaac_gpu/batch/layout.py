@@ -4,15 +4,15 @@ import os
 from dataclasses import dataclass
 
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.machine import usable_cores
+from htaac_gpu.backends.table import BACKENDS
+from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import Settings
 
-GRAPHS_A_GPU = 64
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
-class Place:
+class WorkerShare:
     """One worker's share of the machine."""
 
     threads: int
@@ -26,7 +26,7 @@ class Place:
 
 def visible_gpus(backend: str) -> list[str]:
     """As CUDA_VISIBLE_DEVICES names them; none if this back end would use none."""
-    if backend == "cpu" or (backend == "auto" and not driver.has_cupy()):
+    if not BACKENDS[backend].wants_gpu or (backend == "auto" and not driver.has_cupy()):
         return []
     count = len(driver.gpu_names())
     listed = os.environ.get("CUDA_VISIBLE_DEVICES")
@@ -34,13 +34,15 @@ def visible_gpus(backend: str) -> list[str]:
     return list(names)[:count]
 
 
-def places(settings: Settings, workers: int | None, jobs: int | None) -> list[Place]:
+def worker_shares(settings: Settings, workers: int | None, jobs: int | None) -> list[WorkerShare]:
     """`jobs` is their number, where it is known."""
     cores, gpus = usable_cores(), visible_gpus(settings.backend)
     count = workers or len(gpus) or max(1, cores // (settings.threads or 1))
     count = min(count, jobs or count)
     threads = settings.threads or max(1, cores // count)
-    at_once = 1
-    if settings.backend == "cuda":  # its graphs share launches, as far as the device has room
-        threads, at_once = settings.threads or 1, GRAPHS_A_GPU
-    return [Place(threads, gpus[k % len(gpus)] if gpus else None, at_once) for k in range(count)]
+    at_once = BACKENDS[settings.backend].graphs_at_once
+    if at_once > 1:  # the graphs share the cores
+        threads = settings.threads or 1
+    return [
+        WorkerShare(threads, gpus[k % len(gpus)] if gpus else None, at_once) for k in range(count)
+    ]

@@ -14,7 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Pipe, wait
 
 from htaac_gpu.batch.jobs import Answer, Job
-from htaac_gpu.batch.layout import Place
+from htaac_gpu.batch.layout import WorkerShare
 
 ATTEMPTS = 3
 # Ctrl-C reaches the whole process group, but it is the parent's to handle.
@@ -25,9 +25,9 @@ WORKER = (
 
 
 class Worker:
-    def __init__(self, place: Place) -> None:
+    def __init__(self, share: WorkerShare) -> None:
         self.jobs: dict[int, Job] = {}
-        self._threads = place.threads
+        self._threads = share.threads
         self.connection, theirs = Pipe()
         path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         with theirs:
@@ -36,7 +36,7 @@ class Worker:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | path | place.variables(),
+                env=os.environ | path | share.variables(),
             )
 
     def give(self, job: Job) -> None:
@@ -55,8 +55,8 @@ class Worker:
 
 
 class LocalPool:
-    def __init__(self, places: list[Place], jobs: Iterator[Job]) -> None:
-        self._places, self._jobs = places, jobs
+    def __init__(self, shares: list[WorkerShare], jobs: Iterator[Job]) -> None:
+        self._shares, self._jobs = shares, jobs
         self._workers: dict[int, Worker] = {}
         self._retries: deque[Job] = deque()
         self._deaths: Counter[int] = Counter()
@@ -79,8 +79,8 @@ class LocalPool:
                 worker.stop()
 
     def _hand_out(self) -> None:
-        for depth in range(max(place.jobs_at_once for place in self._places)):
-            for seat, place in enumerate(self._places):
+        for depth in range(max(share.jobs_at_once for share in self._shares)):
+            for seat, share in enumerate(self._shares):
                 held = self._workers[seat].jobs if seat in self._workers else {}
                 # A retry runs alone, so that a job that kills workers takes no other with it.
                 if len(held) > depth or (held and (self._retries or held.keys() & self._deaths)):
@@ -89,7 +89,7 @@ class LocalPool:
                 if job is None:
                     return
                 if seat not in self._workers:
-                    self._workers[seat] = Worker(place)
+                    self._workers[seat] = Worker(share)
                 self._workers[seat].give(job)
 
     def _listen(self, seat: int) -> Iterator[Answer]:

@@ -1,5 +1,6 @@
 """A batch over files: solves what the journal does not yet hold."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -34,8 +35,15 @@ class FileBatch:
         results = [entry for entry in self.journal.entries if entry.key]
         self._by_key = {entry.key: entry for entry in results}
         self._listed = {(entry.input, entry.key) for entry in results}
-        # A result under a name that is gone stands for the same file, moved or spelled otherwise.
-        self._moved = Counter(entry.key for entry in results if entry.input not in names)
+        # A result under another name stands for the same file, if that was moved or is spelled
+        # otherwise. While the other file is still there, ours is a copy, and gets its own line.
+        files = set(map(os.path.realpath, names))
+        self._moved = Counter(
+            entry.key
+            for entry in results
+            if entry.input not in names
+            and (not os.path.exists(entry.input) or os.path.realpath(entry.input) in files)  # noqa: PTH110
+        )
         self._waiting: dict[str, list[str]] = defaultdict(list)
         self._keys: dict[int, str] = {}
 

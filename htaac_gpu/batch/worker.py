@@ -6,6 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from htaac_gpu.batch.jobs import Job, work
+from htaac_gpu.runtime.budget import Budget
 
 
 def serve(descriptor: int) -> None:
@@ -13,7 +14,7 @@ def serve(descriptor: int) -> None:
 
     def answer(job: Job, threads: int) -> None:
         try:
-            found = work(job, threads)
+            found = work(job, threads, Budget())
             with sending:
                 connection.send(found)
         except BaseException:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 
 
 class Gate(NamedTuple):

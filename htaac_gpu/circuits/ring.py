@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.circuits.gates import Gate
+from htaac_gpu.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.circuits.gates import Gate
-from htaac_gpu.walsh import walsh_transform
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.walsh import walsh_transform
 
 METRIC_DAMPING = 0.05
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from htaac_gpu.cli import batch, doctor, export, fetch, generate, report, solve
 from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
 from htaac_gpu.errors import InputError, InputWarning, SolveError
-from htaac_gpu.version import __version__
+from htaac_gpu.runtime.version import __version__
 
 COMMANDS = (solve, batch, generate, fetch, export, report, doctor)
 

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from htaac_gpu.doctor import examine
+    from htaac_gpu.backends.doctor import examine
 
     status = SOLVED
     for finding in examine():

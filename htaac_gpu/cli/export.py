@@ -6,7 +6,7 @@ from typing import Any
 
 from htaac_gpu.cli.console import SOLVED
 from htaac_gpu.cli.options import add_flag
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.settings import EXPORT_OPTIONS
 
 SUMMARY = "write a trained result as OpenQASM 3 files, and print their resources"
@@ -22,7 +22,10 @@ COLUMNS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="saved by solve --angles --output")
     parser.add_argument("--output", type=Path, required=True, metavar="FOLDER")
-    parser.add_argument("--input", metavar="NAME", help="which line of a batch's results")
+    parser.add_argument("--input", metavar="NAME", help="which input of a batch's results")
+    parser.add_argument(
+        "--line", type=int, metavar="N", help="which line, from 1; default: the input's last"
+    )
     group = parser.add_argument_group("Hadamard tests")
     for name, option in EXPORT_OPTIONS.items():
         add_flag(group, name, option)
@@ -30,17 +33,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu.protocol.export import export
-    from htaac_gpu.saved import saved_records
 
-    records = saved_records(arguments.result)
-    chosen = [r for r in records if "error" not in r and arguments.input in (None, r.get("input"))]
-    if not chosen:
-        raise InputError(f"{arguments.result} holds no such result")
-    if len(chosen) > 1:
-        raise InputError(f"{arguments.result} holds {len(chosen)} results; name one with --input")
     given = {k: value for k in EXPORT_OPTIONS if (value := getattr(arguments, k)) is not None}
-    print(table(export(chosen[0], arguments.output, **given)))
+    print(table(export(_chosen(arguments), arguments.output, **given)))
     return SOLVED
+
+
+def _chosen(arguments: argparse.Namespace) -> dict[str, Any]:
+    from htaac_gpu.batch.saved import numbered_records
+
+    found = {
+        line: record
+        for line, record in numbered_records(arguments.result)
+        if "error" not in record
+        and arguments.input in (None, record.get("input"))
+        and arguments.line in (None, line)
+    }
+    if not found:
+        raise InputError(f"{arguments.result} holds no such result")
+    if len({record.get("input") for record in found.values()}) > 1:
+        raise InputError(f"{arguments.result} holds {len(found)} results; name one with --input")
+    *earlier, last = [line for line, record in found.items() if "angles" in record] or [max(found)]
+    if earlier:
+        others = ", ".join(map(str, earlier))
+        warn(
+            InputWarning(f"exporting line {last}; --line chooses another of this input's: {others}")
+        )
+    return found[last]
 
 
 def table(resources: dict[str, Any]) -> str:

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from htaac_gpu.fetch import fetch
+    from htaac_gpu.formats.fetch import fetch
 
     for name in arguments.names:
         print(fetch(name, arguments.cache, arguments.base_url), flush=True)

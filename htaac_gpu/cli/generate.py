@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from htaac_gpu.cli.console import SOLVED
-from htaac_gpu.files import atomic_writer
+from htaac_gpu.runtime.files import atomic_writer
 
 SUMMARY = "write a seeded graph in Gset form"
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from htaac_gpu.generate import generate, write_gset
+    from htaac_gpu.formats.generate import generate, write_gset
 
     with atomic_writer(arguments.output) if arguments.output else nullcontext(sys.stdout) as stream:
         listing = generate(

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from htaac_gpu.cli.console import SOLVED, printable
-from htaac_gpu.files import atomic_writer, refuse_to_overwrite
+from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
 
 SUMMARY = "make one self-contained HTML page from a saved result or batch"
 
@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from htaac_gpu.batch.saved import saved_records
     from htaac_gpu.report import report
-    from htaac_gpu.saved import saved_records
 
     source = Path("report" if arguments.results == "-" else arguments.results)
     page = report(source.name, saved_records(arguments.results))

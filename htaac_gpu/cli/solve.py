@@ -14,10 +14,10 @@ from htaac_gpu.cli.options import (
     given_settings,
     saved_parts,
 )
-from htaac_gpu.errors import InputError
-from htaac_gpu.files import atomic_writer, refuse_to_overwrite
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.formats.writers import maxsat_lines, write_csv
 from htaac_gpu.result import Result, infeasibility, summary_rows
+from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
@@ -67,6 +67,10 @@ def run(arguments: argparse.Namespace) -> int:
     )
     saved = dict.fromkeys(saved_parts(arguments), True)
     output = arguments.output
+    is_csv = bool(output) and output.suffix.lower() == ".csv"
+    if not arguments.json and (is_csv or not output):
+        for name in saved:
+            warn(InputWarning(f"--{name} has no effect, since no JSON is written"))
     refuse_to_overwrite(arguments.file, output)
     with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
         problem = read(arguments.file, **asdict(given_reading(arguments)))
@@ -76,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         as_text = maxsat_lines if arguments.maxsat_lines else summary
         shown = result.to_json(**saved) if arguments.json else as_text(result)
         last.callback(print, shown)  # neither a full disk nor a closed pipe may cost the other copy
-        if stream and output.suffix.lower() == ".csv":
+        if stream and is_csv:
             write_csv(result, stream)
         elif stream:
             stream.write(result.to_json(**saved) + "\n")

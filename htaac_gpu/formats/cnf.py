@@ -7,8 +7,8 @@ from htaac_gpu.formats import numbers
 from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
 from htaac_gpu.formats.text import Text
-from htaac_gpu.limits import MAX_VERTICES, check_graph_size
 from htaac_gpu.problems.maxsat import Max2Sat
+from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
 
 
 def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:

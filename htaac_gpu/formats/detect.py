@@ -1,4 +1,4 @@
-"""A text file's format, from its content and its name."""
+"""A file's format, from its content and its name."""
 
 import re
 from collections import Counter
@@ -15,27 +15,21 @@ from htaac_gpu.formats.matrix_market import is_banner
 from htaac_gpu.formats.metis import read_metis
 from htaac_gpu.formats.numbers import is_count, looks_numeric
 from htaac_gpu.formats.rows import SAMPLE, Row, find_delimiter, is_comment, numeric_rows, split_rows
+from htaac_gpu.formats.table import BY_SUFFIX, FORMATS
 from htaac_gpu.formats.text import Text
 
-BY_SUFFIX = {
-    ".mtx": "mtx",
-    ".graphml": "graphml",
-    ".gml": "gml",
-    ".metis": "metis",
-    ".col": "dimacs",
-    ".clq": "dimacs",
-    ".dimacs": "dimacs",
-    ".cnf": "cnf",
-    ".wcnf": "wcnf",
-    ".qubo": "qbsolv",
-    ".sparse": "biqmac",
-    ".dat-s": "sdpa",
-}
 PROBLEM_LINE = re.compile(r"p\s+([a-z]+)(\s+\S+){2,4}", re.IGNORECASE)
 BY_PROBLEM_LINE = {"cnf": "cnf", "wcnf": "wcnf", "qubo": "qbsolv"}
 BY_PROBLEM = {"maxsat": "wcnf", "sdp": "sdpa", "correlation": "matrix"}
 HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
 OPENING = 2000  # lines
+
+
+def detect_binary(data: bytes, suffix: str) -> str | None:
+    binary = ((name, row.magic) for name, row in FORMATS.items() if row.magic)
+    return next(
+        (k for k, magic in binary if data.startswith(magic) or BY_SUFFIX.get(suffix) == k), None
+    )
 
 
 def detect(text: Text, suffix: str, problem: str | None) -> str:
@@ -88,7 +82,7 @@ def _is_matrix(text: Text, problem: str | None) -> bool:
     if len(table) > 3:
         return True
     is_symmetric = table == [list(column) for column in zip(*table, strict=True)]
-    is_unit = has_unit_diagonal(text)
+    is_unit = _has_unit_diagonal(text)
     is_likely = (
         len(table) == 3
         and (is_symmetric or is_unit)
@@ -101,7 +95,11 @@ def _is_matrix(text: Text, problem: str | None) -> bool:
     return True
 
 
-def has_unit_diagonal(text: Text) -> bool:
+def problem_of_matrix(text: Text) -> str | None:
+    return "correlation" if _has_unit_diagonal(text) else None
+
+
+def _has_unit_diagonal(text: Text) -> bool:
     return all(
         re.fullmatch(r"1([.,]0*)?([eE]\+0+)?", row[1][k])
         for k, row in enumerate(dense.square_rows(text))

@@ -7,8 +7,8 @@ from htaac_gpu.formats.entries import careful_entries, check_count
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text, quoted
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 
 def problem_line(text: Text) -> tuple[Row | None, Iterator[Row]]:

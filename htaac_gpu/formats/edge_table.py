@@ -7,14 +7,14 @@ from itertools import chain, islice
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.formats.columns import Columns, find_columns, is_label_not_comment
 from htaac_gpu.formats.entries import WeightColumn, quick_entries
 from htaac_gpu.formats.labels import typed_labels
 from htaac_gpu.formats.rows import SAMPLE, Row, find_delimiter, is_comment, split_rows
 from htaac_gpu.formats.text import Text, quoted
-from htaac_gpu.limits import check_graph_size
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 PLAIN_INTEGER_ROWS = re.compile(
     rb"(?:\s*+(?:0|[1-9]\d*+)[ \t]++(?:0|[1-9]\d*+)(?![^\s])[^\n]*+)*+\s*+"

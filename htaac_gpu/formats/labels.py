@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.formats.numbers import REAL
 from htaac_gpu.formats.text import LEGACY, Text, quoted
+from htaac_gpu.numerics.arrays import Array
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 

@@ -15,8 +15,8 @@ from htaac_gpu.formats.entries import (
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import Text
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 BANNER_WORDS = {
     "layout": ("coordinate", "array"),

@@ -8,8 +8,8 @@ from htaac_gpu.formats.entries import careful_entries, check_count
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import COMMENT_MARKS, Text
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 
 def read_metis(text: Text) -> Listing:

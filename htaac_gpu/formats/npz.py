@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.extras import first_line
-from htaac_gpu.limits import check_file_size, check_graph_size
 from htaac_gpu.problems.convert import matrix_listing
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.extras import first_line
+from htaac_gpu.runtime.limits import check_file_size, check_graph_size
 
 MAGIC = b"PK\x03\x04"
 

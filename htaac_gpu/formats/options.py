@@ -2,27 +2,15 @@
 
 from dataclasses import dataclass
 
+from htaac_gpu.formats.table import FORMATS
+from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.settings import RATIO, Option
 
-TABLES = ("edgelist", "csv", "tsv", "mtx", "npz", "matrix")
-GRAPHS = ("gset", *TABLES, "dimacs", "metis", "graphml", "gml")
-QUBOS = ("qbsolv", "biqmac", "orlib")
-FORMATS = (*GRAPHS, *QUBOS, "cnf", "wcnf", "sdpa")
-# The formats that can hold each problem. A format's default is the first problem that lists it.
-PROBLEMS = {
-    "maxcut": GRAPHS,
-    "max-bisection": GRAPHS,
-    "min-bisection": GRAPHS,
-    "max-dicut": GRAPHS,
-    "maxsat": ("cnf", "wcnf"),
-    "qubo": (*QUBOS, *TABLES),
-    "ising": ("qbsolv", "gset", *TABLES),
-    "correlation": ("matrix", "mtx", "npz"),
-    "sdp": ("sdpa",),
-}
 READ_OPTIONS = {
     "problem": Option(str, "input", "default: what the format holds", choices=tuple(PROBLEMS)),
-    "format": Option(str, "input", "default: from the name and the content", choices=FORMATS),
+    "format": Option(
+        str, "input", "default: from the name and the content", choices=tuple(FORMATS)
+    ),
     "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
     "ratio": RATIO,
     "instance": Option(int, "input", "which problem of an OR-Library file, from 1", least=1),

@@ -8,8 +8,8 @@ from htaac_gpu.formats.entries import careful_entries, check_count, header_count
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import Text
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 
 def _terms(
@@ -43,7 +43,7 @@ def read_biqmac(text: Text) -> Listing:
     return _terms(text, rows, *_counts(text, next(rows, None)), is_half_matrix=True)
 
 
-def read_orlib(text: Text, instance: int | None) -> Listing:
+def read_orlib(text: Text, instance: int | None = None) -> Listing:
     """A count, then that many problems in Biq Mac's form."""
     rows = numeric_rows(text)
     line, fields = next(rows, (None, []))

@@ -8,12 +8,12 @@ from itertools import accumulate, islice
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Csr
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text
-from htaac_gpu.limits import check_graph_size
+from htaac_gpu.numerics.arrays import Csr
 from htaac_gpu.problems.sdp import SDP
+from htaac_gpu.runtime.limits import check_graph_size
 
 Entries = dict[tuple[int, int], float]  # on and above the diagonal
 
@@ -37,7 +37,7 @@ def _numbers(text: Text, rows: Iterator[Row], count: int, noun: str) -> list[flo
     return found
 
 
-def read_sdpa(text: Text, sense: str) -> SDP:
+def read_sdpa(text: Text, sense: str = "max") -> SDP:
     rows = _rows(text)
     count, blocks = (
         int(_numbers(text, rows, 1, f"count of {noun}")[0]) for noun in ("constraints", "blocks")

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from htaac_gpu import limits
 from htaac_gpu.errors import InputError
+from htaac_gpu.runtime import limits
 
 STANDARD_INPUT = "-"
 CHUNK = 1 << 22

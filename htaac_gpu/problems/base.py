@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Csr, Spins
 from htaac_gpu.errors import InputError
+from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.exact import rational_sum
 from htaac_gpu.problems.encoding import Encoding
 
 MOST_UNMET_LISTED = 100
@@ -20,6 +22,7 @@ class Verdict:
 
     violation: float = 0
     unmet: list[str] = field(default_factory=list)
+    severity: float = 0  # the violation beside its constraint's size, for comparing solutions
 
 
 class Problem(ABC):
@@ -45,6 +48,14 @@ class Problem(ABC):
     def _score(self, solution: Array) -> int | float:
         """The objective, from the input's own numbers."""
 
+    @abstractmethod
+    def _trivial_bound(self) -> Fraction:
+        """The value if every term could be at its best at once. No solution is better."""
+
+    @abstractmethod
+    def _least_weight(self) -> float:
+        """Of the objective's own terms: the unit of a gap between two numbers near 0."""
+
     def _judge(self, solution: Array) -> Verdict:
         return Verdict()
 
@@ -64,10 +75,6 @@ class Problem(ABC):
     def _tightener(self) -> "Tightener | None":
         return None
 
-    def _from_encoded(self, value: float) -> float:
-        """The objective, where the encoding holds only a rising function of it."""
-        return value
-
 
 class Tightener(ABC):
     """For constraints that the encoding holds as penalties, which may prove too weak."""
@@ -81,3 +88,14 @@ def checked_sense(sense: str) -> str:
     if sense not in ("min", "max"):
         raise InputError(f"sense must be min or max, not {sense!r}")
     return sense
+
+
+def best_sum(weights: Array, sense: str, error: float = 0.0) -> Fraction:
+    """The best sum of any subset of the weights, allowing for this error in them."""
+    sign = 1 if sense == "max" else -1
+    return rational_sum(weights[sign * weights > 0]) + sign * Fraction(error)
+
+
+def least_weight(weights: Array) -> float:
+    present = weights[weights != 0]
+    return float(np.abs(present).min()) if len(present) else 1.0

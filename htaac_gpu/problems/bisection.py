@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.problems.encoding import Balance, Encoding
+from htaac_gpu.problems.encoding import Encoding, FixedSum
 from htaac_gpu.problems.maxcut import Cut
 from htaac_gpu.settings import RATIO
 
@@ -18,8 +18,8 @@ class Bisection(Cut):
         self._ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
 
     def _encode(self) -> Encoding:
-        balance = Balance(np.ones(self.size), self.size - 2 * self._ones)
-        return replace(super()._encode(), balance=balance, needs_every_row=True)
+        fixed_sum = FixedSum(np.ones(self.size), self.size - 2 * self._ones)
+        return replace(super()._encode(), fixed_sum=fixed_sum, needs_every_row=True)
 
 
 class MaxBisection(Bisection):

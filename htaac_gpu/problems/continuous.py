@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.errors import InputError
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Verdict
 from htaac_gpu.problems.encoding import Linear
 
-TOLERANCE = 1e-6  # a constraint is met within this, times its own size where that is above 1
+TOLERANCE = 1e-6  # a constraint is met within this, times its own size
+PAIRWISE_ERROR = 2e-14  # of the terms' sizes: more than NumPy's sum and a few products can lose
 
 
 def interval(wanted: Any, name: str) -> tuple[float, float]:
@@ -35,6 +36,7 @@ def enough_rank(size: int, constraints: int) -> int:
 
 class Continuous(Problem):
     _linear: Linear
+    _sizes: Array | float = 1.0  # of the constraints
     _scales: Array | float = 1.0  # the lengths of the factor's rows
 
     @abstractmethod
@@ -43,10 +45,12 @@ class Continuous(Problem):
     def _judge(self, solution: Array) -> Verdict:
         linear, found = self._linear, self._linear.measure(solution)
         misses = np.abs(found - np.clip(found, linear.lower, linear.upper)) * ~linear.is_soft
-        sizes = np.sqrt(np.bincount(linear.owners, linear.values**2, linear.count))
-        unmet = np.flatnonzero(~(misses <= TOLERANCE * np.maximum(sizes, 1)))[:MOST_UNMET_LISTED]
+        with np.errstate(divide="ignore", over="ignore"):
+            shares = np.divide(misses, self._sizes, out=np.zeros(len(misses)), where=misses != 0)
+        unmet = np.flatnonzero(~(shares <= TOLERANCE))[:MOST_UNMET_LISTED]
         listed = [f"{self._constraint_name(k)} is missed by {misses[k]:.3g}" for k in unmet]
-        return Verdict(float(misses.max(initial=0)), listed)
+        severity = min(float(shares.max(initial=0)), 1e300)
+        return Verdict(float(misses.max(initial=0)), listed, severity)
 
     def _describe(self, solution: Array) -> dict[str, Any]:
         return {"assignment": {}, "factor": solution * np.reshape(self._scales, (-1, 1))}

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.limits import check_graph_size
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import check_graph_size
 
 
 def as_listing(graph: Any) -> Listing:

@@ -3,16 +3,19 @@
 import math
 import numbers
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.errors import InputError
-from htaac_gpu.limits import MAX_NEAREST_SIZE, check_graph_size
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import checked_sense
-from htaac_gpu.problems.continuous import Continuous, enough_rank, interval
+from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_rank, interval
 from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
+from htaac_gpu.problems.graph import Listing, with_mirrors
+from htaac_gpu.runtime.limits import MAX_NEAREST_SIZE, check_graph_size
 from htaac_gpu.settings import Option
 
 Constraints: TypeAlias = Mapping[tuple[int, int], Any]
@@ -50,8 +53,17 @@ class _Entries(Continuous):
         owners = np.arange(len(table))
         bounds = table[:, 2], table[:, 3]
         self._linear = Linear(
-            owners, rows, columns, np.ones(len(table)), *bounds, owners >= len(hard)
+            owners,
+            rows,
+            columns,
+            np.ones(len(table)),
+            *bounds,
+            owners >= len(hard),
+            np.zeros(len(table)),
         )
+
+    def _least_weight(self) -> float:
+        return 1.0
 
     def _constraint_name(self, index: int) -> str:
         return f"entry ({self._linear.rows[index]}, {self._linear.columns[index]})"
@@ -81,7 +93,12 @@ class Correlation(_Entries):
         sign, (row, column) = 1 if self.sense == "min" else -1, np.reshape(self._entry, (2, 1))
         matrix = symmetric(row, column, np.array([sign]), self.size)
         rank = enough_rank(self.size, self._linear.count)
-        return Encoding(matrix, 0.0, sign / 2, linear=self._linear, rank=rank, needs_every_row=True)
+        return Encoding(
+            matrix, 0.0, sign / 2, 0.0, linear=self._linear, rank=rank, needs_every_row=True
+        )
+
+    def _trivial_bound(self) -> Fraction:
+        return Fraction(1 if self.sense == "max" else -1)
 
     def _score(self, solution: Array) -> float:
         return float(solution[self._entry[0]] @ solution[self._entry[1]])
@@ -116,7 +133,6 @@ class NearestCorrelation(_Entries):
         self._constrain(len(target), _rows(constraints, len(target)), soft)
 
     def _encode(self) -> Encoding:
-        """Its objective is the square of the distance."""
         target, nothing = self._target, np.empty(0, int)
         unavoidable = np.nansum((target - target.T) ** 2) / 4 + np.nansum(
             (np.diag(target) - 1) ** 2
@@ -126,13 +142,21 @@ class NearestCorrelation(_Entries):
             matrix,
             float(unavoidable),
             2.0,
+            PAIRWISE_ERROR * float(np.nansum((np.abs(target) + 1) ** 2)),
             linear=self._linear,
             rank=self.size,
             needs_every_row=True,
+            is_squared=True,
         )
 
-    def _from_encoded(self, value: float) -> float:
-        return math.sqrt(max(value, 0))
+    def _trivial_bound(self) -> Fraction:
+        return Fraction(0)
 
     def _score(self, solution: Array) -> float:
         return math.sqrt(np.nansum((solution @ solution.T - self._target) ** 2))
+
+
+def nearest_to_listing(listing: Listing) -> NearestCorrelation:
+    full = with_mirrors(listing) if listing.is_half_matrix else listing
+    entries = full.weights.astype(float), (full.tails, full.heads)
+    return NearestCorrelation(sparse.coo_array(entries, shape=(len(full.labels),) * 2))

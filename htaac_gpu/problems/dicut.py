@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from htaac_gpu.arrays import Spins
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.exact import exact_sum
 from htaac_gpu.problems.convert import as_listing
 from htaac_gpu.problems.encoding import Encoding
-from htaac_gpu.problems.graph import directed_graph, exact_sum
+from htaac_gpu.problems.graph import directed_graph
+from htaac_gpu.problems.maxcut import OnGraph
 from htaac_gpu.problems.products import Products
 
 
-class MaxDiCut(Problem):
+class MaxDiCut(OnGraph):
     """Split a graph's vertices in two, so that the arcs from side 1 to side 0 weigh the most.
 
     `graph` is as for `MaxCut`. An edge that its source calls undirected is an arc each way.
@@ -26,10 +27,7 @@ class MaxDiCut(Problem):
         self._arcs = Products(arcs.size, arcs.tails, arcs.heads, 1, 0)
 
     def _encode(self) -> Encoding:
-        return self._arcs.encode(self._graph.weights, 0.0, self.sense)
+        return self._arcs.encode(self._graph.weights, 0.0, self.sense, self._encoding_error())
 
     def _score(self, solution: Spins) -> int | float:
         return exact_sum(self._graph.weights[self._arcs.hold(self._sides(solution))])
-
-    def _sketch(self) -> list[list[int]] | None:
-        return self._graph.sketch()

@@ -1,16 +1,21 @@
 """A problem as a matrix and constraints over X_ij = x_i . x_j, for spins or unit vectors."""
 
 import hashlib
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Array, Csr
+from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.spectrum import pair_products
+
+FARTHEST_END = 1e100  # of a constraint of norm 1: as good as any that is farther
 
 
 @dataclass(frozen=True)
-class Balance:
+class FixedSum:
     """The sum of weights_i x_i is `total` times the first axis."""
 
     weights: Array
@@ -32,16 +37,47 @@ class Linear:
     lower: Array
     upper: Array
     is_soft: Array
+    errors: Array  # the most that rounding has moved each constraint
 
     @property
     def count(self) -> int:
         return len(self.lower)
 
+    @cached_property
+    def norms(self) -> Array:
+        """Of each constraint's values. Squaring them as they are could underflow."""
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.owners, np.abs(self.values))
+        squares = np.bincount(self.owners, (self.values / largest[self.owners]) ** 2, self.count)
+        return np.asarray(largest * np.sqrt(squares))
+
+    def normalised(self) -> "Linear":
+        """Each hard constraint at norm 1. One with no entries, which nothing can change, is met."""
+        scales = np.where(self.is_soft, 1, np.where(self.norms > 0, self.norms, np.inf))
+
+        def scaled(ends: Array) -> Array:
+            with np.errstate(over="ignore", invalid="ignore"):
+                near = np.clip(ends / scales, -FARTHEST_END, FARTHEST_END)
+            return np.where(np.isinf(ends), ends, near)
+
+        return replace(
+            self,
+            values=self.values / scales[self.owners],
+            lower=scaled(self.lower),
+            upper=scaled(self.upper),
+            errors=scaled(self.errors),
+        )
+
+    def without(self, owner: int) -> "Linear":
+        entries, kept = self.owners != owner, np.arange(self.count) != owner
+        return Linear(
+            self.owners[entries] - (self.owners[entries] > owner),
+            *(part[entries] for part in (self.rows, self.columns, self.values)),
+            *(part[kept] for part in (self.lower, self.upper, self.is_soft, self.errors)),
+        )
+
     def measure(self, vectors: Array) -> Array:
-        if 8 * len(self.rows) > len(vectors) ** 2:
-            products = (vectors @ vectors.T)[self.rows, self.columns]
-        else:
-            products = np.einsum("er,er->e", vectors[self.rows], vectors[self.columns])
+        products = pair_products(vectors, self.rows, self.columns)
         return np.bincount(self.owners, self.values * products, self.count)
 
     def combined(self, multipliers: Array, size: int) -> Csr:
@@ -59,15 +95,23 @@ class Encoding:
     matrix: Csr
     offset: float
     slope: float
-    balance: Balance | None = None
+    error: float  # the most that rounding has moved the objective of any X
+    fixed_sum: FixedSum | None = None
     linear: Linear | None = None
     rank: int | None = None  # set if X is the answer: the rank that it may need
     has_reference: bool = False  # the last spin carries the linear terms
     needs_every_row: bool = False  # even one that W leaves empty
+    is_squared: bool = False  # it gives the square of the problem's value
 
     def digest(self) -> str:
+        """Checkpoints store this, so it must never change."""
         matrix = self.matrix.sorted_indices()
-        extras = [part for side in (self.balance, self.linear) if side for part in astuple(side)]
+        extras: list[Any] = []
+        if self.fixed_sum:
+            extras += self.fixed_sum.weights, self.fixed_sum.total
+        if linear := self.linear:
+            extras += linear.owners, linear.rows, linear.columns, linear.values
+            extras += linear.lower, linear.upper, linear.is_soft
         digest = hashlib.sha256()
         for values in (
             [self.offset, self.slope],

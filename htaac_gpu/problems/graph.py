@@ -1,14 +1,14 @@
 """Edge listings, and the one set of rules that turns any of them into a simple graph."""
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.errors import InputError, InputWarning, warn
-from htaac_gpu.limits import check_graph_size
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.exact import summing_error
+from htaac_gpu.runtime.limits import check_graph_size
 
 MIRROR_TOLERANCE = 1e-12
 LARGEST_TOTAL_WEIGHT = 1e300
@@ -41,6 +41,7 @@ class Graph:
     tails: Array
     heads: Array
     weights: Array
+    error: float = 0.0  # the most that rounding has moved the listed weights, in all
 
     def sketch(self) -> list[list[int]] | None:
         is_small = self.size <= MOST_DRAWN_VERTICES and len(self.tails) <= MOST_DRAWN_EDGES
@@ -67,8 +68,9 @@ def exact_numbers(values: Array, source: str) -> Array:
     return np.array([int(value) for value in values], dtype=object)
 
 
-def exact_sum(values: Array) -> int | float:
-    return math.fsum(values) if values.dtype.kind == "f" else int(values.sum())
+def reading_error(given: Array, kept: Array) -> float:
+    """How far `exact_numbers` can have moved the given numbers, in all."""
+    return summing_error(kept) if given.dtype == object and kept.dtype.kind == "f" else 0.0
 
 
 def _count(number: int, noun: str) -> str:
@@ -93,13 +95,17 @@ def with_mirrors(listing: Listing) -> Listing:
 
 def simple_graph(listing: Listing) -> Graph:
     """Applies the rules for loops, repeated edges, mirrored listings and directed input."""
-    keys, weights = _arcs(listing)
+    keys, weights, error = _arcs(listing)
     keys >>= 1
     if len(starts := _run_starts(keys)) < len(keys):
-        keys, weights = keys[starts], _join_directions(listing, weights, starts)
+        if _is_mirrored(listing, weights, starts):
+            keys, weights = keys[starts], weights[::2]
+        else:
+            error += _merging_error(weights)
+            keys, weights = keys[starts], np.add.reduceat(weights, starts)
     kept, size = weights != 0, len(listing.labels)
     tails, heads = np.divmod(keys[kept], size)
-    return Graph(size, tails.astype(np.int32), heads.astype(np.int32), weights[kept])
+    return Graph(size, tails.astype(np.int32), heads.astype(np.int32), weights[kept], error)
 
 
 def directed_graph(listing: Listing) -> Graph:
@@ -109,22 +115,26 @@ def directed_graph(listing: Listing) -> Graph:
         graph = simple_graph(listing)
         listing.warn("the graph is undirected, so each edge is read as an arc each way")
         both = with_mirrors(Listing("", (), graph.tails, graph.heads, graph.weights))
-        return Graph(size, both.tails, both.heads, both.weights)
-    keys, weights = _arcs(listing)
+        return Graph(size, both.tails, both.heads, both.weights, 2 * graph.error)
+    keys, weights, error = _arcs(listing)
     ends = np.array(np.divmod(keys >> 1, size), np.int32)
     tails, heads = np.where(keys & 1, ends[::-1], ends)
-    return Graph(size, tails, heads, weights)
+    return Graph(size, tails, heads, weights, error)
 
 
-def _arcs(listing: Listing) -> tuple[Array, Array]:
-    """Sorted keys and their weights, without loops and with repeats summed."""
+def _merging_error(weights: Array) -> float:
+    return summing_error(weights) if weights.dtype.kind == "f" else 0.0
+
+
+def _arcs(listing: Listing) -> tuple[Array, Array, float]:
+    """Sorted keys and their weights, without loops and with repeats summed, and their error."""
     size = len(listing.labels)
     if size == 0:
         raise InputError(f"{listing.source}: the graph has no vertices")
     check_graph_size(size, len(listing.weights), listing.source)
     tails, heads = listing.tails, listing.heads
     weights = exact_numbers(listing.weights, listing.source)
-    loops = tails == heads
+    loops, error = tails == heads, reading_error(listing.weights, weights)
     if dropped := np.count_nonzero(loops & (weights != 0)):
         listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut")
     kept = ~loops & (weights != 0)
@@ -139,11 +149,13 @@ def _arcs(listing: Listing) -> tuple[Array, Array]:
     del order
     if len(starts := _run_starts(keys)) < len(keys):
         listing.warn(f"added {_count(len(keys) - len(starts), 'repeated edge')} to the first")
+        error += _merging_error(weights)
         keys, weights = keys[starts], np.add.reduceat(weights, starts)
-    return keys, weights
+    return keys, weights, error
 
 
-def _join_directions(listing: Listing, weights: Array, starts: Array) -> Array:
+def _is_mirrored(listing: Listing, weights: Array, starts: Array) -> bool:
+    """Whether the two directions of each pair are one edge. It warns of the rule that applies."""
     both_ways = len(weights) - len(starts)
     if both_ways == len(starts):
         forward, backward = weights[::2], weights[1::2]
@@ -154,9 +166,9 @@ def _join_directions(listing: Listing, weights: Array, starts: Array) -> Array:
                     f"every edge is listed in both directions with one weight; "
                     f"read as {_count(both_ways, 'edge')}, each counted once"
                 )
-            return forward
+            return True
     listing.warn(
         f"the input is directed or unsymmetric: summed both directions of "
         f"{both_ways:,} of {_count(len(starts), 'pair')}"
     )
-    return np.add.reduceat(weights, starts)
+    return False

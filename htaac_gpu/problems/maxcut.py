@@ -1,17 +1,37 @@
 """Maximum cut."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Spins
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.exact import exact_sum, summing_error
+from htaac_gpu.problems.base import Problem, best_sum, least_weight
 from htaac_gpu.problems.convert import as_listing
 from htaac_gpu.problems.encoding import Encoding, symmetric
-from htaac_gpu.problems.graph import exact_sum, simple_graph
+from htaac_gpu.problems.graph import Graph, simple_graph
 
 
-class Cut(Problem):
+class OnGraph(Problem):
+    """A problem whose value is the weight of some of a graph's edges."""
+
+    _graph: Graph
+
+    def _encoding_error(self) -> float:
+        return self._graph.error + summing_error(self._graph.weights)
+
+    def _trivial_bound(self) -> Fraction:
+        return best_sum(self._graph.weights, self.sense, self._graph.error)
+
+    def _least_weight(self) -> float:
+        return least_weight(self._graph.weights)
+
+    def _sketch(self) -> list[list[int]] | None:
+        return self._graph.sketch()
+
+
+class Cut(OnGraph):
     def __init__(self, graph: Any) -> None:
         listing = as_listing(graph)
         self.labels, self._graph = listing.labels, simple_graph(listing)
@@ -20,14 +40,11 @@ class Cut(Problem):
         graph, sign = self._graph, 1 if self.sense == "max" else -1
         weights = graph.weights.astype(np.float64)
         matrix = symmetric(graph.tails, graph.heads, sign * weights, graph.size)
-        return Encoding(matrix, offset=float(weights.sum()) / 2, slope=-sign / 4)
+        return Encoding(matrix, float(weights.sum()) / 2, -sign / 4, self._encoding_error())
 
     def _score(self, solution: Spins) -> int | float:
         graph = self._graph
         return exact_sum(graph.weights[solution[graph.tails] != solution[graph.heads]])
-
-    def _sketch(self) -> list[list[int]] | None:
-        return self._graph.sketch()
 
 
 class MaxCut(Cut):

@@ -1,21 +1,24 @@
 """Weighted Max-2-SAT, with hard clauses."""
 
+import math
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Csr, Spins
 from htaac_gpu.errors import InputError
-from htaac_gpu.limits import check_graph_size
-from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Tightener, Verdict
+from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.exact import exact_sum, summing_error
+from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Tightener, Verdict, least_weight
 from htaac_gpu.problems.convert import checked_number, number_array
 from htaac_gpu.problems.encoding import Encoding
-from htaac_gpu.problems.graph import exact_numbers, exact_sum
+from htaac_gpu.problems.graph import exact_numbers
 from htaac_gpu.problems.products import Products
 from htaac_gpu.problems.twosat import satisfy
+from htaac_gpu.runtime.limits import check_graph_size
 
 PENALTY_GROWTH = 3
 
@@ -66,7 +69,8 @@ class Max2Sat(Problem):
         if size == 0:
             raise InputError("the formula has no variables")
         self.labels, self._soft = range(1, size + 1), len(soft_pairs)
-        self._top = exact_sum(self._weights) + 1
+        total = exact_sum(self._weights)
+        self._top = total + (1 if isinstance(total, int) else max(1, 2 * math.ulp(total)))
         self._is_empty = self._pairs[:, 0] == 0
         # A clause fails when each variable is on the side that its literal denies.
         self._failures = Products(
@@ -79,12 +83,12 @@ class Max2Sat(Problem):
     def _score(self, solution: Spins) -> int | float:
         failed = self._failed(solution)
         broken = int(np.count_nonzero(failed[self._soft :]))
-        return exact_sum(self._weights[failed[: self._soft]]) + broken * self._top
+        return exact_sum(self._weights[failed[: self._soft]], broken * self._top)
 
     def _judge(self, solution: Spins) -> Verdict:
         broken = self._pairs[self._soft :][self._failed(solution)[self._soft :]]
         listed = (" ".join(dict.fromkeys(map(str, pair))) for pair in broken[:MOST_UNMET_LISTED])
-        return Verdict(len(broken), [f"hard clause {literals}" for literals in listed])
+        return Verdict(len(broken), [f"hard clause {literals}" for literals in listed], len(broken))
 
     def _first_penalties(self) -> Array:
         """What mending a hard clause by one flip could cost. Far more would drown the soft ones."""
@@ -104,14 +108,19 @@ class Max2Sat(Problem):
         """With penalties no more than the top weight, its optimum is a bound on ours."""
         weights = np.concatenate([self._weights.astype(np.float64), penalties])
         constant = float(weights[self._is_empty].sum())
-        encoding = self._failures.encode(np.where(self._is_empty, 0, weights), constant, "min")
+        encoding = self._failures.encode(
+            np.where(self._is_empty, 0, weights), constant, "min", summing_error(weights)
+        )
         return replace(encoding, needs_every_row=len(penalties) > 0)
 
     def _encode(self) -> Encoding:
         return self._encode_with(self._first_penalties())
 
-    def _from_encoded(self, value: float) -> float:
-        return max(value, 0)
+    def _trivial_bound(self) -> Fraction:
+        return Fraction(0)
+
+    def _least_weight(self) -> float:
+        return least_weight(self._weights)
 
     def _tightener(self) -> Tightener | None:
         return _HardClauses(self) if len(self._pairs) > self._soft else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.encoding import Encoding, symmetric
 
 
@@ -22,7 +22,7 @@ class Products:
     def hold(self, sides: Array) -> Array:
         return (sides[self.first] == self.first_side) & (sides[self.second] == self.second_side)
 
-    def encode(self, weights: Array, offset: float, sense: str) -> Encoding:
+    def encode(self, weights: Array, offset: float, sense: str, error: float) -> Encoding:
         """Side 1 is spin -1, so a term is weight (1 + a s_i)(1 + b s_j) / 4 for signs a and b."""
         quarter = weights.astype(np.float64) / 4
         a, b = 1 - 2 * np.asarray(self.first_side), 1 - 2 * np.asarray(self.second_side)
@@ -30,11 +30,17 @@ class Products:
         np.add.at(fields, self.first, a * quarter)
         np.add.at(fields, self.second, b * quarter)
         couplings, constant = a * b * quarter, offset + math.fsum(quarter)
-        return spin_encoding(fields, self.first, self.second, couplings, constant, sense)
+        return spin_encoding(fields, self.first, self.second, couplings, constant, sense, error)
 
 
 def spin_encoding(
-    fields: Array, first: Array, second: Array, couplings: Array, offset: float, sense: str
+    fields: Array,
+    first: Array,
+    second: Array,
+    couplings: Array,
+    offset: float,
+    sense: str,
+    error: float,
 ) -> Encoding:
     """Of offset + sum of fields s_i + sum of couplings s_i s_j, through a reference spin."""
     size, sign, apart = len(fields), 1 if sense == "min" else -1, first != second
@@ -45,4 +51,6 @@ def spin_encoding(
         size + 1,
     )
     matrix.eliminate_zeros()
-    return Encoding(matrix, offset + math.fsum(couplings[~apart]), sign / 2, has_reference=True)
+    return Encoding(
+        matrix, offset + math.fsum(couplings[~apart]), sign / 2, error, has_reference=True
+    )

@@ -1,16 +1,18 @@
 """QUBO and Ising. Every entry given counts once, so a matrix may be full or triangular."""
 
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.base import Problem, checked_sense
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.exact import exact_sum, rational_sum, summing_error
+from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
 from htaac_gpu.problems.convert import as_listing, checked_number, number_array, tuple_listing
 from htaac_gpu.problems.encoding import Encoding
-from htaac_gpu.problems.graph import Listing, exact_numbers, exact_sum, with_mirrors
+from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.products import Products, spin_encoding
 
 
@@ -51,6 +53,13 @@ class Quadratic(Problem):
         self._offset = exact_numbers(
             number_array([checked_number(offset, "offset")]), "offset"
         ).tolist()[0]
+        self._reading_error = reading_error(terms.weights, self._weights)
+
+    def _encoding_error(self) -> float:
+        return self._reading_error + summing_error(self._weights, self._offset)
+
+    def _least_weight(self) -> float:
+        return least_weight(self._weights)
 
 
 class QUBO(Quadratic):
@@ -72,10 +81,15 @@ class QUBO(Quadratic):
         self._products = Products(self.size, self._first, self._second, 1, 1)
 
     def _encode(self) -> Encoding:
-        return self._products.encode(self._weights, float(self._offset), self.sense)
+        return self._products.encode(
+            self._weights, float(self._offset), self.sense, self._encoding_error()
+        )
+
+    def _trivial_bound(self) -> Fraction:
+        return Fraction(self._offset) + best_sum(self._weights, self.sense, self._reading_error)
 
     def _score(self, solution: Spins) -> int | float:
-        return self._offset + exact_sum(self._weights[self._products.hold(self._sides(solution))])
+        return exact_sum(self._weights[self._products.hold(self._sides(solution))], self._offset)
 
 
 class Ising(Quadratic):
@@ -108,8 +122,18 @@ class Ising(Quadratic):
         fields = np.bincount(self._first[is_field], weights[is_field], self.size)
         couplings = np.where(is_field, 0, weights)
         return spin_encoding(
-            fields, self._first, self._second, couplings, float(self._offset), self.sense
+            fields,
+            self._first,
+            self._second,
+            couplings,
+            float(self._offset),
+            self.sense,
+            self._encoding_error(),
         )
+
+    def _trivial_bound(self) -> Fraction:
+        reach = rational_sum(np.abs(self._weights)) + Fraction(self._reading_error)
+        return Fraction(self._offset) + (reach if self.sense == "max" else -reach)
 
     def _values(self, solution: Spins) -> Array:
         return 1 - 2 * self._sides(solution)
@@ -117,7 +141,7 @@ class Ising(Quadratic):
     def _score(self, solution: Spins) -> int | float:
         spins = self._values(solution)
         signs = spins[self._first] * np.where(self._first == self._second, 1, spins[self._second])
-        return self._offset + exact_sum(self._weights * signs)
+        return exact_sum(self._weights * signs, self._offset)
 
     def _describe(self, solution: Spins) -> dict[str, Any]:
         return {"assignment": dict(zip(self.labels, self._values(solution).tolist(), strict=True))}

@@ -1,19 +1,37 @@
 """Semidefinite programs whose diagonal is fixed."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.base import checked_sense
-from htaac_gpu.problems.continuous import Continuous, enough_rank, interval
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.exact import LEAST_FLOAT, rational_sum
+from htaac_gpu.numerics.spectrum import pair_products
+from htaac_gpu.problems.base import checked_sense, least_weight
+from htaac_gpu.problems.continuous import (
+    PAIRWISE_ERROR,
+    TOLERANCE,
+    Continuous,
+    enough_rank,
+    interval,
+)
 from htaac_gpu.problems.convert import matrix_listing
-from htaac_gpu.problems.encoding import Balance, Encoding, Linear, symmetric
+from htaac_gpu.problems.encoding import Encoding, FixedSum, Linear, symmetric
 from htaac_gpu.problems.graph import exact_numbers
+
+LEAST_MAGNITUDE = 1e-305
+
+
+class UnitForm(NamedTuple):
+    """<A, X> for an X whose diagonal is 1."""
+
+    entries: Any  # above the diagonal
+    constant: float
+    magnitude: float  # the sum of the sizes of all the terms
 
 
 class SDP(Continuous):
@@ -36,28 +54,28 @@ class SDP(Continuous):
         self.sense = checked_sense(sense)
         self.labels = _listing(objective, "objective").labels
         self._scales = self._lengths(diagonal)
-        self._objective, self._offset = self._unit_form(objective, "objective")
-        parts, bounds = [], []
+        self._objective = self._unit_form(objective, "objective")
+        forms, intervals = [], []
         for number, constraint in enumerate(constraints):
             name = self._constraint_name(number)
             if not isinstance(constraint, tuple | list) or len(constraint) != 2:
                 raise InputError(f"{name} must be a pair (matrix, value)")
-            entries, constant = self._unit_form(constraint[0], name)
-            parts.append(
-                np.column_stack([np.full(entries.nnz, number), *entries.coords, entries.data])
-            )
-            bounds.append(np.subtract(interval(constraint[1], name), constant))
-        table = np.concatenate([np.empty((0, 4)), *parts])
-        indices, ends = table[:, :3].T.astype(np.int32), np.reshape(bounds, (-1, 2)).T
-        self._linear = Linear(
-            indices[0],
-            indices[1],
-            indices[2],
-            table[:, 3],
-            ends[0],
-            ends[1],
-            np.zeros(len(bounds), bool),
+            forms.append(self._unit_form(constraint[0], name))
+            intervals.append(np.subtract(interval(constraint[1], name), forms[-1].constant))
+        parts = [
+            np.column_stack([np.full(form.entries.nnz, k), *form.entries.coords, form.entries.data])
+            for k, form in enumerate(forms)
+        ]
+        table, ends = np.concatenate([np.empty((0, 4)), *parts]), np.reshape(intervals, (-1, 2)).T
+        owners, rows, columns = table[:, :3].T.astype(np.int32)
+        magnitudes, is_soft = (
+            np.array([form.magnitude for form in forms]),
+            np.zeros(len(forms), bool),
         )
+        errors = PAIRWISE_ERROR * magnitudes
+        self._linear = Linear(owners, rows, columns, table[:, 3], ends[0], ends[1], is_soft, errors)
+        norms = self._linear.norms
+        self._sizes = np.where(norms > 0, norms + errors / TOLERANCE, magnitudes)
 
     def _lengths(self, diagonal: Any) -> Array:
         try:
@@ -68,35 +86,53 @@ class SDP(Continuous):
             raise InputError("every entry of the diagonal must be fixed at a positive number")
         return np.sqrt(fixed)
 
-    def _unit_form(self, matrix: Any, name: str) -> tuple[Any, float]:
-        """<matrix, X> for a unit diagonal: entries above the diagonal, and a constant."""
+    def _unit_form(self, matrix: Any, name: str) -> UnitForm:
         listing, scales = _listing(matrix, name), np.asarray(self._scales)
         if len(listing.labels) != self.size:
             raise InputError(f"{name} has {len(listing.labels):,} rows, not {self.size:,}")
         rows, columns = np.sort([listing.tails, listing.heads], axis=0)
-        values = (
-            exact_numbers(listing.weights, name).astype(np.float64) * scales[rows] * scales[columns]
-        )
+        weights = exact_numbers(listing.weights, name).astype(np.float64)
+        with np.errstate(over="ignore"):
+            values = weights * scales[rows] * scales[columns]
+            magnitude = float(np.abs(values).sum())
+        if weights.any() and not LEAST_MAGNITUDE <= magnitude <= 1 / LEAST_MAGNITUDE:
+            raise InputError(f"{name} times the diagonal is past the range of float64; scale them")
         apart = rows != columns
         entries = sparse.coo_array((values[apart], (rows[apart], columns[apart])), (self.size,) * 2)
         entries.sum_duplicates()
         entries.eliminate_zeros()
-        return entries, float(values[~apart].sum())
+        return UnitForm(entries, float(values[~apart].sum()), magnitude)
 
     def _constraint_name(self, index: int) -> str:
         return f"constraint {index}"
 
     def _encode(self) -> Encoding:
-        sign, entries = 1 if self.sense == "min" else -1, self._objective
+        sign, entries = 1 if self.sense == "min" else -1, self._objective.entries
         matrix = symmetric(entries.row, entries.col, sign * entries.data, self.size)
         rank = enough_rank(self.size, self._linear.count)
-        balance, linear = _split_off_balance(self._linear, self.size)
-        return Encoding(matrix, self._offset, sign / 2, balance, linear, rank, needs_every_row=True)
+        fixed_sum, linear = _split_off_zero_sum(self._linear, self.size)
+        offset, error = self._objective.constant, self._objective_error()
+        return Encoding(
+            matrix, offset, sign / 2, error, fixed_sum, linear, rank, needs_every_row=True
+        )
+
+    def _objective_error(self) -> float:
+        return (
+            PAIRWISE_ERROR * self._objective.magnitude + self._objective.entries.nnz * LEAST_FLOAT
+        )
+
+    def _trivial_bound(self) -> Fraction:
+        reach = rational_sum(np.abs(self._objective.entries.data))
+        reach += Fraction(self._objective_error())
+        return Fraction(self._objective.constant) + (reach if self.sense == "max" else -reach)
+
+    def _least_weight(self) -> float:
+        return least_weight(self._objective.entries.data)
 
     def _score(self, solution: Array) -> float:
-        entries = self._objective
-        products = np.einsum("er,er->e", solution[entries.row], solution[entries.col])
-        return self._offset + float((entries.data * products).sum())
+        entries = self._objective.entries
+        products = pair_products(solution, entries.row, entries.col)
+        return self._objective.constant + float((entries.data * products).sum())
 
 
 def _listing(matrix: Any, name: str) -> Any:
@@ -106,21 +142,12 @@ def _listing(matrix: Any, name: str) -> Any:
         raise InputError(f"{name} must be a square matrix of real numbers") from error
 
 
-def _split_off_balance(linear: Linear, size: int) -> tuple[Balance | None, Linear]:
+def _split_off_zero_sum(linear: Linear, size: int) -> tuple[FixedSum | None, Linear]:
     """The sum of X being 0 has no multiplier as it stands. As `the vectors sum to 0`, it has."""
     for owner in np.flatnonzero(np.bincount(linear.owners) == size * (size - 1) // 2):
         own = linear.owners == owner
         value = linear.values[own][0]
         bound = (linear.upper if value > 0 else linear.lower)[owner]
         if (linear.values[own] == value).all() and np.isclose(bound / value, -size / 2, 1e-12, 0):
-            rest = {
-                name: getattr(linear, name)[~own]
-                for name in ("owners", "rows", "columns", "values")
-            }
-            rest["owners"] = rest["owners"] - (rest["owners"] > owner)
-            rest |= {
-                name: np.delete(getattr(linear, name), owner)
-                for name in ("lower", "upper", "is_soft")
-            }
-            return Balance(np.ones(size), 0.0), replace(linear, **rest)
+            return FixedSum(np.ones(size), 0.0), linear.without(owner)
     return None, linear

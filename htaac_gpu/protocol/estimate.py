@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from htaac_gpu.arrays import Array, Spins
-from htaac_gpu.native import kernels
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.walsh import walsh_transform
 from htaac_gpu.problems.encoding import symmetric
 from htaac_gpu.training.loss import Loss
-from htaac_gpu.walsh import walsh_transform
 
 
 class Estimate(NamedTuple):

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Array, Csr
 from htaac_gpu.circuits import Circuit, Gate, Ring, Tree
 from htaac_gpu.errors import InputError
-from htaac_gpu.files import atomic_writer
+from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.problems.encoding import symmetric
 from htaac_gpu.protocol import pauli
 from htaac_gpu.protocol.hadamard import hadamard_test, trotter_error
 from htaac_gpu.protocol.qasm import write_qasm
 from htaac_gpu.result import SCHEMA, Result
+from htaac_gpu.runtime.files import atomic_writer
 from htaac_gpu.settings import EXPORT_OPTIONS, MOST_PAULI_TERMS
 from htaac_gpu.training.alpha import check_alpha
 

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.circuits import Circuit
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.loss import Loss
-
-AMPLITUDES_AT_ONCE = 1 << 21
 
 
 @dataclass(frozen=True)

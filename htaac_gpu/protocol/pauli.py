@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Array, Csr
 from htaac_gpu.errors import InputError
-from htaac_gpu.walsh import walsh_transform
+from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.walsh import walsh_transform
 
 NEGLIGIBLE = 1e-13  # of a group's largest entry
 MOST_TERMS_HELD = 20_000_000  # before truncation

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.circuits import Circuit, Tree
-from htaac_gpu.profiler import OFF
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.protocol import estimate
-from htaac_gpu.protocol.measure import AMPLITUDES_AT_ONCE, Readings, Sampler
+from htaac_gpu.protocol.measure import Readings, Sampler
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import Run
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
 SPSA_SPREAD = 0.5  # radians: the root sum of squares of the turns that one amplitude meets
+UPDATES_AT_ONCE = 1 << 24  # of amplitudes, between two looks at the budget
+TREE_PASSES = 64  # what a shifted tree costs, in passes over its state
 
 
 class ShotsRun:
@@ -32,11 +36,13 @@ class ShotsRun:
         self._best = self._last = np.ones(self._loss.vertices, np.int8)
         self._epoch, self._best_energy, self._last_energy = 0, math.inf, 0.0
 
-    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        return run_stepwise(self._step, controls, goal, seconds)
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
+        return run_stepwise(partial(self._step, budget=budget), controls, goal, budget)
 
-    def _step(self, controls: Array) -> Array:
-        record, gradient, centre, residual = self._measure(controls)
+    def _step(self, controls: Array, budget: Budget) -> Array:
+        record, gradient, centre, residual = self._measure(controls, budget)
+        if gradient is None:
+            return record
         metric = (
             self._circuit.metric(centre.frequencies.ravel())
             if isinstance(self._circuit, Tree)
@@ -51,9 +57,14 @@ class ShotsRun:
         return record
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
-        return self._measure(controls)[:2]
+        record, gradient, *_ = self._measure(controls, Budget())
+        assert gradient is not None
+        return record, gradient
 
-    def _measure(self, controls: Array) -> tuple[Array, Array, Readings, Array]:
+    def _measure(
+        self, controls: Array, budget: Budget
+    ) -> tuple[Array, Array | None, Readings, Array]:
+        """There is no gradient if the budget was spent on the way."""
         loss, sampler, angles = self._loss, self._sampler, self._optimizer.angles
         sampler.rng = np.random.default_rng([self._seed, self._epoch])
         penalty, squeeze = (controls[CONTROLS.index(name)] for name in ("penalty", "squeeze"))
@@ -88,13 +99,21 @@ class ShotsRun:
 
         slope = self._by_spsa if self._method == "spsa" else self._by_parameter_shift
         with self.profiler.timing("backward"):
-            return record, slope(linear_loss), centre, populations.residual
+            return record, slope(linear_loss, budget), centre, populations.residual
 
-    def _by_parameter_shift(self, linear_loss: Callable[[Array], Array]) -> Array:
+    def _by_parameter_shift(
+        self, linear_loss: Callable[[Array], Array], budget: Budget
+    ) -> Array | None:
         """Each RY gate in turn, a quarter turn either way."""
         circuit, angles = self._circuit, self._optimizer.angles
-        gradient, batch = np.zeros(len(angles)), max(AMPLITUDES_AT_ONCE >> circuit.qubits, 1)
+        passes = TREE_PASSES if isinstance(circuit, Tree) else len(angles)
+        gradient, batch = (
+            np.zeros(len(angles)),
+            max((UPDATES_AT_ONCE >> circuit.qubits) // passes, 1),
+        )
         for first in range(0, len(angles), batch):
+            if not budget.allows():
+                return None
             moves = circuit.gate_moves(np.arange(first, min(first + batch, len(angles))))
             slopes = (
                 linear_loss(angles + np.pi / 2 * moves) - linear_loss(angles - np.pi / 2 * moves)
@@ -104,7 +123,9 @@ class ShotsRun:
             )  # they are orthogonal
         return gradient
 
-    def _by_spsa(self, linear_loss: Callable[[Array], Array]) -> Array:
+    def _by_spsa(self, linear_loss: Callable[[Array], Array], budget: Budget) -> Array | None:
+        if not budget.allows():
+            return None
         angles, circuit = self._optimizer.angles, self._circuit
         size = SPSA_SPREAD / math.sqrt(circuit.qubits if isinstance(circuit, Tree) else len(angles))
         move = size * self._sampler.rng.choice([-1, 1], len(angles))

@@ -4,8 +4,8 @@ import base64
 import io
 from typing import Any
 
-from htaac_gpu.extras import require
 from htaac_gpu.report.page import Markup, escaped, tag
+from htaac_gpu.runtime.extras import require
 
 BLUE, ORANGE, GREEN, GREY = "#1f63b5", "#d9730d", "#2a8a5b", "#77818d"
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.extras import require
 from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
 from htaac_gpu.result import summary_rows
+from htaac_gpu.runtime.extras import require
 from htaac_gpu.training.backend import LOSS_TERMS
 
 MOST_LABELS_DRAWN = 40

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Csr
-from htaac_gpu.spectrum import extreme_eigenvalues, radius_bound
+from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound
 from htaac_gpu.training.loss import apply_series, sine_series
 
 SAFE_DISTANCE = 0.05

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.errors import SolveError
-from htaac_gpu.profiler import Profiler
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.training.loss import Loss
 
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
@@ -26,12 +27,13 @@ class Run(Protocol):
 
     profiler: Profiler
 
-    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
         """Runs an epoch for each row of `controls`, and returns a row of RECORD for each.
 
         An epoch prepares the state, records its loss and the energy s^T W s of its signs, and
         then steps. At least one runs. The rest may be left out once the energy is at most
-        `goal`, the loss is not finite, or `seconds` have passed.
+        `goal`, the loss is not finite, or the budget is spent. A slow epoch may then leave out
+        its step too, and does not count among the snapshot's epochs.
         """
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.backend import LOSS_TERMS, SAMPLED_RECORD
 from htaac_gpu.training.plan import Plan
 
@@ -40,8 +40,10 @@ def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
     columns = {
         "loss": np.sum(list(terms.values()), axis=0),
         **terms,
-        "value": np.asarray(plan.structure.value(measured["energy"])),
-        "estimated_value": plan.estimated_value(measured["objective"], measured.get("uniform")),
+        "value": plan.structure.value(measured["energy"]),
+        "estimated_value": plan.estimated_value(
+            measured["objective"], measured["constraint"], measured.get("uniform")
+        ),
         "population_variance": measured["variance"],
     }
     if "uniform" in measured:

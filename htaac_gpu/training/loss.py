@@ -9,7 +9,7 @@ With populations p_i = |X_i|^2, and r the part of p - target that the kept z-str
     squeeze     squeeze * sum_i weight_i (p_i - X_i0^2)
 
 By Parseval's identity, sum_i r_i^2 is the sum of the squared z-string expectations over 2^n.
-The terms of sides.py count as part of the constraint.
+The terms of constraints.py count as part of the constraint.
 """
 
 import math
@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.arrays import Array, Csr
 from htaac_gpu.errors import InputError
-from htaac_gpu.training.sides import Sides
+from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.training.constraints import ConstraintTerms
 
 LARGEST_PHASE = 1000.0
 SERIES_TOLERANCE = 1e-7
@@ -41,16 +41,16 @@ class Loss:
     weight: Array  # all ones unless every z-string is kept
     balance: Array
     round_by_reference: bool  # spins are the signs of rho[i, 0]; otherwise of X[i, 0]
-    sides: Sides
+    constraints: ConstraintTerms
 
     @property
     def overlap_columns(self) -> int:
-        return 1 << self.ancillas if len(self.sides.overlap) else 0
+        return 1 << self.ancillas if len(self.constraints.overlap) else 0
 
     @property
-    def side_count(self) -> int:
+    def constraint_count(self) -> int:
         """How many multipliers follow those of the rows."""
-        return self.overlap_columns + len(self.sides.lower)
+        return self.overlap_columns + len(self.constraints.lower)
 
     @property
     def limits_order(self) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.result import RunSummary
 
 
@@ -13,9 +13,9 @@ class Outcome:
     solution: Array
     records: Array
     angles: Array
-    hurried: bool
+    hurried: bool  # whether time had run short by its end
     is_whole: bool  # False if an interruption cut it short
-    violation: float  # 0 if the constraints are met
+    violation: float  # the verdict's severity, or 0 if the constraints are met
 
     def summary(self) -> RunSummary:
         return RunSummary(

@@ -7,41 +7,51 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.circuits import Circuit, Ring, Tree
 from htaac_gpu.errors import InputError, InputWarning, warn
-from htaac_gpu.limits import MAX_QUBITS, MAX_RING_ANGLES
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.spectrum import inner
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
+from htaac_gpu.runtime.limits import MAX_QUBITS, MAX_RING_ANGLES
 from htaac_gpu.settings import Settings
-from htaac_gpu.spectrum import inner
 from htaac_gpu.training import presets, units
 from htaac_gpu.training.alpha import WORST_DISTANCE, check_alpha
+from htaac_gpu.training.constraints import ConstraintTerms, fixed_sum_terms, linear_terms
 from htaac_gpu.training.loss import Loss, padded, sine_series
+from htaac_gpu.training.resolved import AmplitudeSettings
 from htaac_gpu.training.schedule import Schedule
-from htaac_gpu.training.sides import Sides, balance_terms, linear_terms
-from htaac_gpu.training.structure import Structure
 
 PHASE_RANGE = (1e-12, 1e6)
 
 
 @dataclass(frozen=True)
 class Plan:
-    settings: Settings
+    settings: AmplitudeSettings
     structure: Structure
     circuit: Circuit
     loss: Loss
     schedule: Schedule
-    optimizer: str
     phase: float  # alpha, for the structure's scaled matrix
 
-    def estimated_value(self, objective: Array, uniform: Array | None = None) -> Array:
-        """The value that Hadamard tests imply: one on the state, one on the uniform state."""
+    @property
+    def optimizer(self) -> str:
+        return self.settings.optimizer
+
+    def estimated_value(self, objective: Array, constraint: Array, uniform: Array | None) -> Array:
+        """The value that Hadamard tests imply: one on the state, one on the uniform state.
+
+        Soft constraints are part of the value too. Once the rest are met, they are all that the
+        constraint term holds.
+        """
         energy = objective * self.loss.support / self.phase
+        if self.loss.constraints.soft_scale and self.schedule.penalty:
+            energy += constraint / (self.schedule.penalty * self.loss.constraints.soft_scale**2)
         if uniform is not None:
             energy -= uniform * len(self.loss.weight) / self.phase - self.structure.matrix.sum()
         else:
             energy -= self._uniform_state_error
-        return np.asarray(self.structure.value(energy))
+        return self.structure.value(energy)
 
     def estimate_error(self, of_objective: Array, of_uniform: Array) -> Array:
         energy = (
@@ -52,7 +62,7 @@ class Plan:
 
     def alpha_check(self) -> dict[str, float | None] | None:
         """Warns if the exact objective is far from the problem's own."""
-        if self.settings.objective != "exact" or not self.settings.alpha:
+        if self.settings.objective != "exact":
             return None
         check = check_alpha(self.structure.matrix * self.structure.scale, self.settings.alpha)
         distance, safe = check["distance"] or 0, check["largest_safe"] or math.inf
@@ -77,8 +87,8 @@ class Plan:
         return inner(ones, self.loss.apply(ones)) / self.phase - float(self.structure.matrix.sum())
 
 
-def make_plan(open_settings: Settings, structure: Structure) -> Plan:
-    settings: Any = presets.resolve(open_settings, structure)  # nothing used below is None now
+def make_plan(given: Settings, structure: Structure) -> Plan:
+    settings = presets.resolve(given, structure)
     phase = settings.alpha * structure.scale
     if not PHASE_RANGE[0] <= phase * structure.mean_weight <= PHASE_RANGE[1]:
         raise InputError(
@@ -91,16 +101,15 @@ def make_plan(open_settings: Settings, structure: Structure) -> Plan:
         _circuit(settings, structure),
         _loss(settings, structure, phase),
         _schedule(settings, structure, phase),
-        settings.optimizer,
         phase,
     )
 
 
-def _circuit(settings: Any, structure: Structure) -> Circuit:
+def _circuit(settings: AmplitudeSettings, structure: Structure) -> Circuit:
     qubits = structure.vertex_qubits + settings.ancillas
     if qubits > MAX_QUBITS:
         raise InputError(f"{qubits} qubits is past the limit of {MAX_QUBITS}; use fewer ancillas")
-    if settings.ansatz == "tree":
+    if not (settings.repetitions and settings.entangler):
         support = units.support(settings, structure)
         return Tree(structure.vertex_qubits, settings.ancillas, support, bool(structure.rank))
     ring = Ring(qubits, settings.repetitions, settings.entangler)
@@ -112,7 +121,7 @@ def _circuit(settings: Any, structure: Structure) -> Circuit:
     return ring
 
 
-def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
+def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Loss:
     rows = 1 << structure.vertex_qubits
     padding = (0, rows - structure.vertices)
     is_exact = settings.objective == "exact"
@@ -122,16 +131,16 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
         weight = np.pad(structure.row_weights, padding, constant_values=1)
     balance = phase * _balancing(settings, structure)
     support = units.support(settings, structure)
-    sides: dict[str, Any] = {}
-    if structure.balance:
-        stiffness = units.balance_stiffness(settings, structure)
-        sides |= balance_terms(
-            structure.balance.weights, structure.balance.total, weight, support, stiffness
+    terms: dict[str, Any] = {}
+    if structure.fixed_sum:
+        stiffness = units.fixed_sum_stiffness(settings, settings.penalty, structure)
+        terms |= fixed_sum_terms(
+            structure.fixed_sum.weights, structure.fixed_sum.total, weight, support, stiffness
         )
     if structure.linear:
-        sides |= linear_terms(structure.linear, rows, support)
+        terms |= linear_terms(structure.linear, rows, support)
     return Loss(
-        sides=Sides(**sides),
+        constraints=ConstraintTerms(**terms),
         matrix=padded(structure.matrix, rows),
         vertices=structure.vertices,
         support=support,
@@ -144,11 +153,11 @@ def _loss(settings: Any, structure: Structure, phase: float) -> Loss:
         balance=(np.sin(balance) if is_exact else balance).astype(np.float32),
         round_by_reference=settings.ancillas > 0
         and settings.squeeze == 0
-        and not structure.balance,
+        and not structure.fixed_sum,
     )
 
 
-def _balancing(settings: Any, structure: Structure) -> Array:
+def _balancing(settings: AmplitudeSettings, structure: Structure) -> Array:
     """The diagonal of beta P."""
     strengths = np.pad(
         structure.strengths, (0, (1 << structure.vertex_qubits) - structure.vertices)
@@ -156,19 +165,19 @@ def _balancing(settings: Any, structure: Structure) -> Array:
     return settings.beta * (strengths - strengths.max())
 
 
-def _schedule(settings: Any, structure: Structure, phase: float) -> Schedule:
-    force = phase * structure.field
+def _schedule(settings: AmplitudeSettings, structure: Structure, phase: float) -> Schedule:
+    field = phase * structure.field
     support = units.support(settings, structure)
     stiffness = settings.penalty * units.stiffness_per_penalty(settings, structure)
-    penalty = stiffness * force * support / 2
+    penalty = stiffness * field * support / 2
     is_natural = settings.optimizer == "natural"
     # Langevin dynamics: this much noise balances the friction, 1 - momentum, at the temperature.
     variance = 2 * settings.noise * (1 - settings.momentum) / settings.learning_rate
     return Schedule(
-        learning_rate=settings.learning_rate * (2 / force if is_natural else 1),
+        learning_rate=settings.learning_rate * (2 / field if is_natural else 1),
         momentum=settings.momentum,
         penalty=penalty,
         multiplier_rate=2 * penalty * settings.multiplier_rate,
-        squeeze=settings.squeeze * force,
-        noise=2 * force * math.sqrt(3 * variance / support),
+        squeeze=settings.squeeze * field,
+        noise=2 * field * math.sqrt(3 * variance / support),
     )

@@ -3,9 +3,11 @@
 import math
 import threading
 from dataclasses import dataclass
-from time import perf_counter
 
 from htaac_gpu.result import RunSummary
+from htaac_gpu.runtime import clock
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.training.loop import Loop
 from htaac_gpu.training.outcome import Outcome
 from htaac_gpu.training.presets.effort import longest_useful_run
@@ -17,15 +19,14 @@ MOST_PLANNED_RESTARTS = 1000
 class Training:
     best: Outcome
     runs: list[RunSummary]
-    ran_out_of_time: bool
 
 
 class Restarts:
     """The result is what one thread would find, taking the restarts in order."""
 
-    def __init__(self, loop: Loop, threads: int, deadline: float) -> None:
+    def __init__(self, loop: Loop, threads: int, budget: Budget, bar: Progress) -> None:
         settings = loop.plan.settings
-        self._loop, self._deadline, self._start = loop, deadline, perf_counter()
+        self._loop, self._budget, self._bar, self._start = loop, budget, bar, clock.now()
         self._epochs = settings.epochs or longest_useful_run(loop.plan.structure)
         self._count = settings.restarts or MOST_PLANNED_RESTARTS
         room = loop.backend.concurrent_runs(loop.plan.circuit, loop.plan.loss, threads)
@@ -36,73 +37,71 @@ class Restarts:
         self._runs: dict[int, RunSummary] = {}
         self._progress = [0.0] * self._workers
         self._best: tuple[tuple[float, ...], Outcome] | None = None
-        self._hurried = False
         self._best_whole_rank: tuple[float, ...] = (-1,)
 
     def run(self) -> Training:
-        watch, checkpoint = self._loop.watch, self._loop.checkpoint
-        notes = checkpoint.notes
-        self._runs = {int(restart): summary for restart, summary in notes.finished.items()}
-        if (best := checkpoint.best()) and notes.best_restart is not None:
-            self._keep(0, notes.best_restart, best)
-        if not notes.is_trained:
-            watch.side_by_side(self._work, self._workers, self._workers)
-            notes.is_trained = not watch.interrupted
+        checkpoint, budget = self._loop.checkpoint, self._budget
+        header = checkpoint.header
+        self._runs = {int(restart): summary for restart, summary in header.finished.items()}
+        if (best := checkpoint.best()) and header.best_restart is not None:
+            self._keep(0, header.best_restart, best)
+        if not header.is_trained:
+            budget.in_parallel(self._work, self._workers, self._workers)
+            header.is_trained = not budget.is_cancelled
             checkpoint.save()
         assert self._best is not None
         runs = [run for restart, run in sorted(self._runs.items()) if restart < self._count]
-        return Training(self._best[1], runs, self._hurried)
+        return Training(self._best[1], runs)
 
     def _work(self, worker: int) -> None:
         last_seconds = 0.0
         while (claim := self._claim(last_seconds)) is not None:
-            restart, deadline = claim
-            start = perf_counter()
-            self._keep(worker, restart, self._train(worker, restart, deadline))
-            last_seconds = perf_counter() - start
+            restart, budget = claim
+            start = clock.now()
+            self._keep(worker, restart, self._train(worker, restart, budget))
+            last_seconds = clock.now() - start
 
-    def _train(self, worker: int, restart: int, deadline: float) -> Outcome:
-        watch = self._loop.watch
-
+    def _train(self, worker: int, restart: int, budget: Budget) -> Outcome:
         def carry_on(progress: float, value: float | None) -> bool:
             self._progress[worker] = progress
             by_count = (len(self._runs) + sum(self._progress)) / self._count
-            by_time = (perf_counter() - self._start) / max(self._deadline - self._start, 1e-9)
-            watch.report(max(by_count, by_time), value)
-            return restart < self._count and not watch.interrupted
+            by_time = (clock.now() - self._start) / max(self._budget.deadline - self._start, 1e-9)
+            self._bar.report(max(by_count, by_time), value)
+            return restart < self._count
 
-        return self._loop.train(restart, self._epochs, deadline, self._threads_each, carry_on)
+        return self._loop.train(restart, self._epochs, budget, self._threads_each, carry_on)
 
-    def _claim(self, last_seconds: float) -> tuple[int, float] | None:
-        """The next restart and its deadline."""
+    def _claim(self, last_seconds: float) -> tuple[int, Budget] | None:
+        """The next restart and its budget."""
         settings = self._loop.plan.settings
         with self._lock:
             while self._started in self._runs:
                 self._started += 1
-            restart, now = self._started, perf_counter()
-            left = self._deadline - now
-            if restart >= self._count or (restart and self._loop.watch.interrupted):
+            restart = self._started
+            if restart >= self._count:
                 return None
             # A planned restart is worth starting only if it can take most of its time.
-            if restart and left <= (0 if settings.restarts else last_seconds / 2):
-                self._hurried = True
+            if restart and not self._budget.allows(0 if settings.restarts else last_seconds / 2):
                 return None
             self._started += 1
             if settings.epochs or not settings.restarts:
-                return restart, self._deadline
-            return restart, now + left / math.ceil((self._count - restart) / self._workers)
+                return restart, self._budget
+            return restart, self._budget.share(
+                1 / math.ceil((self._count - restart) / self._workers)
+            )
 
     def _keep(self, worker: int, restart: int, outcome: Outcome) -> None:
-        watch = self._loop.watch
-        hit = watch.meets_target(outcome.value) and not outcome.violation
+        scorer = self._loop.scorer
+        hit = scorer.meets_target(outcome.value) and not outcome.violation
         # The first restart to meet the target wins, and those after it never count.
         rank = (
-            (1, -restart) if hit else (0, -outcome.violation, watch.merit(outcome.value), -restart)
+            (1, -restart) if hit else (0, -outcome.violation, scorer.merit(outcome.value), -restart)
         )
         with self._lock:
             self._progress[worker] = 0
             self._runs[restart] = outcome.summary()
-            self._hurried |= outcome.hurried
+            if outcome.hurried:
+                self._budget.note_shortage()
             if hit:
                 self._count = min(self._count, restart + 1)
             if self._best is None or rank > self._best[0]:

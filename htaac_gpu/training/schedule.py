@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 
 CONTROLS = ("learning_rate", "momentum", "penalty", "multiplier_rate", "squeeze", "noise")
 NOISE_END = 0.97

@@ -20,8 +20,8 @@ struct Sparse {
     const Weight* weights;
 };
 
-// Mirrors training/sides.py.
-struct SideSpec {
+// Mirrors training/constraints.py.
+struct ConstraintSpec {
     const float* overlap;  // or null
     double overlap_target;
     size_t count;  // of linear constraints
@@ -43,7 +43,7 @@ struct LossSpec {
     const float* weight;
     const float* balance;
     bool round_by_reference;
-    SideSpec sides;
+    ConstraintSpec constraints;
 };
 
 enum class Optimizer { adam, amsgrad, natural };
@@ -76,7 +76,7 @@ struct Snapshot {
     double epoch, best_energy, last_energy;
 };
 
-// As in profiler.py.
+// As in runtime/profiler.py.
 enum Phase { FORWARD, LOSS, BACKWARD, STEP, ROUNDING, PHASES };
 
 class Trainer {
@@ -100,7 +100,7 @@ public:
 };
 
 // Asks that the sum of weights * spins be `total`. With null weights it asks nothing.
-struct BalanceSpec {
+struct FixedSumSpec {
     const float* weights;
     float total;
 };
@@ -109,7 +109,7 @@ struct BalanceSpec {
 class Annealer {
 public:
     virtual ~Annealer() = default;
-    // `temperatures` is sweeps x replicas, and `strengths` weighs the square of the balance's error in
+    // `temperatures` is sweeps x replicas, and `strengths` weighs the square of the fixed sum's error in
     // each sweep. Returns how many sweeps ran within `seconds`.
     virtual size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) = 0;
     virtual void read_spins(int8_t* replica_by_vertex) const = 0;
@@ -124,7 +124,7 @@ struct SimdPath {
                                      uint32_t seed);
     std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
                                      uint32_t seed);
-    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, BalanceSpec, const int8_t* spins, uint32_t seed);
+    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, FixedSumSpec, const int8_t* spins, uint32_t seed);
     void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
 };
 

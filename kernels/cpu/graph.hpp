@@ -1,4 +1,4 @@
-// Scalar graph routines for the polish and the bound.
+// Scalar graph routines for the polish.
 #pragma once
 
 #include <cmath>
@@ -41,23 +41,6 @@ inline void colour(const Sparse<double>& matrix, int32_t* colours) {
             if (size_t(matrix.columns[k]) < row) blocked_for[colours[matrix.columns[k]]] = row;
         for (colours[row] = 0; blocked_for[colours[row]] == row;) ++colours[row];
     }
-}
-
-// Entries below the diagonal in each column of the Cholesky factor, found by walking the elimination
-// tree. Gives up, returning false, once there are more than `limit` in all.
-inline bool count_fill(const Sparse<double>& matrix, int64_t limit, int64_t* counts) {
-    std::vector<int32_t> parent(matrix.rows, -1), seen_in(matrix.rows, -1);
-    for (int32_t row = 0; size_t(row) < matrix.rows; ++row) {
-        counts[row] = 0;
-        for (int64_t k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k)
-            for (int32_t node = matrix.columns[k]; node < row && seen_in[node] != row; node = parent[node]) {
-                if (--limit < 0) return false;
-                seen_in[node] = row;
-                ++counts[node];
-                if (parent[node] < 0) parent[node] = row;
-            }
-    }
-    return true;
 }
 
 }  // namespace htaac

@@ -44,12 +44,12 @@ INLINE double row_energy(const Run& run, Index row) {
 }
 
 // The derivative of the further constraints with respect to one amplitude.
-INLINE float side_pull(const Run& run, Index row, Index column) {
-    float sum = run.overlap_columns ? run.overlap[row] * run.forces[column] : 0;
-    if (run.side_count == run.overlap_columns) return sum;
-    const float* forces = run.forces + run.overlap_columns;
+INLINE float constraint_pull(const Run& run, Index row, Index column) {
+    float sum = run.overlap_columns ? run.overlap[row] * run.loss_slopes[column] : 0;
+    if (run.constraint_count == run.overlap_columns) return sum;
+    const float* loss_slopes = run.loss_slopes + run.overlap_columns;
     for (Index k = run.row_starts[row]; k < run.row_starts[row + 1]; ++k)
-        sum += run.row_factors[k] * forces[run.owners[k]] * run.state[(Index(run.partners[k]) << run.ancillas) + column];
+        sum += run.row_factors[k] * loss_slopes[run.owners[k]] * run.state[(Index(run.partners[k]) << run.ancillas) + column];
     return sum;
 }
 
@@ -72,8 +72,8 @@ KERNEL differentiate(const Run* __restrict__ runs, int step) {
         const float residual = run.order < run.vertex_qubits ? run.residual[row] : error;
         const float multiplier = multipliers_at(run, epoch)[row];
 
-        const float sides = run.side_count ? side_pull(run, row, at - (row << run.ancillas)) : 0;
-        const float half = applied + sides / 2 + (balance + weight * (2 * penalty * residual + multiplier)) * own + weight * squeeze * later;
+        const float constraints = run.constraint_count ? constraint_pull(run, row, at - (row << run.ancillas)) : 0;
+        const float half = applied + constraints / 2 + (balance + weight * (2 * penalty * residual + multiplier)) * own + weight * squeeze * later;
         const float gain = training && run.optimizer == NATURAL ? 2 / weight : 2;
         run.pull[at] = gain * half + (row < run.vertices ? noise * int(scramble(unsigned(at) ^ key)) : 0);
 
@@ -86,7 +86,7 @@ KERNEL differentiate(const Run* __restrict__ runs, int step) {
         if (row < run.vertices) sums[ENERGY] += row_energy(run, row);
         if (training) multipliers_at(run, epoch + 1)[row] = multiplier + control(run, step, MULTIPLIER_RATE) * residual;
     }
-    FOR_EACH_IN_GRID(item, run.side_count) sums[CONSTRAINT] += run.side_terms[item];
+    FOR_EACH_IN_GRID(item, run.constraint_count) sums[CONSTRAINT] += run.constraint_losses[item];
 #pragma unroll
     for (int term = 0; term < TERMS; ++term) {
         const double sum = block_sum(sums[term]);

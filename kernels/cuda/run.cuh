@@ -22,8 +22,8 @@ struct Run {
     Index ancillas;
     Index order;
     Index round_by_reference;
-    // Further constraints, as in training/sides.py.
-    Index side_count;
+    // Further constraints, as in training/constraints.py.
+    Index constraint_count;
     Index overlap_columns;
     const float* overlap;
     double overlap_target;
@@ -38,8 +38,8 @@ struct Run {
     const int* partners;
     const int* owners;
     const float* row_factors;
-    float* forces;
-    float* side_terms;
+    float* loss_slopes;
+    float* constraint_losses;
     // What an epoch computes. `pull` is dLoss/dstate.
     float* state;
     float* pull;
@@ -101,7 +101,7 @@ INLINE int qubits_of(const Run& run) { return int(run.vertex_qubits + run.ancill
 INLINE float control(const Run& run, int step, Control which) { return float(run.controls[Index(step) * CONTROLS + which]); }
 
 INLINE float* multipliers_at(const Run& run, Index epoch) {
-    return run.multipliers + epoch % 2 * (power_of_two(run.vertex_qubits) + run.side_count);
+    return run.multipliers + epoch % 2 * (power_of_two(run.vertex_qubits) + run.constraint_count);
 }
 
 // The cosine and sine of half an angle. sincospif needs no local memory, unlike sincosf.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.device import blocks_for
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Tile, tile_passes
 from htaac_gpu.backends.gpu.gather import Gatherer
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import LIBRARY_RESERVE, GpuBackend, GpuRun
 from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.backend import Run
 from htaac_gpu.training.loss import Loss
 

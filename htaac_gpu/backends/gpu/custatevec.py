@@ -11,7 +11,7 @@ from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import GpuBackend, GpuRun
 from htaac_gpu.backends.gpu.statevec import Gate, StateVector
 from htaac_gpu.circuits import Circuit, Ring
-from htaac_gpu.extras import require
+from htaac_gpu.runtime.extras import require
 from htaac_gpu.training.loss import Loss
 
 FUSED_QUBITS = 5  # as in statevec.cu

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.driver import broken_library, check_capability, load_cupy
 from htaac_gpu.backends.gpu.timeline import Timeline
 from htaac_gpu.errors import InputError, SolveError
-from htaac_gpu.extras import first_line
-from htaac_gpu.profiler import Profiler
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.extras import first_line
+from htaac_gpu.runtime.profiler import Profiler
 
 DeviceArray: TypeAlias = Any  # cupy.ndarray, which ships no types
 

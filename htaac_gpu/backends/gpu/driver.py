@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from htaac_gpu.errors import SolveError
-from htaac_gpu.extras import first_line, install_hint, require
+from htaac_gpu.runtime.extras import first_line, install_hint, require
 
 LEAST_CAPABILITY = (7, 5)
 INSUFFICIENT_DRIVER, NO_DEVICE = 35, 100

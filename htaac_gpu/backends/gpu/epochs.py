@@ -4,12 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_high
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.device import (
     MOST_BLOCKS,
     THREADS,
@@ -20,7 +18,9 @@ from htaac_gpu.backends.gpu.device import (
 )
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT, RunMemory
 from htaac_gpu.backends.optimizer import bias_corrections
-from htaac_gpu.profiler import OFF, Profiler
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import OFF, Profiler
 from htaac_gpu.training.backend import RECORD
 
 WALSH_TILE_BITS = 10  # as in marginals.cu
@@ -52,7 +52,7 @@ class Request:
     memory: RunMemory
     controls: Array
     goal: float = -np.inf
-    seconds: float = np.inf
+    budget: Budget = Budget()  # noqa: RUF009
     gradient: DeviceArray = None
     profiler: Profiler = OFF
 
@@ -118,10 +118,11 @@ class Evolution(ABC):
 
 
 def run_epochs(device: Device, evolution: Evolution, requests: Sequence[Request]) -> list[Array]:
-    deadline = perf_counter() + min(request.seconds for request in requests)
     batch, timeline = Batch(device, requests), device.timeline(requests[0].profiler)
     phases = {"forward": evolution.forward, "loss": _launch_loss, "backward": evolution.backward}
-    while batch.step < batch.count and (batch.step == 0 or perf_counter() < deadline):
+    while batch.step < batch.count and (
+        batch.step == 0 or all(r.budget.allows() for r in requests)
+    ):
         for name, launch in phases.items():
             with timeline.phase(name):
                 launch(batch)
@@ -148,8 +149,8 @@ def _launch_loss(batch: Batch) -> None:
         else:
             for each in range(1, degree + 1):
                 batch.launch("loss.apply_series", blocks_for(size), each, each)
-    if sides := max(loss.side_count for loss in losses):
-        batch.launch("sides.measure_sides", min(sides, MOST_BLOCKS))
+    if constraints := max(loss.constraint_count for loss in losses):
+        batch.launch("constraints.measure_constraints", min(constraints, MOST_BLOCKS))
     parts = blocks_for(size)
     batch.launch("loss.differentiate", parts)
     batch.launch("loss.conclude", 1, parts, threads=THREADS if parts > 32 else 32)

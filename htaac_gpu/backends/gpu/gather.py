@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.epochs import Request
+from htaac_gpu.numerics.arrays import Array
 
 RunBatch: TypeAlias = Callable[[Sequence[Request]], list[Array]]
 PATIENCE_SECONDS = 0.1  # for a run that is busy on the host

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu.device import (
     SHARED_HEADER,
     Device,
@@ -15,6 +14,7 @@ from htaac_gpu.backends.gpu.device import (
     source,
 )
 from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.backend import RECORD
 from htaac_gpu.training.loss import Loss
 
@@ -41,8 +41,8 @@ def _constants(circuit: Circuit, loss: Loss) -> dict[str, tuple[Any, Any]]:
         "balance": (loss.balance, np.float32),
         "series": (loss.series, np.float32),
     }
-    if loss.side_count:
-        arrays = ((k, v) for k, v in vars(loss.sides).items() if isinstance(v, np.ndarray))
+    if loss.constraint_count:
+        arrays = ((k, v) for k, v in vars(loss.constraints).items() if isinstance(v, np.ndarray))
         tables |= {name: (array, array.dtype) for name, array in arrays}
     if isinstance(circuit, Ring):
         return tables | {"shifts": (circuit.cz_shifts(), np.float32)}
@@ -65,9 +65,9 @@ def _working_sizes(circuit: Circuit, loss: Loss, optimizer: str) -> Sizes:
         "velocity": circuit.parameters,
         "second": circuit.parameters if optimizer != "natural" else 0,
         "largest": circuit.parameters if optimizer == "amsgrad" else 0,
-        "multipliers": 2 * (rows + loss.side_count),
-        "forces": loss.side_count,
-        "side_terms": loss.side_count,
+        "multipliers": 2 * (rows + loss.constraint_count),
+        "loss_slopes": loss.constraint_count,
+        "constraint_losses": loss.constraint_count,
         "turns": 2 * (circuit.parameters + circuit.qubits) if isinstance(circuit, Ring) else 0,
     }
     sizes: Sizes = {name: (count, np.float32) for name, count in floats.items()}
@@ -103,9 +103,9 @@ class RunMemory:
         for name in self.arrays.keys() & set(RUN_STRUCT.names or ()):
             self.struct[name] = address(self.arrays[name])
         shape = "degree radius vertices support vertex_qubits ancillas order round_by_reference"
-        for name in *shape.split(), "side_count", "overlap_columns":
+        for name in *shape.split(), "constraint_count", "overlap_columns":
             self.struct[name] = getattr(loss, name)
         self.struct["optimizer"] = OPTIMIZERS.index(optimizer)
-        self.struct["overlap_target"] = loss.sides.overlap_target
+        self.struct["overlap_target"] = loss.constraints.overlap_target
         self.struct["seed"] = seed
         self.struct["best_energy"] = np.inf

@@ -7,12 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.gpu.device import Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
 from htaac_gpu.circuits import Circuit
-from htaac_gpu.profiler import OFF
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import MOMENTS, Run, too_large
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
@@ -36,8 +37,8 @@ class GpuRun:
     def _run_alone(self, request: Request) -> Array:
         return self.run_batch([request])[0]
 
-    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        return self.submit(Request(self.memory, controls, goal, seconds, profiler=self.profiler))
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
+        return self.submit(Request(self.memory, controls, goal, budget, profiler=self.profiler))
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
         with self._device.working():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from htaac_gpu.profiler import Profiler
+from htaac_gpu.runtime.profiler import Profiler
 
 
 class Timeline:

@@ -1,11 +1,11 @@
 """The ring on TensorLy-Quantum's tensor-ring cores, differentiated by torch."""
 
-from htaac_gpu.arrays import Array
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.errors import SolveError
-from htaac_gpu.extras import require
-from htaac_gpu.machine import usable_memory
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.extras import require
+from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.training.backend import Run, too_large
 from htaac_gpu.training.loss import Loss
 

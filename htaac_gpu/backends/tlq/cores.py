@@ -10,7 +10,7 @@ import tensorly
 import torch
 
 from htaac_gpu.circuits import Ring
-from htaac_gpu.extras import require
+from htaac_gpu.runtime.extras import require
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from htaac_gpu.arrays import Array
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
@@ -37,41 +37,43 @@ class TorchLoss:
         self._weight, self._balance = tensor(loss.weight), tensor(loss.balance)
         self._target = tensor((rows < loss.support) / loss.support)
         self._kept = tensor(((rows > 0) & (np.bitwise_count(rows) <= loss.order)) / len(rows))
-        self.multipliers = tensor(np.zeros(len(rows) + loss.side_count))
-        self._sides = {
+        self.multipliers = tensor(np.zeros(len(rows) + loss.constraint_count))
+        self._constraints = {
             name: tensor(array, torch.float32 if array.dtype.kind == "f" else torch.int64)
-            for name, array in vars(loss.sides).items()
+            for name, array in vars(loss.constraints).items()
             if isinstance(array, np.ndarray)
         }
 
     def _product(self, dense: torch.Tensor) -> torch.Tensor:
         return _sums(self._entries[:, None] * dense[self._columns], self._starts)
 
-    def _side_terms(
+    def _constraint_terms(
         self, rows: torch.Tensor, penalty: float
     ) -> tuple[Any, Any, list[torch.Tensor]]:
         """The further constraints' loss, its derivative, and how their multipliers drift."""
-        sides, columns = self._sides, self._loss.overlap_columns
+        constraints, columns = self._constraints, self._loss.overlap_columns
         of_overlap, of_linear = self.multipliers[len(rows) :].tensor_split([columns])
         loss: Any = 0
         pull: Any = 0
         drifts = [torch.zeros_like(of_overlap), torch.zeros_like(of_linear)]
         if columns:
-            error = drifts[0] = sides["overlap"] @ rows
-            error[0] -= self._loss.sides.overlap_target
+            error = drifts[0] = constraints["overlap"] @ rows
+            error[0] -= self._loss.constraints.overlap_target
             loss = error @ (penalty * error + of_overlap)
-            pull = torch.outer(sides["overlap"], 2 * penalty * error + of_overlap)
+            pull = torch.outer(constraints["overlap"], 2 * penalty * error + of_overlap)
         if len(of_linear) and penalty:
-            products = sides["factors"] * (rows[sides["firsts"]] * rows[sides["seconds"]]).sum(
-                dim=1
-            )
+            products = constraints["factors"] * (
+                rows[constraints["firsts"]] * rows[constraints["seconds"]]
+            ).sum(dim=1)
             shift = of_linear / (2 * penalty)
-            shifted = _sums(products, sides["owner_starts"]) + shift
-            outside = shifted - shifted.clamp(sides["lower"], sides["upper"])
+            shifted = _sums(products, constraints["owner_starts"]) + shift
+            outside = shifted - shifted.clamp(constraints["lower"], constraints["upper"])
             loss = loss + penalty * (outside.square() - shift.square()).sum()
-            forces = 2 * penalty * sides["row_factors"] * outside[sides["owners"]]
-            pull = pull + _sums(forces[:, None] * rows[sides["partners"]], sides["row_starts"])
-            drifts[1] = sides["is_hard"] * (outside - shift)
+            loss_slopes = 2 * penalty * constraints["row_factors"] * outside[constraints["owners"]]
+            pull = pull + _sums(
+                loss_slopes[:, None] * rows[constraints["partners"]], constraints["row_starts"]
+            )
+            drifts[1] = constraints["is_hard"] * (outside - shift)
         return loss, pull, drifts
 
     def measure(
@@ -89,11 +91,11 @@ class TorchLoss:
         applied = loss.apply(rows, self._product)
         signs = 1 - 2 * ((rows @ rows[0] if loss.round_by_reference else rows[:, 0]) < 0).double()
         multipliers = self.multipliers[: len(rows)]
-        side_loss, side_pull, drifts = self._side_terms(rows, penalty)
+        constraint_loss, constraint_pull, drifts = self._constraint_terms(rows, penalty)
         terms = [
             rows * applied,
             self._balance * populations,
-            (self._weight * residual * (penalty * residual + multipliers)).sum() + side_loss,
+            (self._weight * residual * (penalty * residual + multipliers)).sum() + constraint_loss,
             squeeze * self._weight[:, None] * later.square(),
             signs * self._product(signs[:, None])[:, 0],
             error.square() / loss.support,
@@ -105,4 +107,4 @@ class TorchLoss:
                 [residual, *drifts]
             )
         record = torch.stack([term.sum(dtype=torch.float64) for term in terms])
-        return record, (2 * half + side_pull).view(-1), signs[: loss.vertices].to(torch.int8)
+        return record, (2 * half + constraint_pull).view(-1), signs[: loss.vertices].to(torch.int8)

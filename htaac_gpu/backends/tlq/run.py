@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from htaac_gpu.arrays import Array, Spins
 from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
 from htaac_gpu.circuits import Ring
-from htaac_gpu.profiler import OFF
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import ENERGY
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
@@ -45,8 +46,8 @@ class TlqRun:
         self._best = self._last = torch.ones(loss.vertices, dtype=torch.int8, device=device)
         self._best_energy, self._last_energy = math.inf, 0.0
 
-    def advance(self, controls: Array, goal: float, seconds: float, threads: int, /) -> Array:
-        return run_stepwise(self._step, controls, goal, seconds)
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
+        return run_stepwise(self._step, controls, goal, budget)
 
     def _step(self, controls: Array) -> Array:
         record, gradient = self._differentiate(controls, training=True)

@@ -1,32 +1,35 @@
 """What the presets share."""
 
 import math
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.alpha import largest_safe_alpha
-from htaac_gpu.training.structure import Structure
+from htaac_gpu.training.resolved import Form
 
+T = TypeVar("T")
 PAPER_ALPHA = 0.01
 HYPERPLANES = 32
 
 
-def fill(settings: Settings, **defaults: Any) -> Any:
-    given = asdict(settings)
-    return replace(settings, **{k: v for k, v in defaults.items() if given[k] is None})
+def pick(given: T | None, default: T) -> T:
+    return default if given is None else given
 
 
-def default_ancillas(settings: Settings) -> int:
-    return 0 if settings.preset else 2 if settings.ansatz == "tree" else 1
+def fill(given: Settings, **defaults: Any) -> Settings:
+    return replace(given, **{k: v for k, v in defaults.items() if getattr(given, k) is None})
 
 
-def with_alpha(settings: Settings, structure: Structure) -> Settings:
+def ancillas_for(given: Settings, ansatz: str) -> int:
+    return pick(given.ancillas, 0 if given.preset else 2 if ansatz == "tree" else 1)
+
+
+def default_alpha(form: Form, beta: float, structure: Structure) -> float:
     """The paper's alpha for weights of size 1, if it is safe. Shots need all the signal that is."""
-    if settings.alpha:
-        return settings
-    alpha = math.inf if settings.shots else PAPER_ALPHA / structure.mean_weight
-    if settings.objective == "exact":
-        balancing = (settings.beta or 0) * structure.strengths.max()
+    alpha = math.inf if form.shots else PAPER_ALPHA / structure.mean_weight
+    if form.objective == "exact":
+        balancing = beta * structure.strengths.max()
         alpha = min(alpha, largest_safe_alpha(structure.matrix), 1 / (balancing or 1e-30))
-    return replace(settings, alpha=float(alpha / structure.scale))
+    return float(alpha / structure.scale)

@@ -1,16 +1,18 @@
 """The settings that hold when no preset is named."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets import effort
-from htaac_gpu.training.presets.common import HYPERPLANES, default_ancillas, fill, with_alpha
+from htaac_gpu.training.presets.common import HYPERPLANES, ancillas_for, default_alpha, pick
 from htaac_gpu.training.presets.paper import paper_beta, ring_depth
-from htaac_gpu.training.presets.sampled import slowing_by_shots, with_gradient
-from htaac_gpu.training.structure import Structure
-from htaac_gpu.training.units import balance_stiffness, stiffness_per_penalty, weighs_rows
+from htaac_gpu.training.presets.sampled import slowing_by_shots
+from htaac_gpu.training.resolved import Form, Strengths
+from htaac_gpu.training.units import fixed_sum_stiffness, stiffness_per_penalty, weighs_rows
+
+POLISHES = True
 
 
 class Recipe(NamedTuple):
@@ -32,55 +34,74 @@ NOISE = 0.25
 STEP_SHARE = 0.4  # of the largest stable step
 
 
-def default_settings(settings: Settings, structure: Structure) -> Settings:
-    is_tree = settings.ansatz == "tree"
-    chosen = fill(
-        settings,
-        polish=True,
-        ancillas=default_ancillas(settings),
-        objective="first-order",
-        order=structure.vertex_qubits,
-        optimizer="natural" if is_tree else "adam",
-        momentum=0.95,
+def choose_form(given: Settings, ansatz: str, structure: Structure) -> Form:
+    is_tree, ancillas = ansatz == "tree", ancillas_for(given, ansatz)
+    depth = ring_depth(structure.vertex_qubits + ancillas)
+    return Form(
+        preset=None,
+        ansatz=ansatz,
+        ancillas=ancillas,
+        repetitions=None if is_tree else pick(given.repetitions, depth),
+        entangler=None if is_tree else pick(given.entangler, "cnot"),
+        objective=pick(given.objective, "first-order"),
+        order=pick(given.order, structure.vertex_qubits),
+        optimizer=pick(given.optimizer, "natural" if is_tree else "adam"),
+        shots=given.shots,
+        gradient=given.gradient,
     )
-    if not is_tree:
-        depth = ring_depth(structure.vertex_qubits + chosen.ancillas)
-        chosen = fill(chosen, repetitions=depth, entangler="cnot")
-    if structure.balance and structure.matrix.data.sum() < 0 and chosen.ancillas:
-        # Attraction orders the state over long distances, which noise and a squeeze would break up.
-        chosen = fill(chosen, noise=0.0, squeeze=GENTLE_SQUEEZE)
-    is_natural, has_every_string = chosen.optimizer == "natural", weighs_rows(chosen, structure)
-    recipe = RECIPES[chosen.ansatz, chosen.ancillas > 0]
-    chosen = fill(
-        chosen,
-        hyperplanes=HYPERPLANES if chosen.ancillas else 0,
-        beta=0.0 if has_every_string else paper_beta(structure),
-        penalty=recipe.stiffness / stiffness_per_penalty(chosen, structure),
-        multiplier_rate=recipe.multiplier_share * (1 - chosen.momentum),
-        squeeze=SQUEEZE if chosen.ancillas else 0.0,
-        noise=NOISE / max(1, chosen.ancillas) if is_natural and has_every_string else 0.0,
-    )
-    if chosen.shots:
-        chosen = with_alpha(with_gradient(chosen, structure), structure)
-    if chosen.learning_rate is None:
-        slowing = slowing_by_shots(chosen, structure, rate := _learning_rate(chosen, structure))
-        chosen = replace(chosen, learning_rate=slowing * rate)
-        if settings.multiplier_rate is None:  # multipliers must not outrun the angles
-            chosen = replace(chosen, multiplier_rate=slowing * chosen.multiplier_rate)
-    if structure.rank or not chosen.time_limit:
-        chosen = fill(chosen, epochs=effort.default_epochs(chosen, structure))
-        chosen = fill(chosen, restarts=effort.default_restarts(chosen, structure))
-    return cast(Settings, chosen)
 
 
-def _learning_rate(settings: Any, structure: Structure) -> float:
-    if settings.optimizer != "natural":
-        return 0.08 if settings.ansatz == "tree" else 0.1 / math.sqrt(settings.repetitions)
-    stiffness = settings.penalty * stiffness_per_penalty(settings, structure)
-    spread = structure.spread(weighted=weighs_rows(settings, structure))
-    sides = 1.0 if structure.linear else 0.0
-    sides += balance_stiffness(settings, structure) if structure.balance else 0
-    constraints = 2 * stiffness * (sides + 0.5 if sides else 1)
+def choose_strengths(given: Settings, form: Form, structure: Structure) -> Strengths:
+    is_mixed, has_every_string = form.ancillas > 0, weighs_rows(form, structure)
+    # Attraction orders the state over long distances, which noise and a squeeze would break up.
+    is_gentle = is_mixed and structure.fixed_sum and structure.matrix.data.sum() < 0
+    is_noisy = form.optimizer == "natural" and has_every_string and not is_gentle
+    recipe, momentum = RECIPES[form.ansatz, is_mixed], pick(given.momentum, 0.95)
+    beta = pick(given.beta, 0.0 if has_every_string else paper_beta(structure))
+    penalty = pick(given.penalty, recipe.stiffness / stiffness_per_penalty(form, structure))
+    squeeze = pick(given.squeeze, GENTLE_SQUEEZE if is_gentle else SQUEEZE * is_mixed)
+    alpha = given.alpha or default_alpha(form, beta, structure)
+    rate, slowing = given.learning_rate, 1.0
+    if rate is None:
+        rate = _learning_rate(form, structure, penalty, squeeze, momentum)
+        slowing = slowing_by_shots(form, structure, alpha, rate, momentum)
+    multiplier_rate = slowing * (
+        recipe.multiplier_share * (1 - momentum)
+    )  # or it outruns the angles
+    return Strengths(
+        alpha=alpha,
+        beta=beta,
+        penalty=penalty,
+        multiplier_rate=pick(given.multiplier_rate, multiplier_rate if penalty else 0.0),
+        squeeze=squeeze,
+        learning_rate=slowing * rate,
+        momentum=momentum,
+        noise=pick(given.noise, NOISE / max(1, form.ancillas) if is_noisy else 0.0),
+        hyperplanes=pick(given.hyperplanes, HYPERPLANES * is_mixed),
+    )
+
+
+def choose_effort(
+    given: Settings, form: Form, structure: Structure
+) -> tuple[int | None, int | None]:
+    """Epochs and restarts, except those that a time limit will plan."""
+    if given.time_limit and not structure.rank:
+        return given.epochs, given.restarts
+    affordable = effort.affordable_epochs(form, given.backend, structure)
+    epochs = given.epochs or effort.default_epochs(form, structure, affordable)
+    return epochs, given.restarts or effort.default_restarts(affordable, epochs)
+
+
+def _learning_rate(
+    form: Form, structure: Structure, penalty: float, squeeze: float, momentum: float
+) -> float:
+    if form.optimizer != "natural":
+        return 0.1 / math.sqrt(form.repetitions) if form.repetitions else 0.08
+    stiffness = penalty * stiffness_per_penalty(form, structure)
+    spread = structure.spread(weighted=weighs_rows(form, structure))
+    further = 1.0 if structure.linear else 0.0
+    further += fixed_sum_stiffness(form, penalty, structure) if structure.fixed_sum else 0
+    constraints = 2 * stiffness * (further + 0.5 if further else 1)
     # Heavy-ball steps are stable below 2 (1 + momentum) / curvature.
-    curvature = max(spread + constraints + settings.squeeze, 1)
-    return float(STEP_SHARE * 2 * (1 + settings.momentum) / curvature)
+    curvature = max(spread + constraints + squeeze, 1)
+    return float(STEP_SHARE * 2 * (1 + momentum) / curvature)

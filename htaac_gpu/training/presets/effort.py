@@ -1,10 +1,10 @@
 """How long to train. These are formulas, not timings, so that results repeat."""
 
-from typing import Any
-
 import numpy as np
 
-from htaac_gpu.training.structure import Structure
+from htaac_gpu.backends.table import BACKENDS
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.training.resolved import Form
 
 DEFAULT_WORK = 4e9
 EPOCHS_PER_VERTEX = 15
@@ -15,30 +15,28 @@ MOST_RESTARTS = 8
 TORCH_WORK = 2e5  # its overhead for each repetition of the ring
 
 
-def _affordable_epochs(settings: Any, structure: Structure) -> float:
+def affordable_epochs(form: Form, backend: str, structure: Structure) -> float:
     """A unit of work is very roughly a nanosecond of one core."""
-    work = 5 * (structure.vertices << settings.ancillas) + 0.8 * structure.matrix.nnz + 500
-    work += (len(structure.linear.rows) << settings.ancillas) / 2 if structure.linear else 0
-    if settings.ansatz == "ring":
-        qubits = structure.vertex_qubits + settings.ancillas
-        work += 0.25 * settings.repetitions * qubits * ((1 << qubits) + 100)
-        work += TORCH_WORK * settings.repetitions * (settings.backend in ("tlq", "gpu"))
+    work = 5 * (structure.vertices << form.ancillas) + 0.8 * structure.matrix.nnz + 500
+    work += (len(structure.linear.rows) << form.ancillas) / 2 if structure.linear else 0
+    if form.repetitions:
+        qubits = structure.vertex_qubits + form.ancillas
+        work += 0.25 * form.repetitions * qubits * ((1 << qubits) + 100)
+        work += TORCH_WORK * form.repetitions * BACKENDS[backend].uses_torch
     return float(DEFAULT_WORK / work)
 
 
-def default_epochs(settings: Any, structure: Structure) -> int:
-    if settings.shots:
-        return SAMPLED_EPOCHS[settings.gradient]
-    least = LEAST_EPOCHS[settings.ansatz] * (3 if structure.linear else 1)
+def default_epochs(form: Form, structure: Structure, affordable: float) -> int:
+    if form.gradient:
+        return SAMPLED_EPOCHS[form.gradient]
+    least = LEAST_EPOCHS[form.ansatz] * (3 if structure.linear else 1)
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)
-    return int(np.clip(round(_affordable_epochs(settings, structure), -2), least, enough))
+    return int(np.clip(round(affordable, -2), least, enough))
 
 
-def default_restarts(settings: Any, structure: Structure) -> int:
+def default_restarts(affordable: float, epochs: int) -> int:
     """What long runs leave of the work, in pairs, since cores come in pairs."""
-    restarts = min(
-        _affordable_epochs(settings, structure) / 2 / int(settings.epochs), MOST_RESTARTS
-    )
+    restarts = min(affordable / 2 / epochs, MOST_RESTARTS)
     return max(1, 2 * round(restarts / 2))
 
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.presets.common import HYPERPLANES, default_ancillas, fill
-from htaac_gpu.training.structure import Structure
+from htaac_gpu.training.presets.common import HYPERPLANES, ancillas_for, default_alpha, pick
+from htaac_gpu.training.resolved import Form, Strengths
 
+POLISHES = False
 SKEWED_DEGREE_VARIATION = 0.25
+LARGE_QUBITS = 13
 
 
 def ring_depth(qubits: int) -> int:
@@ -15,6 +18,8 @@ def ring_depth(qubits: int) -> int:
 
 
 def paper_beta(structure: Structure) -> float:
+    if structure.is_even:
+        return 0.0
     return 1 / 3 if _is_skewed(structure) else 1 / 1.2
 
 
@@ -23,31 +28,46 @@ def _is_skewed(structure: Structure) -> bool:
     return bool(degrees.std() > SKEWED_DEGREE_VARIATION * degrees.mean())
 
 
-def paper_settings(settings: Settings, structure: Structure) -> Settings:
-    """The paper gives settings for 10 qubits and for 15; sizes between are interpolated."""
-    qubits = structure.vertex_qubits
-    growth = max(qubits - 10, 0) / 5
-    is_large = qubits >= 13
-    weights = structure.matrix.data
-    is_signed = bool((weights < 0).any() and (weights > 0).any())
-    if settings.ansatz == "ring":
-        settings = fill(settings, repetitions=ring_depth(qubits), entangler="cnot")
-    chosen: Settings = fill(
-        settings,
-        restarts=1,
-        epochs=round(300 * 2 ** min(growth, 1)),
-        polish=False,
-        ancillas=default_ancillas(settings),
-        hyperplanes=HYPERPLANES if settings.ancillas else 0,
-        objective="exact",
-        beta=0.0 if is_large else paper_beta(structure),
-        order=min(4 if is_large else 2, qubits),
-        penalty=(50 if is_signed and _is_skewed(structure) else 100) * 20**growth,
-        multiplier_rate=0.0,
-        squeeze=0.0,
-        optimizer="adam",
-        learning_rate=0.01 / 2 ** min(growth, 1),
-        momentum=0.9,
-        noise=0.0,
+def _growth(structure: Structure) -> float:
+    """The paper gives settings for 10 qubits, 0 here, and for 15, 1 here."""
+    return max(structure.vertex_qubits - 10, 0) / 5
+
+
+def choose_form(given: Settings, ansatz: str, structure: Structure) -> Form:
+    qubits, is_ring = structure.vertex_qubits, ansatz == "ring"
+    return Form(
+        preset="paper",
+        ansatz=ansatz,
+        ancillas=ancillas_for(given, ansatz),
+        repetitions=pick(given.repetitions, ring_depth(qubits)) if is_ring else None,
+        entangler=pick(given.entangler, "cnot") if is_ring else None,
+        objective=pick(given.objective, "exact"),
+        order=pick(given.order, min(4 if qubits >= LARGE_QUBITS else 2, qubits)),
+        optimizer=pick(given.optimizer, "adam"),
+        shots=given.shots,
+        gradient=given.gradient,
     )
-    return chosen
+
+
+def choose_strengths(given: Settings, form: Form, structure: Structure) -> Strengths:
+    weights, growth = structure.matrix.data, _growth(structure)
+    is_signed = bool((weights < 0).any() and (weights > 0).any())
+    penalty = (50 if is_signed and _is_skewed(structure) else 100) * 20**growth
+    beta = pick(
+        given.beta, 0.0 if structure.vertex_qubits >= LARGE_QUBITS else paper_beta(structure)
+    )
+    return Strengths(
+        alpha=given.alpha or default_alpha(form, beta, structure),
+        beta=beta,
+        penalty=pick(given.penalty, penalty),
+        multiplier_rate=pick(given.multiplier_rate, 0.0),
+        squeeze=pick(given.squeeze, 0.0),
+        learning_rate=pick(given.learning_rate, 0.01 / 2 ** min(growth, 1)),
+        momentum=pick(given.momentum, 0.9),
+        noise=pick(given.noise, 0.0),
+        hyperplanes=pick(given.hyperplanes, HYPERPLANES if form.ancillas else 0),
+    )
+
+
+def choose_effort(given: Settings, form: Form, structure: Structure) -> tuple[int, int]:
+    return given.epochs or round(300 * 2 ** min(_growth(structure), 1)), given.restarts or 1

@@ -1,60 +1,62 @@
 """What changes when training is from shots."""
 
-from typing import Any
-
+from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.errors import InputError
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets.common import fill
-from htaac_gpu.training.structure import Structure
+from htaac_gpu.training.resolved import Form
 
 MOST_SHIFTED_AMPLITUDES = 1 << 18
-MOST_SHIFT_WORK = 1 << 28  # amplitudes updated; an epoch cannot be interrupted
+MOST_SHIFT_WORK = 1 << 28  # amplitudes updated in an epoch
 SHOT_TEMPERATURE = 0.1
 SPSA_STEP = 0.1
 SPSA_SLOWING = 0.1
 
 
-def check_shots(settings: Settings) -> None:
-    if not settings.shots:
-        if settings.gradient:
+def check_shots(given: Settings) -> None:
+    if not given.shots:
+        if given.gradient:
             raise InputError("gradient is for training from shots; give shots too")
-    elif settings.backend not in ("auto", "cpu"):
-        raise InputError(f"shots are sampled on the cpu back end, not on {settings.backend}")
-    elif settings.objective == "first-order" or settings.noise or settings.hyperplanes:
+    elif not BACKENDS[given.backend].takes_shots:
+        raise InputError(f"shots are sampled on the cpu back end, not on {given.backend}")
+    elif given.objective == "first-order" or given.noise or given.hyperplanes:
         raise InputError(
             "a device measures the exact objective and gives no amplitudes, so shots cannot go "
             "with the first-order objective, noise or hyperplanes"
         )
 
 
-def for_shots(settings: Settings, structure: Structure) -> Settings:
-    if structure.balance or structure.linear or structure.rank:
+def for_shots(given: Settings, structure: Structure) -> Settings:
+    if structure.fixed_sum or structure.linear or structure.rank:
         raise InputError("shots serve problems with no constraints but the amplitudes' own")
-    return fill(settings, objective="exact", noise=0.0, hyperplanes=0, restarts=1)
+    return fill(given, objective="exact", noise=0.0, hyperplanes=0, restarts=1)
 
 
-def with_gradient(settings: Any, structure: Structure) -> Any:
+def gradient_for(form: Form, structure: Structure) -> str:
     """Parameter shift simulates two states for each angle, which only a small circuit allows."""
-    qubits = structure.vertex_qubits + settings.ancillas
-    angles = 1 << qubits if settings.ansatz == "tree" else 2 * settings.repetitions * qubits
-    work = (angles << qubits) * (1 if settings.ansatz == "tree" else angles)
-    if settings.gradient == "parameter-shift" and work > MOST_SHIFT_WORK:
+    qubits = structure.vertex_qubits + form.ancillas
+    angles = 2 * form.repetitions * qubits if form.repetitions else 1 << qubits
+    work = (angles << qubits) * (1 if form.ansatz == "tree" else angles)
+    if form.gradient == "parameter-shift" and work > MOST_SHIFT_WORK:
         raise InputError(
             f"parameter shift of {angles:,} angles on {qubits} qubits is past what can be "
             "simulated in an epoch; use the spsa gradient, or a smaller circuit"
         )
     is_small = angles << qubits <= MOST_SHIFTED_AMPLITUDES and work <= MOST_SHIFT_WORK
-    return fill(settings, gradient="parameter-shift" if is_small else "spsa")
+    return form.gradient or ("parameter-shift" if is_small else "spsa")
 
 
-def slowing_by_shots(settings: Any, structure: Structure, rate: float) -> float:
+def slowing_by_shots(
+    form: Form, structure: Structure, alpha: float, rate: float, momentum: float
+) -> float:
     """Noise from shots is a temperature in proportion to the step, so few need short steps."""
-    if not settings.shots or settings.optimizer != "natural":
-        return SPSA_SLOWING if settings.gradient == "spsa" else 1.0
+    if not form.shots or form.optimizer != "natural":
+        return SPSA_SLOWING if form.gradient == "spsa" else 1.0
     slowing = 1.0
-    force = settings.alpha * structure.scale * structure.field
-    variance = structure.vertices / (settings.shots * force**2)
-    if settings.gradient == "spsa":
-        amplitudes = structure.vertices << settings.ancillas
+    signal = alpha * structure.scale * structure.field
+    variance = structure.vertices / (form.shots * signal**2)
+    if form.gradient == "spsa":
+        amplitudes = structure.vertices << form.ancillas
         slowing, variance = SPSA_STEP / amplitudes, variance * amplitudes
-    return min(slowing, SHOT_TEMPERATURE * 2 * (1 - settings.momentum) / (variance * rate))
+    return min(slowing, SHOT_TEMPERATURE * 2 * (1 - momentum) / (variance * rate))

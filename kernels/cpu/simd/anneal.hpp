@@ -2,8 +2,8 @@
 
 class LaneAnnealer final : public Annealer {
 public:
-    LaneAnnealer(const Sparse<float>& matrix, BalanceSpec balance, const int8_t* spins, uint32_t seed)
-        : matrix_(matrix), balance_(balance), spins_(matrix.rows * ANNEAL_REPLICAS) {
+    LaneAnnealer(const Sparse<float>& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed)
+        : matrix_(matrix), fixed_sum_(fixed_sum), spins_(matrix.rows * ANNEAL_REPLICAS) {
         for (size_t i = 0; i < matrix.rows * ANNEAL_REPLICAS; ++i) spins_[i] = spins[i / ANNEAL_REPLICAS];
         for (uint32_t replica = 0; replica < ANNEAL_REPLICAS; ++replica)
             random_[replica] = scramble(seed + scramble(replica)) | 1;
@@ -15,7 +15,7 @@ public:
             if (done % 4 == 0 && stopwatch.seconds() >= seconds) return done;
             for (size_t first = 0; first < ANNEAL_REPLICAS; first += WIDTH) {
                 const V temperature = load<V>(temperatures + done * ANNEAL_REPLICAS + first);
-                if (balance_.weights) sweep_replicas<true>(first, temperature, strengths[done]);
+                if (fixed_sum_.weights) sweep_replicas<true>(first, temperature, strengths[done]);
                 else sweep_replicas<false>(first, temperature, 0);
             }
         }
@@ -34,13 +34,13 @@ private:
     using Words = VectorOf<uint32_t, WIDTH>::type;
     using Signed = VectorOf<int32_t, WIDTH>::type;
 
-    template <bool Balanced>
+    template <bool HasFixedSum>
     void sweep_replicas(size_t first, V temperature, float strength) {
         const Sparse<float> matrix = matrix_;
         float* spins = spins_ + first;
-        V error = V{} - balance_.total;
-        for (size_t row = 0; Balanced && row < matrix.rows; ++row)
-            error += balance_.weights[row] * load<V>(spins + row * ANNEAL_REPLICAS);
+        V error = V{} - fixed_sum_.total;
+        for (size_t row = 0; HasFixedSum && row < matrix.rows; ++row)
+            error += fixed_sum_.weights[row] * load<V>(spins + row * ANNEAL_REPLICAS);
         Words random;
         __builtin_memcpy(&random, random_ + first, sizeof random);
         // A flip costs -2 s h, and is taken if that is below -T ln(u). The bits of a float, read as an
@@ -54,17 +54,17 @@ private:
             const Signed logarithm = (Signed)__builtin_convertvector((Signed)(random >> 1), V) - BITS_OF_2_TO_31;
             const V spin = load<V>(spins + row * ANNEAL_REPLICAS);
             V gain = spin * row_product<V>(matrix, row, spins, ANNEAL_REPLICAS);
-            const V share = Balanced ? balance_.weights[row] * spin : V{};
-            if constexpr (Balanced) gain += strength * share * (error - share);
+            const V share = HasFixedSum ? fixed_sum_.weights[row] * spin : V{};
+            if constexpr (HasFixedSum) gain += strength * share * (error - share);
             const Words flip = (Words)(gain > slope * __builtin_convertvector(logarithm, V));
             store(spins + row * ANNEAL_REPLICAS, (V)((Words)spin ^ (flip << 31)));
-            if constexpr (Balanced) error -= (V)((Words)(2 * share) & flip);
+            if constexpr (HasFixedSum) error -= (V)((Words)(2 * share) & flip);
         }
         __builtin_memcpy(random_ + first, &random, sizeof random);
     }
 
     const Sparse<float> matrix_;
-    const BalanceSpec balance_;
+    const FixedSumSpec fixed_sum_;
     Floats spins_;
     uint32_t random_[ANNEAL_REPLICAS];
 };

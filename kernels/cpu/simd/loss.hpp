@@ -11,7 +11,7 @@ public:
           block_size(std::min(rank << spec.vertex_qubits, std::max<size_t>(512, 16 * rank))),
           blocks((live_rows * rank + block_size - 1) / block_size),
           spec_(spec), block_rows_(block_size / rank), rows_(spec.matrix.rows), precondition_(precondition),
-          seed_(seed), rounding_(spec), sides_(spec.sides, spec.vertices, rank), sums_(blocks), weight_(spec.weight, rows_), balance_(spec.balance, rows_),
+          seed_(seed), rounding_(spec), constraints_(spec.constraints, spec.vertices, rank), sums_(blocks), weight_(spec.weight, rows_), balance_(spec.balance, rows_),
           target_(rows_), population_(rows_), multiplier_(rows_), later_columns_(std::max(rank, LANES)), by_length_(blocks * block_rows_) {
         std::fill_n(+target_, spec.support, float(1.0 / spec.support));
         for (size_t lane = 0; lane < std::max(rank, LANES); ++lane) later_columns_[lane] = lane % rank != 0;
@@ -45,7 +45,7 @@ public:
 
     // Between the passes: whatever needs the whole state.
     void prepare(const float* state, const Controls& controls, bool training, Team& team) {
-        if (!sides_.empty()) side_loss_ = sides_.measure(state, controls, training);
+        if (!constraints_.empty()) constraint_loss_ = constraints_.measure(state, controls, training);
         if (spec_.round_by_reference) rounding_.by_reference(state);
         if (limits_order()) project_onto_strings();
         if (is_polynomial()) apply_series(state, team);
@@ -59,7 +59,7 @@ public:
         const RowFactors factors{scratch, scratch + stride, scratch + 2 * stride};
         diagonal_terms(block, controls, training, factors);
         HTAAC_WITH_ROW_SHAPE(rank, row_terms, state, block, controls, factors, derivative)
-        if (!sides_.empty()) sides_.pull(state, first_row, block_rows_, factors.product, 0.5f / linear_factor(), derivative);
+        if (!constraints_.empty()) constraints_.pull(state, first_row, block_rows_, factors.product, 0.5f / linear_factor(), derivative);
         if (training && controls.noise != 0) add_noise(block, controls.noise, derivative);
         laps.end(LOSS);
         sums_[block].energy = rounding_.energy_change(first_row, first_row + block_rows_);
@@ -68,7 +68,7 @@ public:
 
     Record end_epoch(bool training) {
         Record all{};
-        all.constraint = side_loss_;
+        all.constraint = constraint_loss_;
         for (const Record& part : sums_) {
             all.objective += part.objective;
             all.balance += part.balance;
@@ -84,14 +84,14 @@ public:
 
     void save(Snapshot& snapshot) const {
         snapshot.multipliers.assign(+multiplier_, multiplier_ + rows_);
-        snapshot.multipliers.insert(snapshot.multipliers.end(), sides_.multipliers.begin(), sides_.multipliers.end());
+        snapshot.multipliers.insert(snapshot.multipliers.end(), constraints_.multipliers.begin(), constraints_.multipliers.end());
         snapshot.epoch = epoch_;
         rounding_.save(snapshot);
     }
 
     void restore(const Snapshot& snapshot) {
         std::copy_n(snapshot.multipliers.data(), rows_, +multiplier_);
-        sides_.multipliers.assign(snapshot.multipliers.begin() + rows_, snapshot.multipliers.end());
+        constraints_.multipliers.assign(snapshot.multipliers.begin() + rows_, snapshot.multipliers.end());
         epoch_ = snapshot.epoch;
         rounding_.restore(snapshot);
     }
@@ -249,8 +249,8 @@ private:
     const uint32_t seed_;
     uint32_t epoch_ = 0;
     Rounding rounding_;
-    Sides sides_;
-    double side_loss_ = 0;
+    ConstraintTerms constraints_;
+    double constraint_loss_ = 0;
     std::vector<Record> sums_;
     Floats weight_, balance_, target_, population_, multiplier_, later_columns_;
     std::vector<uint32_t> by_length_;  // the rows of each block

@@ -8,7 +8,7 @@ namespace {
 #include "sparse.hpp"
 #include "walsh.hpp"
 #include "rounding.hpp"
-#include "sides.hpp"
+#include "constraints.hpp"
 #include "loss.hpp"
 #include "optimizer.hpp"
 #include "trainer.hpp"
@@ -25,8 +25,8 @@ std::unique_ptr<Trainer> make_trainer(const LossSpec& spec, const Shape& shape, 
     return std::unique_ptr<Trainer>(new Circuit(spec, shape, optimizer, angles, seed));
 }
 
-std::unique_ptr<Annealer> make_annealer(const Sparse<float>& matrix, BalanceSpec balance, const int8_t* spins, uint32_t seed) {
-    return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, balance, spins, seed));
+std::unique_ptr<Annealer> make_annealer(const Sparse<float>& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed) {
+    return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, fixed_sum, spins, seed));
 }
 
 }  // namespace

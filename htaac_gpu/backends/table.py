@@ -1,0 +1,23 @@
+"""Every value of `backend`. It imports no back end, so that help is quick."""
+
+from typing import NamedTuple
+
+
+class BackendKind(NamedTuple):
+    opener: str | None  # the class; None for a name that stands for a choice among the others
+    circuits: tuple[str, ...] = ("tree", "ring")  # the one that it prefers comes first
+    takes_shots: bool = False
+    wants_gpu: bool = True
+    graphs_at_once: int = 1  # in one worker of a batch
+    uses_torch: bool = False  # which is slow, and meant for small rings
+
+
+BACKENDS = {
+    "auto": BackendKind(None, takes_shots=True),
+    "gpu": BackendKind(None, uses_torch=True),
+    "cpu": BackendKind("backends.cpu:CpuBackend", takes_shots=True, wants_gpu=False),
+    "tlq": BackendKind("backends.tlq:TlqBackend", ("ring",), uses_torch=True),
+    "custatevec": BackendKind("backends.gpu.custatevec:CuStateVecBackend"),
+    "cuda": BackendKind("backends.gpu.cuda:CudaBackend", graphs_at_once=64),
+}
+OPENABLE = tuple(name for name, kind in BACKENDS.items() if kind.opener)

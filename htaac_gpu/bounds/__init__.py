@@ -1,0 +1,1 @@
+"""Bounds on the optimum: the SDP dual and its certificate."""

@@ -1,1 +1,0 @@
-"""What is done classically: rounding, polish and the SDP bound."""

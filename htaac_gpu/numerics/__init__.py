@@ -1,0 +1,1 @@
+"""Array types, spectra, the Walsh transform and the compiled kernels."""

@@ -1,0 +1,45 @@
+"""Sums that lose nothing, and roundings whose direction is known."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array
+
+EPSILON = 2.0**-52
+LEAST_FLOAT = math.ulp(0.0)
+
+
+def rational_sum(values: Array) -> Fraction:
+    if values.dtype.kind != "f":
+        return Fraction(int(values.sum()))
+    rest, total = values.tolist(), Fraction()
+    while part := math.fsum(rest):  # each pass takes the leading 53 bits of what is left
+        total += Fraction(part)
+        rest.append(-part)
+    return total
+
+
+def exact_sum(values: Array, offset: int | float = 0) -> int | float:
+    """Exact for integers, and otherwise rounded once."""
+    if values.dtype.kind != "f" and isinstance(offset, int):
+        return int(values.sum()) + offset
+    return float(rational_sum(values) + Fraction(offset)) if offset else math.fsum(values.tolist())
+
+
+def rounded_down(number: Fraction) -> float:
+    nearest = float(number)
+    return nearest if nearest <= number else math.nextafter(nearest, -math.inf)
+
+
+def root_rounded_down(number: Fraction) -> Fraction:
+    """The square root, or 0 for a negative number."""
+    root = math.sqrt(max(rounded_down(number), 0))
+    return Fraction(root if Fraction(root) ** 2 <= number else math.nextafter(root, 0))
+
+
+def summing_error(terms: Array, offset: int | float = 0) -> float:
+    """The most that float64 can lose in all, if it converts, halves and adds these in any order."""
+    size, steps = float(np.abs(terms.astype(np.float64, copy=False)).sum()), len(terms) + 8
+    return EPSILON * (steps * size + 4 * abs(float(offset))) + 4 * steps * LEAST_FLOAT

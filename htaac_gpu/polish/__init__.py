@@ -1,0 +1,1 @@
+"""What improves a solution classically: rounding, annealing, merging and refining."""

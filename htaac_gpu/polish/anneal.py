@@ -1,0 +1,99 @@
+"""Simulated annealing of s^T W s, several replicas to a thread."""
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.numerics.spectrum import extreme_eigenvalues, row_norms
+from htaac_gpu.polish.rounding import energies
+from htaac_gpu.problems.encoding import FixedSum
+from htaac_gpu.runtime.blocks import BlockPlanner
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.seeds import kernel_seed
+
+# Temperatures are in units of the typical field on a spin. The cooler replicas keep the large
+# features of their start; the hotter ones forget them.
+FIRST_TEMPERATURES = np.linspace(0.45, 0.7, kernels.ANNEAL_REPLICAS)
+# A fixed sum makes attracting spins form domains, whose walls move only when it is far hotter.
+FIRST_WITH_FIXED_SUM = (0.55, 2.5)
+MELTING_SHARE = 0.7  # of the mean-field temperature at which the densest part orders
+LAST_TEMPERATURE = 0.11
+QUENCH_START = 0.96
+FIXED_SUM_STRENGTHS = (0.003, 0.1)  # at the start and at the end
+
+
+class Annealing:
+    """With a fixed sum, the square of its error is added to the energy, ever more strongly.
+
+    `coldest` is for energies whose fine detail is far below the typical field.
+    """
+
+    def __init__(
+        self, matrix: Csr, fixed_sum: FixedSum | None = None, coldest: float | None = None
+    ) -> None:
+        self.matrix, self.fixed_sum, self.coldest = matrix, fixed_sum, coldest
+        # Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
+        self._order = np.lexsort((np.diff(matrix.indptr), kernels.colours(matrix)))
+        norms = row_norms(matrix)
+        field = norms[norms > 0].mean() if norms.any() else 1.0
+        self._ordered = (matrix[self._order][:, self._order] / field).astype(np.float32)
+        self._last = min(LAST_TEMPERATURE, coldest / field if coldest else np.inf)
+        self._weights, self._total = np.empty(0), 0.0
+        self._first = FIRST_TEMPERATURES
+        if fixed_sum:
+            coolest, hottest = FIRST_WITH_FIXED_SUM
+            hottest = max(hottest, -MELTING_SHARE * extreme_eigenvalues(matrix, 12)[0] / field)
+            self._first = np.geomspace(coolest, hottest, kernels.ANNEAL_REPLICAS)
+            unit = max(float(np.median(np.abs(fixed_sum.weights))), 1)
+            self._weights, self._total = (
+                fixed_sum.weights[self._order] / unit,
+                fixed_sum.total / unit,
+            )
+        self._strength = FIXED_SUM_STRENGTHS[1] * field
+
+    def energies(self, spins: Spins) -> Array:
+        found = energies(self.matrix, spins)
+        if self.fixed_sum:
+            errors = np.einsum("ki,i->k", spins[:, self._order], self._weights) - self._total
+            found += self._strength * errors**2
+        return found
+
+    def replicas(
+        self,
+        start: Spins,
+        sweeps: int,
+        chains: int,
+        threads: int,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> Spins:
+        """One row of spins for each replica of each chain."""
+        seeds = [kernel_seed(rng) for _ in range(chains)]
+        ordered_start = start[self._order]
+
+        def chain(index: int) -> Spins:
+            annealer = kernels.Annealer(
+                simd_path(), self._ordered, ordered_start, seeds[index], self._weights, self._total
+            )
+            planner = BlockPlanner(sweeps, budget)
+            while len(progress := planner.next_block()):
+                if not (done := annealer.sweep(*self._schedule(progress), budget.seconds_left)):
+                    budget.note_shortage()
+                    break
+                planner.advance(done)
+            return annealer.spins()
+
+        ordered = np.concatenate(budget.in_parallel(chain, chains, threads))
+        spins = np.empty_like(ordered)
+        spins[:, self._order] = ordered
+        return spins
+
+    def _schedule(self, progress: Array) -> tuple[Array, Array]:
+        """Each replica's temperature, and the fixed sum's strength."""
+        cooled = np.minimum(progress / QUENCH_START, 1)[:, None]
+        quench = np.minimum((1 - progress) / (1 - QUENCH_START), 1)[:, None]
+        temperatures = (1 - cooled) * self._first + cooled * self._last
+        if self.fixed_sum or self._last < LAST_TEMPERATURE:  # a wide range
+            temperatures = self._first ** (1 - cooled) * self._last**cooled
+        first, last = FIXED_SUM_STRENGTHS
+        return quench * temperatures, first * (last / first) ** progress**2

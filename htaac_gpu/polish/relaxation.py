@@ -1,0 +1,127 @@
+"""A constrained relaxation in float64: an augmented Lagrangian over unit vectors, by L-BFGS."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.lbfgs import minimise
+from htaac_gpu.numerics.spectrum import row_norms
+from htaac_gpu.polish.rounding import unit_rows
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.progress import SILENT, Progress
+
+ROUNDS = 40
+FIRST_PENALTY = 4.0
+PENALTY_GROWTH = 4
+LARGEST_PENALTY = 1e12  # past this, the constraints most likely contradict each other
+MOST_STEPS = 1500  # in a round
+MOST_WORK = 4e10  # in all: steps x entries x rank
+NUDGE = 1e-3
+
+
+class Multipliers(NamedTuple):
+    linear: Array  # one for each linear constraint
+    fixed_sum: Array  # one for each column
+
+
+class Relaxed(NamedTuple):
+    vectors: Array
+    multipliers: Multipliers
+
+
+@dataclass(frozen=True)
+class Lagrangian:
+    structure: Structure
+    multipliers: Multipliers
+    penalty: float = FIRST_PENALTY
+
+    @cached_property
+    def _unit(self) -> float:
+        return float(row_norms(self.structure.matrix).max()) or 1.0
+
+    def constraints(self, vectors: Array) -> tuple[float, Multipliers, float]:
+        """Their part of the loss, the multipliers that come next, and the largest miss."""
+        loss, miss, (of_linear, of_sum) = 0.0, 0.0, self.multipliers
+        if linear := self.structure.linear:
+            penalty = np.where(linear.is_soft, 1, self.penalty * self._unit)
+            held = of_linear * ~linear.is_soft
+            shifted = linear.measure(vectors) + held / (2 * penalty)
+            outside = shifted - np.clip(shifted, linear.lower, linear.upper)
+            loss, of_linear = float((penalty * outside**2).sum()), 2 * penalty * outside
+            miss = float((np.abs(of_linear - held) / (2 * penalty) * ~linear.is_soft).max())
+        if fixed_sum := self.structure.fixed_sum:
+            size = (fixed_sum.weights**2).sum()
+            error = np.einsum("i,ir->r", fixed_sum.weights, vectors)
+            error[0] -= fixed_sum.total
+            strength = 4 * self.penalty * self._unit / size
+            loss += float(error @ (strength * error + of_sum))
+            of_sum = of_sum + 2 * strength * error
+            miss = max(miss, float(error @ error / size) ** (0.5 if fixed_sum.total else 0.75))
+        return loss, Multipliers(of_linear, of_sum), miss
+
+    def loss(self, flat: Array) -> tuple[float, Array]:
+        """With its gradient, for rows of any length."""
+        rows = flat.reshape(self.structure.vertices, -1)
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        vectors = rows / lengths
+        loss, multipliers, _ = self.constraints(vectors)
+        half = self.structure.matrix @ vectors
+        loss += float(np.einsum("ir,ir->", vectors, half))
+        half += constraint_pull(self.structure, Relaxed(vectors, multipliers))
+        half -= vectors * np.einsum("ir,ir->i", vectors, half)[:, None]
+        return loss / self._unit, (half * (2 / self._unit / lengths)).ravel()
+
+
+def constraint_pull(structure: Structure, point: Relaxed) -> Array | float:
+    """Half the gradient of the constraints, each times its multiplier."""
+    (vectors, multipliers), pull = point, 0.0
+    if structure.linear:
+        combined = structure.linear.combined(multipliers.linear, len(vectors))
+        pull += (
+            combined.toarray() if 16 * combined.nnz > len(vectors) ** 2 else combined
+        ) @ vectors
+    if structure.fixed_sum:
+        return pull + np.outer(structure.fixed_sum.weights, multipliers.fixed_sum / 2)
+    return pull
+
+
+def relax(
+    structure: Structure,
+    start: Array,
+    rng: np.random.Generator,
+    budget: Budget,
+    *,
+    bar: Progress = SILENT,
+    tolerance: float = 1e-9,
+) -> Relaxed:
+    linear, rank = structure.linear, max(structure.rank or 0, start.shape[1])
+    vectors = np.pad(start, ((0, 0), (0, rank - start.shape[1])))
+    multipliers = Multipliers(np.zeros(linear.count if linear else 0), np.zeros(rank))
+    lagrangian, last_miss, is_stalled = Lagrangian(structure, multipliers), math.inf, True
+    entries = structure.matrix.nnz + 40 * len(vectors) + (len(linear.rows) if linear else 0)
+    steps_left = MOST_WORK / (entries * rank)
+    for done in range(ROUNDS):
+        if not budget.allows():
+            break
+        if is_stalled:  # a nudge lets the vectors leave a saddle, and use any new columns
+            vectors = unit_rows(vectors + NUDGE * rng.standard_normal(vectors.shape))
+        most = int(min(MOST_STEPS, steps_left)) + 1
+        found, steps = minimise(lagrangian.loss, vectors.ravel(), most, 1e-3 * tolerance, budget)
+        vectors = unit_rows(found.reshape(vectors.shape))
+        _, multipliers, miss = lagrangian.constraints(vectors)
+        bar.report((done + 1) / ROUNDS)
+        is_settled = miss <= tolerance and (steps < MOST_STEPS or done > 1)
+        steps_left -= steps
+        if is_settled or steps_left <= 0 or lagrangian.penalty > LARGEST_PENALTY:
+            break
+        growth = PENALTY_GROWTH if miss > max(last_miss / 4, tolerance) else 1
+        lagrangian = replace(
+            lagrangian, multipliers=multipliers, penalty=growth * lagrangian.penalty
+        )
+        is_stalled, last_miss = miss > max(0.9 * last_miss, NUDGE), miss
+    return Relaxed(vectors, multipliers)

@@ -1,0 +1,165 @@
+"""The polish: anneal replicas from the circuit's cut, then anneal the clusters they differ by."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.polish.anneal import Annealing
+from htaac_gpu.polish.clusters import contract, contract_heavy
+from htaac_gpu.problems.encoding import FixedSum
+from htaac_gpu.problems.scorer import Scorer
+from htaac_gpu.runtime import clock
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.progress import SILENT, Progress
+
+CHAINS = 2  # fixed, so that the thread count changes no result
+ROUNDS = 2
+ROUNDS_WITH_FIXED_SUM = 12
+ROUND_WORK = 5e8  # matrix entries visited by each chain
+SWEEPS_RANGE = (200, 3000)
+SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill
+MOST_SWEEPS = 1_000_000
+MOST_PASSES = 50
+MOST_COMPARED = 16
+MOST_TIGHTENINGS = 12
+COLDEST_SHARE = 0.1  # of a weak field at the start
+WANTED_SHRINK = 0.35
+LEAST_SHRINK = 0.7
+ANNEAL_SHARE = 0.85  # of the time left; the rest is for the clusters
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    threads: int
+    budget: Budget
+    fills_time: bool = False
+    bar: Progress = SILENT
+    on_round: Callable[[Spins], None] | None = None
+
+
+class Polish:
+    def __init__(
+        self, scorer: Scorer, start: Spins, rng: np.random.Generator, effort: Effort
+    ) -> None:
+        self._scorer, self._rng, self._effort = scorer, rng, effort
+        self.matrix, self.fixed_sum = scorer.structure.matrix, scorer.structure.fixed_sum
+        self._tightener = scorer.problem._tightener()
+        self._best, self._value = start, scorer.value(start)
+        self._overhead = 0.0
+
+    def improve(self) -> Spins:
+        """Never returns spins that the exact scorer finds worse than the start."""
+        began, start, effort = clock.now(), self._best, self._effort
+        self._offer(start)
+        self._tighten(self._best)
+        self._overhead = 4 * (clock.now() - began)  # a first guess at a pass over the graph
+        if not self.matrix.nnz or not self._may_go_on():
+            return self._best
+        annealing = self._annealing()
+        sweeps = float(np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE))
+        sweeps /= 4 if self._effort.fills_time else 1
+        most_rounds = ROUNDS_WITH_FIXED_SUM if self.fixed_sum else ROUNDS
+        rounds, tightenings = 0, MOST_TIGHTENINGS
+        while (self._effort.fills_time or rounds < most_rounds) and self._may_go_on():
+            found = self._search_every_scale(annealing, self._best, round(sweeps))
+            self._offer(found)
+            if tightenings and self._tighten(found):
+                annealing, tightenings = self._annealing(), tightenings - 1
+                continue
+            if effort.on_round:
+                effort.on_round(self._best)
+            rounds += 1
+            if self._effort.fills_time:
+                sweeps = min(sweeps * SWEEPS_GROWTH, MOST_SWEEPS)
+            by_time = (clock.now() - began) / (effort.budget.deadline - began)
+            effort.bar.report(
+                by_time if self._effort.fills_time else rounds / most_rounds, self._value
+            )
+        return self._best
+
+    def _offer(self, spins: Spins) -> None:
+        self._keep_if_better(self._descend(spins))
+
+    def _descend(self, spins: Spins) -> Spins:
+        if self.fixed_sum:
+            for _ in range(MOST_PASSES):
+                before, spins = (
+                    spins,
+                    kernels.fixed_sum_pass(self.matrix, spins, int(self.fixed_sum.total)),
+                )
+                if np.array_equal(before, spins) or not self._effort.budget.allows():
+                    break
+            return spins
+        return kernels.descend(self.matrix, spins)
+
+    def _tighten(self, spins: Spins) -> bool:
+        if not (tightened := self._tightener and self._tightener.tighten(spins)):
+            return False
+        mended, self.matrix = tightened
+        self._keep_if_better(mended)
+        self._offer(mended)
+        return True
+
+    def _annealing(self) -> Annealing:
+        """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""
+        coldest = None
+        if (
+            self._scorer.structure.has_reference
+            and (fields := self.matrix @ self._best.astype(np.float64)).any()
+        ):
+            coldest = COLDEST_SHARE * float(np.quantile(np.abs(fields[fields != 0]), 0.05))
+        return Annealing(self.matrix, self.fixed_sum, coldest)
+
+    def _keep_if_better(self, spins: Spins) -> None:
+        value = self._scorer.value(spins)
+        if self._scorer.merit(value) >= self._scorer.merit(self._value):
+            self._best, self._value = spins, value
+
+    def _may_go_on(self) -> bool:
+        is_done = self._scorer.meets_target(self._value)
+        return not is_done and self._effort.budget.allows(2 * self._overhead)
+
+    def _search_every_scale(self, annealing: Annealing, start: Spins, sweeps: int) -> Spins:
+        """The heavy edges are settled first. They are then held while the lighter ones settle."""
+        best = self._search(annealing, start, sweeps)
+        lighter = None if annealing.fixed_sum else contract_heavy(annealing.matrix, best)
+        if lighter and lighter[0].nnz and self._may_go_on():
+            coarse, cluster = lighter
+            unchanged = np.ones(coarse.shape[0], np.int8)
+            coarse.data /= np.abs(coarse.data).max()
+            best = best * self._search_every_scale(Annealing(coarse), unchanged, sweeps)[cluster]
+        return best
+
+    def _search(self, annealing: Annealing, start: Spins, sweeps: int) -> Spins:
+        matrix, threads = annealing.matrix, self._effort.threads
+        budget = self._effort.budget.share(ANNEAL_SHARE, reserve=self._overhead)
+        chains = threads if self._effort.fills_time else CHAINS
+        replicas = annealing.replicas(start, sweeps, chains, threads, self._rng, budget)
+        if self.fixed_sum and matrix is self.matrix:
+            replicas = np.array(
+                [self._descend(s) if self._may_go_on() else start for s in replicas]
+            )
+        found = np.concatenate([start[None], replicas])
+        energy = annealing.energies(found)
+        best, *others = found[np.argsort(energy, kind="stable")[: MOST_COMPARED + 1]]
+        while others and self._may_go_on():
+            coarse, cluster = contract(matrix, best, np.array(others))
+            if coarse.nnz > WANTED_SHRINK * matrix.nnz and len(others) > 1:
+                others = others[: len(others) // 2]
+                continue
+            if 0 < coarse.nnz < LEAST_SHRINK * matrix.nnz:
+                unchanged = np.ones(coarse.shape[0], dtype=np.int8)
+                coarse_sweeps = max(sweeps // 2, SWEEPS_RANGE[0])
+                fixed_sum = annealing.fixed_sum and FixedSum(
+                    np.bincount(cluster, annealing.fixed_sum.weights * best),
+                    annealing.fixed_sum.total,
+                )
+                if fixed_sum and matrix is self.matrix:
+                    self._keep_if_better(best)  # the clusters' best may be off the sum
+                inner = Annealing(coarse, fixed_sum, annealing.coldest)
+                best = best * self._search(inner, unchanged, coarse_sweeps)[cluster]
+            break
+        return np.asarray(best)

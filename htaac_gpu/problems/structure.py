@@ -1,0 +1,117 @@
+"""A problem's matrix as the solver sees it, and the measures that defaults are drawn from."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.exact import root_rounded_down
+from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled, row_norms
+from htaac_gpu.problems.encoding import Encoding
+
+LEAST_ROW_WEIGHT = 0.1
+OUTLIER = 100  # times the median
+SCALING_ERROR = 1e-13  # of the matrix's sum of |weight|, for the rounding in a bound's own steps
+
+
+class Structure:
+    """`matrix` is W / `scale`. The scale is a power of two, so integer weights stay exact."""
+
+    def __init__(self, encoding: Encoding, *, drop_isolated: bool) -> None:
+        matrix = encoding.matrix
+        self._size = matrix.shape[0]
+        self._kept: Array | slice = slice(None)
+        self.fixed_sum, self.rank = encoding.fixed_sum, encoding.rank
+        linear = encoding.linear
+        self.linear = linear.normalised() if linear and linear.count else None
+        self.signs_solve = not (self.rank or self.fixed_sum)  # any spins are a solution
+        self.has_reference = encoding.has_reference
+        drop_isolated &= not encoding.needs_every_row
+        if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
+            self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
+            matrix = matrix[self._kept][:, self._kept]
+        mean_weight = float(np.abs(matrix.data).mean()) if matrix.nnz else 1.0
+        self.scale = math.ldexp(1, math.frexp(mean_weight)[1] - 1)
+        self.mean_weight = mean_weight / self.scale
+        self.matrix = sparse.csr_array(
+            (matrix.data / self.scale, matrix.indices, matrix.indptr), shape=matrix.shape
+        )
+        self.vertices: int = matrix.shape[0]
+        self.vertex_qubits = max(1, (self.vertices - 1).bit_length())
+        self._offset, self._slope, self._error = encoding.offset, encoding.slope, encoding.error
+        self._is_squared = encoding.is_squared
+
+    def value(self, energy: Array | float) -> Array:
+        """The problem's objective where s^T `matrix` s is this energy."""
+        encoded = self._offset + self._slope * self.scale * np.asarray(energy)
+        return np.sqrt(np.maximum(encoded, 0)) if self._is_squared else encoded
+
+    def proved_value(self, least_energy: float) -> Fraction:
+        """No solution is better than this, if none has a lower energy. Rounding is allowed for."""
+        slack = SCALING_ERROR * (float(self.strengths.sum()) + abs(least_energy))
+        change = Fraction(self._slope) * Fraction(self.scale) * Fraction(least_energy - slack)
+        value = Fraction(self._offset) + change - Fraction(math.copysign(self._error, self._slope))
+        return root_rounded_down(value) if self._is_squared else value
+
+    def energy(self, value: float) -> float:
+        return (value - self._offset) / self._slope / self.scale
+
+    def kept_rows(self) -> Array:
+        return np.arange(self._size)[self._kept]
+
+    def expand(self, spins: Spins) -> Spins:
+        """Puts the isolated vertices back."""
+        if len(spins) == self._size:
+            return spins
+        everyone = np.ones(self._size, dtype=np.int8)
+        everyone[self._kept] = spins
+        return everyone
+
+    @cached_property
+    def strengths(self) -> Array:
+        """Each vertex's sum of |weight|."""
+        return np.asarray(abs(self.matrix).sum(axis=1))
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every vertex state, padding included, has the same strength."""
+        is_padded = self.vertices < 1 << self.vertex_qubits
+        return bool(self.strengths.max() == (0 if is_padded else self.strengths.min()))
+
+    @cached_property
+    def field(self) -> float:
+        """The typical size of (W s)_i for random spins: the unit of the loss's other terms."""
+        norms = self._norms
+        if self.linear or not self.matrix.nnz:
+            return float(norms.max()) or 1.0
+        # A few huge weights must not set the scale for all the rest. A hub of ordinary ones may.
+        is_outlier = norms > OUTLIER * np.median(norms[norms > 0])
+        if is_outlier.any():
+            magnitudes = abs(self.matrix)
+            is_outlier &= magnitudes.max(axis=1).toarray().ravel() > OUTLIER * np.median(
+                magnitudes.data
+            )
+        return max(float(norms[~is_outlier].mean()), 1e-15 * float(norms.mean()))
+
+    @cached_property
+    def row_weights(self) -> Array:
+        """How strongly each vertex is held, beside the typical one."""
+        return np.maximum(self._norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
+
+    @cached_property
+    def radius(self) -> float:
+        """A bound on the spectral norm."""
+        return radius_bound(self.matrix) or 1.0
+
+    def spread(self, *, weighted: bool) -> float:
+        """The width of the spectrum in units of `field`, with rows divided by their weights."""
+        matrix = rescaled(self.matrix, self.row_weights**-0.5) if weighted else self.matrix
+        least, greatest = extreme_eigenvalues(matrix, steps=16)
+        return (greatest - least) / self.field
+
+    @cached_property
+    def _norms(self) -> Array:
+        return row_norms(self.matrix)

@@ -1,0 +1,35 @@
+"""Every problem that a file can hold. It imports no problem, so that help is quick."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Content(Enum):
+    """What a format can hold."""
+
+    GRAPH = auto()
+    BIT_TERMS = auto()
+    SPIN_TERMS = auto()
+    MATRIX = auto()
+    CLAUSES = auto()
+    PROGRAM = auto()
+
+
+class ProblemKind(NamedTuple):
+    needs: Content
+    builder: str | None  # makes it from a listing; None if its readers return the problem itself
+    options: tuple[str, ...] = ()  # the reading options that it takes
+
+
+# A format's default problem is the first here that it can hold.
+PROBLEMS = {
+    "maxcut": ProblemKind(Content.GRAPH, "problems.maxcut:MaxCut"),
+    "max-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MaxBisection", ("ratio",)),
+    "min-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MinBisection", ("ratio",)),
+    "max-dicut": ProblemKind(Content.GRAPH, "problems.dicut:MaxDiCut"),
+    "maxsat": ProblemKind(Content.CLAUSES, None),
+    "qubo": ProblemKind(Content.BIT_TERMS, "problems.quadratic:QUBO", ("sense",)),
+    "ising": ProblemKind(Content.SPIN_TERMS, "problems.quadratic:Ising", ("sense",)),
+    "correlation": ProblemKind(Content.MATRIX, "problems.correlation:nearest_to_listing"),
+    "sdp": ProblemKind(Content.PROGRAM, None, ("sense",)),
+}

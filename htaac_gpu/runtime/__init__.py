@@ -1,0 +1,1 @@
+"""What every phase runs on: the budget, progress, cores, seeds, files and limits."""

@@ -1,0 +1,118 @@
+"""All that the stages of one solve share. It is complete before the first of them starts."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
+from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.scorer import Scorer
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime import clock
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import Profiler
+from htaac_gpu.runtime.progress import Progress
+from htaac_gpu.runtime.seeds import Stream, generator
+from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
+from htaac_gpu.training.backend import Backend
+from htaac_gpu.training.checkpoint import Checkpoint
+from htaac_gpu.training.loop import Callback, Loop
+from htaac_gpu.training.plan import Plan, make_plan
+from htaac_gpu.training.resolved import Resolved
+from htaac_gpu.training.restarts import Restarts, Training
+
+BOUND_SHARE = 0.3  # of a time limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observers:
+    """Ways to follow a solve. None of them changes its result."""
+
+    callback: Callback | None = None
+    shows_progress: bool = False
+    profiles: bool = False
+    checkpoint: Path | None = None
+    checkpoint_every: float = CHECKPOINT_SECONDS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    scorer: Scorer
+    loop: Loop
+    threads: int
+    budget: Budget  # the whole solve's
+    bar: Progress
+    start: float
+    alpha_check: dict[str, float | None] | None
+    seconds: dict[str, float]  # in each stage
+
+    @property
+    def settings(self) -> Resolved:
+        return self.loop.plan.settings
+
+    def generator(self, stream: Stream) -> np.random.Generator:
+        return generator(self.settings.seed, stream)
+
+    def search_budget(self) -> Budget:
+        """What the circuit and the polish may use between them."""
+        return self.budget.share(1 - BOUND_SHARE if self.settings.bound else 1)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start = clock.now()
+        with self.bar.stage(name):
+            yield
+        self.seconds[name] += clock.now() - start
+
+    def train(self, budget: Budget) -> Training:
+        with self.stage("train"):
+            return Restarts(self.loop, self.threads, budget, self.bar).run()
+
+    def wants_polish(self, training: Training) -> bool:
+        is_on_target = self.scorer.meets_target(training.best.value) and not training.best.violation
+        return self.settings.polish and not self.budget.is_cancelled and not is_on_target
+
+
+def prepare(
+    problem: Problem, given: Settings, threads: int, budget: Budget, observers: Observers
+) -> Context:
+    began, encoding = clock.now(), problem._encode()
+    digest = encoding.digest() if observers.checkpoint else ""
+    checkpoint = Checkpoint(observers.checkpoint, observers.checkpoint_every, digest, given)
+    start, given = began - checkpoint.header.seconds, checkpoint.resumed(given)
+    structure = Structure(encoding, drop_isolated=given.preset is None)
+    del encoding
+    plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
+    scorer, alpha_check = Scorer(problem, structure, given.target), plan.alpha_check()
+    loop = Loop(
+        scorer=scorer,
+        plan=plan,
+        backend=_backend(plan),
+        checkpoint=checkpoint,
+        callback=observers.callback,
+        profiler=Profiler(observers.profiles),
+    )
+    checkpoint.begin(plan.settings)
+    return Context(
+        scorer=scorer,
+        loop=loop,
+        threads=threads,
+        budget=budget.until(start + (given.time_limit or math.inf)),
+        bar=Progress(observers.shows_progress, scorer.merit),
+        start=start,
+        alpha_check=alpha_check,
+        seconds={"read": problem._read_seconds, "train": 0.0, "polish": 0.0, "bound": 0.0},
+    )
+
+
+def _backend(plan: Plan) -> Backend:
+    settings = plan.settings
+    if settings.shots and settings.gradient:
+        from htaac_gpu.protocol.shots import ShotsBackend
+
+        return ShotsBackend(settings.shots, settings.gradient)
+    return choose_backend(settings.backend, plan.circuit)

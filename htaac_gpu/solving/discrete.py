@@ -1,0 +1,39 @@
+"""The solve of a problem whose answer is spins."""
+
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.result import Result
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.seeds import Stream
+from htaac_gpu.solving.conclusion import conclude
+from htaac_gpu.solving.context import Context
+
+CIRCUIT_SHARE = 0.3  # of the search's time, where there is time to fill and a polish to fill it
+
+
+def solve_discrete(context: Context) -> Result:
+    settings, searching = context.settings, context.search_budget()
+    is_shared = settings.polish and settings.fills_time
+    training = context.train(searching.share(CIRCUIT_SHARE if is_shared else 1))
+    spins = training.best.solution
+    if context.wants_polish(training):
+        with context.stage("polish"):
+            spins = _polished(context, spins, searching)
+    return conclude(context, training, spins)
+
+
+def _polished(context: Context, spins: Spins, budget: Budget) -> Spins:
+    checkpoint = context.loop.checkpoint
+    effort = Effort(
+        threads=context.threads,
+        budget=budget,
+        fills_time=context.settings.fills_time,
+        bar=context.bar,
+        on_round=checkpoint.keep_polished,
+    )
+    # A polish of fixed length starts again, to give what an unbroken one would.
+    saved = checkpoint.polished() if context.settings.time_limit else None
+    start = spins if saved is None else saved
+    spins = Polish(context.scorer, start, context.generator(Stream.POLISH), effort).improve()
+    checkpoint.save()
+    return spins

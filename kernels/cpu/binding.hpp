@@ -1,0 +1,58 @@
+// What the Python bindings share. They check array sizes, keep borrowed arrays alive and release the GIL.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <string>
+
+#include "api.hpp"
+
+namespace py = pybind11;
+
+namespace htaac {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Unlocked = py::gil_scoped_release;
+
+inline void require(bool holds, const char* message) {
+    if (!holds) throw py::value_error(message);
+}
+
+template <class T>
+Array<T> sized(const py::handle& source, size_t size) {
+    auto array = py::cast<Array<T>>(source);
+    require(size_t(array.size()) == size, "an array has the wrong size");
+    return array;
+}
+
+template <class T>
+Array<T> as_array(const std::vector<T>& values) {
+    return Array<T>(values.size(), values.data());
+}
+
+const SimdPath& find_path(const std::string& name);
+
+// The arrays of a square SciPy CSR matrix.
+template <class Weight>
+struct Matrix {
+    Array<int64_t> starts;
+    Array<int32_t> columns;
+    Array<Weight> weights;
+    Sparse<Weight> view;
+
+    explicit Matrix(const py::object& csr)
+        : starts(csr.attr("indptr")), columns(csr.attr("indices")), weights(csr.attr("data")),
+          view{size_t(starts.size() - 1), starts.data(), columns.data(), weights.data()} {
+        const auto [height, width] = csr.attr("shape").cast<std::pair<size_t, size_t>>();
+        require(height == view.rows && width == view.rows, "the matrix is not square");
+    }
+};
+
+void bind_training(py::module_& module);
+void bind_polish(py::module_& module);
+void bind_bounds(py::module_& module);
+
+}  // namespace htaac

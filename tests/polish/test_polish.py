@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from helpers import quiet_watch, random_matrix
+from scipy import sparse
+
+from htaac_gpu import MaxCut, Solver, read
+from htaac_gpu.formats.generate import generate
+from htaac_gpu.polish.clusters import contract
+from htaac_gpu.polish.search import Polish
+
+
+def random_spins(*shape, seed=0):
+    return np.random.default_rng(seed).choice(np.int8([-1, 1]), shape)
+
+
+def test_contraction_keeps_energy_differences_and_every_parent():
+    matrix = sparse.csr_array(random_matrix(60, density=0.08).astype(float))
+    best, *others = random_spins(3, 60)
+    coarse, cluster = contract(matrix, best, np.array(others))
+    assert 1 < coarse.shape[0] < 60
+    for flips in random_spins(5, coarse.shape[0], seed=1):
+        spins = best * flips[cluster]
+        change = spins @ (matrix @ spins) - best @ (matrix @ best)
+        assert change == flips @ (coarse @ flips) - coarse.sum()
+    for other in others:
+        assert len(set(zip(cluster, other * best, strict=True))) == coarse.shape[0]
+
+
+def test_polish_never_returns_what_the_scorer_finds_worse():
+    matrix, start = sparse.csr_array(random_matrix(30).astype(float)), random_spins(30)
+    rng = np.random.default_rng(0)
+    polish = Polish(matrix, lambda spins: int(spins @ start), rng, quiet_watch(), threads=1)
+    assert (polish.improve(start) == start).all()
+
+
+def test_polish_is_reported_apart_from_the_circuit():
+    problem, settings = MaxCut(generate("torus", 900)), {"seed": 0, "epochs": 20, "restarts": 1}
+    polished, plain = (Solver(**settings, polish=on).solve(problem) for on in (True, False))
+    assert polished.value > polished.circuit_value == plain.circuit_value == plain.value
+    assert polished.runs == plain.runs
+
+
+def test_polish_stops_at_the_target():
+    solver = Solver(seed=0, epochs=2, restarts=1, target=600, time_limit=1e5)
+    result = solver.solve(MaxCut(generate("torus", 900)))
+    assert result.stop_reason == "target"
+    assert result.circuit_value < 600 <= result.value
+
+
+def test_clusters_gain_where_annealing_stalls(data):
+    assert Solver(seed=0, epochs=200).solve(read(data / "gset" / "G81")).value >= 14_000
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [("g05_100.0", 1430), ("t2g10_5555", 6049461), ("ising2.5-100_5555", 2460049)],
+)
+def test_reaches_biqmac_optima(data, name, optimum):
+    assert Solver(seed=0).solve(read(data / "biqmac" / name)).value == optimum
