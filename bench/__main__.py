@@ -25,6 +25,7 @@ SUITES = (
     "batch",
     "kernels",
     "protocol",
+    "limits",
 )
 
 

@@ -27,6 +27,20 @@ def simd(request, monkeypatch):
     return request.param
 
 
+class Clock:
+    time = 0.0
+
+    def __call__(self):
+        return self.time
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that only the test moves."""
+    monkeypatch.setattr("htaac_gpu.runtime.clock.now", clock := Clock())
+    return clock
+
+
 @pytest.fixture
 def data():
     """Public benchmark files, which are not part of the project."""

@@ -9,13 +9,14 @@ import sys
 import time
 import warnings
 from contextlib import ExitStack, closing
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from htaac_gpu import SDP, MaxCut, MinBisection, NearestCorrelation
+from htaac_gpu import QUBO, SDP, Ising, Max2Sat, MaxCut, MaxDiCut, MinBisection, NearestCorrelation
 from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate, write_gset
@@ -48,6 +49,61 @@ def small_matrices(draw):
         spread = np.triu(10 ** np.random.default_rng(seed).uniform(-3, 3, matrix.shape))
         matrix = matrix * (spread + spread.T)
     return matrix * draw(st.sampled_from([1, -1, 1e-30, 1e30]))
+
+
+def _any_numbers(rng, count):
+    """Floats from 1e-300 to 1e300, alike or mixed in size, or integers on either side of 2^53."""
+    if rng.random() < 0.5:
+        base = 2 ** int(rng.choice([0, 30, 53, 60, 90]))
+        pairs = rng.integers(-3, 4, (count, 2)).tolist()
+        return [base * many + few for many, few in pairs]
+    spread = rng.choice([0, 8, 40])
+    powers = rng.uniform(-300 + spread, 298 - spread) + rng.uniform(-spread, spread, count)
+    return (rng.choice([-1, 1], count) * 10**powers).tolist()
+
+
+@st.composite
+def exact_problems(draw, most=7):
+    """A problem of spins with any weights, and its optimum as a fraction, by brute force."""
+    rng, size = np.random.default_rng(draw(st.integers(0, 10**6))), draw(st.integers(2, most))
+    kind = draw(st.sampled_from([MaxCut, MaxDiCut, QUBO, Ising, Max2Sat]))
+    has_loops = kind not in (MaxCut, MaxDiCut)
+    pairs = [(i, j) for j in range(size) for i in range(j + has_loops)]
+    density = rng.choice([0.3, 1])
+    pairs = [(k, k + 1) for k in range(size - 1)] + [
+        (i, j) for i, j in pairs if j != i + 1 and rng.random() < density
+    ]
+    weights, offset = _any_numbers(rng, len(pairs)), 0
+    if kind in (QUBO, Ising):
+        offset = _any_numbers(rng, 1)[0] if rng.random() < 0.5 else 0
+    terms, sense = dict(zip(pairs, weights, strict=True)), str(rng.choice(["min", "max"]))
+    if kind is QUBO:
+        problem, share = QUBO(terms, offset=offset, sense=sense), lambda x, i, j: x[i] * x[j]
+    elif kind is Ising:
+        fields = {i: w for (i, j), w in terms.items() if i == j}
+        couplings = {(i, j): w for (i, j), w in terms.items() if i != j}
+        problem = Ising(fields, couplings, offset=offset, sense=sense)
+
+        def share(x, i, j):
+            return (2 * x[i] - 1) * (1 if i == j else 2 * x[j] - 1)
+    elif kind is Max2Sat:
+        terms = {pair: abs(weight) for pair, weight in terms.items()}
+        clauses = [(i + 1, (j + 1) * (-1) ** (i + j)) for i, j in terms]
+        problem = Max2Sat(clauses, terms.values())
+
+        def share(x, i, j):
+            return x[i] == 0 and x[j] == (i + j) % 2
+    else:
+        problem = kind([(*pair, weight) for pair, weight in terms.items()])
+
+        def share(x, i, j):
+            return x[i] != x[j] if kind is MaxCut else x[i] > x[j]
+
+    values = (
+        sum((Fraction(w) * share(x, *pair) for pair, w in terms.items()), Fraction(offset))
+        for x in itertools.product((0, 1), repeat=size)
+    )
+    return problem, (min if problem.sense == "min" else max)(values)
 
 
 def cut_of(matrix, sides):
@@ -161,7 +217,7 @@ def problem_of(kind):
         return generate("skewed", kind, degree=4)
     if isinstance(kind, int):
         return random_matrix(kind, density=0.9 if kind < 9 else 0.2)
-    if kind == "balance":
+    if kind == "fixed sum":
         return MinBisection(random_matrix(300, density=0.05), ratio=0.3)
     if kind == "soft":
         return NearestCorrelation(random_matrix(5, density=1) / 4, {(0, 1): (0.5, None)})

@@ -9,7 +9,7 @@ from helpers import brute_force_cut, cut_of, random_matrix, small_matrices
 from hypothesis import given
 from scipy import sparse
 
-from htaac_gpu import InputError, MaxCut, SolveError, Solver, read
+from htaac_gpu import InputError, InputWarning, MaxCut, SolveError, Solver, read
 from htaac_gpu.formats.generate import generate
 
 TORUS = MaxCut(generate("torus", 400))
@@ -257,3 +257,20 @@ def test_too_little_memory_is_found_before_training(monkeypatch):
 def test_solve_wants_a_problem():
     with pytest.raises(InputError, match=r"read\(path\), not str"):
         Solver().solve("G11")
+
+
+@pytest.mark.parametrize(
+    ("settings", "idle"),
+    [
+        ({"ancillas": 0, "hyperplanes": 5}, "hyperplanes"),
+        ({"ancillas": 0, "squeeze": 1}, "squeeze"),
+        ({"preset": "paper", "hyperplanes": 5}, "hyperplanes"),
+        ({"penalty": 0, "multiplier_rate": 1}, "multiplier_rate"),
+        ({"checkpoint_every": 1}, "checkpoint_every"),
+    ],
+    ids=str,
+)
+def test_a_setting_with_no_effect_is_warned_of_and_not_echoed(settings, idle):
+    with pytest.warns(InputWarning, match=f"{idle} has no effect"):
+        result = Solver(epochs=2, restarts=1, **settings).solve(TORUS)
+    assert not result.settings.get(idle)

@@ -93,10 +93,8 @@ def _check(backend: Backend, plan: Plan) -> Finding:
     except Exception as error:  # whatever went wrong is the finding
         return Finding("", f"{case}: FAILED: {first_line(error)}", is_fault=True)
     if backend.name == "cpu":
-        reference, expected = (
-            "a gate-by-gate simulation",
-            {"state": simulate(circuit.gates(angles), circuit.qubits)},
-        )
+        reference = "a gate-by-gate simulation"
+        expected = {"state": simulate(circuit.gates(angles), circuit.qubits)}
     else:
         reference, expected = "the cpu", _measure(open_backend("cpu"), plan, angles)
     errors = {k: np.abs(found[k] - v).max() / np.abs(v).max() for k, v in expected.items()}

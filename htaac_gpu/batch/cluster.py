@@ -21,11 +21,8 @@ POLL_SECONDS = 0.1
 def _work_while_wanted(job: Job) -> Answer:
     """Dask cannot stop a running task. It only marks one that nobody waits for as cancelled."""
     worker = require("distributed", "dask", "a scheduler").get_worker()
-    task, budget, has_ended = (
-        worker.state.tasks[worker.get_current_task()],
-        Budget(),
-        threading.Event(),
-    )
+    task = worker.state.tasks[worker.get_current_task()]
+    budget, has_ended = Budget(), threading.Event()
 
     def listen() -> None:
         while not has_ended.wait(POLL_SECONDS):

@@ -29,6 +29,8 @@ def energy_bound(
     bar: Progress,
 ) -> Bound | None:
     """`start` is the best solution known, or a relaxation that the polish has already solved."""
+    if not budget.allows():
+        return None
     if not (structure.fixed_sum or structure.linear):
         return lower_bound(structure.matrix, rng, budget, bar)
     if not isinstance(start, Relaxed):

@@ -59,12 +59,12 @@ def lower_bound(
     if not matrix.nnz:
         return Bound(0.0, certified=True)
     dual = _solve_dual(matrix, rng, budget, bar)
-    return dual and certify(dual, budget)
+    return certify(dual, budget) if dual else None
 
 
 def least_shift(slack: Csr, budget: Budget) -> float | None:
     """An estimate of what the diagonal still lacks; None if the budget ran out first."""
-    least = extreme_eigenvalues(slack, LANCZOS_STEPS, budget)[0]
+    least = extreme_eigenvalues(slack, LANCZOS_STEPS, budget)[0] if budget.allows() else 0.0
     return max(-least, 0) if budget.allows() else None
 
 

@@ -4,9 +4,9 @@ import argparse
 import logging
 import sys
 from pathlib import Path
-from time import perf_counter
 
 from htaac_gpu.cli import console, options
+from htaac_gpu.runtime import clock
 from htaac_gpu.settings import parse_settings
 
 SUMMARY = "solve many files; run the same command again to resume"
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu.batch.journal import Journal
     from htaac_gpu.training.presets import choose_ansatz
 
-    start, settings = perf_counter(), parse_settings(options.given_settings(arguments))
+    start, settings = clock.now(), parse_settings(options.given_settings(arguments))
     choose_ansatz(settings)
     dispatch = Dispatch(settings, arguments.workers, arguments.scheduler)
     if arguments.scheduler:
@@ -60,5 +60,5 @@ def run(arguments: argparse.Namespace) -> int:
             if left := len(inputs) - batch.tally.total():
                 counts.append(f"{left:,} left")
             where = console.printable(str(arguments.output))
-            print(f"{', '.join(counts)}, in {perf_counter() - start:.1f} s; results: {where}")
+            print(f"{', '.join(counts)}, in {clock.now() - start:.1f} s; results: {where}")
     return console.FAILED if batch.tally[resume.FAILED] else console.SOLVED

@@ -66,11 +66,8 @@ def table(resources: dict[str, Any]) -> str:
     lines = [f"{'file':<18}" + "".join(f"{title:>13}" for title in COLUMNS.values())]
     for name, row in resources["files"].items():
         lines.append(f"{name:<18}" + "".join(f"{row[key]:>13,}" for key in COLUMNS if key in row))
-    test, check, circuits = (
-        resources["files"]["objective.qasm"],
-        resources["alpha_check"],
-        resources["circuits_per_epoch"],
-    )
+    test, check = resources["files"]["objective.qasm"], resources["alpha_check"]
+    circuits = resources["circuits_per_epoch"]
     lines += [
         "",
         "circuits an epoch: " + ", ".join(f"{count:,} by {way}" for way, count in circuits.items()),

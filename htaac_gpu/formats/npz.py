@@ -12,8 +12,6 @@ from htaac_gpu.problems.graph import Listing
 from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.runtime.limits import check_file_size, check_graph_size
 
-MAGIC = b"PK\x03\x04"
-
 
 def read_npz(name: str, data: bytes) -> Listing:
     try:

@@ -45,10 +45,8 @@ class Annealing:
             hottest = max(hottest, -MELTING_SHARE * extreme_eigenvalues(matrix, 12)[0] / field)
             self._first = np.geomspace(coolest, hottest, kernels.ANNEAL_REPLICAS)
             unit = max(float(np.median(np.abs(fixed_sum.weights))), 1)
-            self._weights, self._total = (
-                fixed_sum.weights[self._order] / unit,
-                fixed_sum.total / unit,
-            )
+            self._weights = fixed_sum.weights[self._order] / unit
+            self._total = fixed_sum.total / unit
         self._strength = FIXED_SUM_STRENGTHS[1] * field
 
     def energies(self, spins: Spins) -> Array:

@@ -86,10 +86,8 @@ class Polish:
     def _descend(self, spins: Spins) -> Spins:
         if self.fixed_sum:
             for _ in range(MOST_PASSES):
-                before, spins = (
-                    spins,
-                    kernels.fixed_sum_pass(self.matrix, spins, int(self.fixed_sum.total)),
-                )
+                before = spins
+                spins = kernels.fixed_sum_pass(self.matrix, spins, int(self.fixed_sum.total))
                 if np.array_equal(before, spins) or not self._effort.budget.allows():
                     break
             return spins

@@ -68,10 +68,8 @@ class SDP(Continuous):
         ]
         table, ends = np.concatenate([np.empty((0, 4)), *parts]), np.reshape(intervals, (-1, 2)).T
         owners, rows, columns = table[:, :3].T.astype(np.int32)
-        magnitudes, is_soft = (
-            np.array([form.magnitude for form in forms]),
-            np.zeros(len(forms), bool),
-        )
+        magnitudes = np.array([form.magnitude for form in forms])
+        is_soft = np.zeros(len(forms), bool)
         errors = PAIRWISE_ERROR * magnitudes
         self._linear = Linear(owners, rows, columns, table[:, 3], ends[0], ends[1], is_soft, errors)
         norms = self._linear.norms
@@ -149,5 +147,5 @@ def _split_off_zero_sum(linear: Linear, size: int) -> tuple[FixedSum | None, Lin
         value = linear.values[own][0]
         bound = (linear.upper if value > 0 else linear.lower)[owner]
         if (linear.values[own] == value).all() and np.isclose(bound / value, -size / 2, 1e-12, 0):
-            return FixedSum(np.ones(size), 0.0), linear.without(owner)
+            return FixedSum(np.ones(size), 0.0), linear.without(int(owner))
     return None, linear

@@ -47,14 +47,16 @@ class Populations:
             self._squares = float((errors**2 - (1 - means**2) / (shots - 1))[kept].sum() / rows)
             self._spread = np.count_nonzero(kept) / rows**2
 
-    def force(self, penalty: float, multipliers: Array) -> Array:
+    def loss_slopes(self, penalty: float, multipliers: Array) -> Array:
         """The derivative of the constraint with respect to each population."""
         return self._loss.weight * (2 * penalty * self.residual + multipliers)
 
     def constraint(self, penalty: float, multipliers: Array) -> Estimate:
         value = penalty * self._squares + float(self._loss.weight @ (self.residual * multipliers))
         # Taken at the sampled residual, the first-order variance counts the second-order twice.
-        first = of_diagonal(self.force(penalty, multipliers), self._seen, self._shots).error ** 2
+        first = (
+            of_diagonal(self.loss_slopes(penalty, multipliers), self._seen, self._shots).error ** 2
+        )
         second = 2 * self._spread * (penalty / self._shots) ** 2
         return Estimate(value, float(np.sqrt(max(first - second, second))))
 

@@ -91,7 +91,7 @@ class ShotsRun:
 
         # To first order the loss is one observable. Its factors come from samples of their own,
         # so the gradient has no bias.
-        diagonal = squeezing + populations.force(penalty, self._multipliers)[:, None]
+        diagonal = squeezing + populations.loss_slopes(penalty, self._multipliers)[:, None]
 
         def linear_loss(points: Array) -> Array:
             found = sampler.read(points)
@@ -107,10 +107,8 @@ class ShotsRun:
         """Each RY gate in turn, a quarter turn either way."""
         circuit, angles = self._circuit, self._optimizer.angles
         passes = TREE_PASSES if isinstance(circuit, Tree) else len(angles)
-        gradient, batch = (
-            np.zeros(len(angles)),
-            max((UPDATES_AT_ONCE >> circuit.qubits) // passes, 1),
-        )
+        gradient = np.zeros(len(angles))
+        batch = max((UPDATES_AT_ONCE >> circuit.qubits) // passes, 1)
         for first in range(0, len(angles), batch):
             if not budget.allows():
                 return None
@@ -118,9 +116,8 @@ class ShotsRun:
             slopes = (
                 linear_loss(angles + np.pi / 2 * moves) - linear_loss(angles - np.pi / 2 * moves)
             ) / 2
-            gradient += np.einsum(
-                "g,gp->p", slopes / (moves**2).sum(axis=1), moves
-            )  # they are orthogonal
+            # The moves are orthogonal.
+            gradient += np.einsum("g,gp->p", slopes / (moves**2).sum(axis=1), moves)
         return gradient
 
     def _by_spsa(self, linear_loss: Callable[[Array], Array], budget: Budget) -> Array | None:
@@ -146,7 +143,7 @@ class ShotsRun:
 
     def snapshot(self) -> dict[str, Array]:
         counters = np.array([self._epoch, self._best_energy, self._last_energy])
-        lasting = {
+        lasting: dict[str, Array] = {
             "multipliers": self._multipliers,
             "best_spins": self._best,
             "last_spins": self._last,

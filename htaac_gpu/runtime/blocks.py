@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 
@@ -31,7 +31,7 @@ class BlockPlanner:
         self.done = self._done_before = done
         self._position = max(done, round(progress * self._steps))
 
-    def next_block(self) -> Array:
+    def next_block(self) -> NDArray[np.float64]:
         """The progress at each of the next steps; empty at the end, or once the budget is spent.
 
         The first step of all is always offered, so that the caller has something to show.

@@ -29,13 +29,14 @@ def conclude(
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
     described: dict[str, Any] = problem._describe(scorer.structure.expand(solution))
+    described |= bound._asdict() | estimates
     return Result(
         problem=problem.name,
         sense=problem.sense,
         size=problem.size,
         value=value,
         circuit_value=best.value,
-        **described | bound._asdict() | estimates,
+        **described,
         stop_reason=_stop_reason(context, not verdict.unmet and scorer.meets_target(value)),
         feasible=not verdict.unmet,
         violation=verdict.violation,

@@ -32,7 +32,7 @@ RINGS = [
     (800, PAPER),
     (1500, PAPER | {"ancillas": 1, "order": 4}),
     (5000, PAPER | {"repetitions": 1}),
-    ("balance", {"repetitions": 2}),
+    ("fixed sum", {"repetitions": 2}),
     ("mixed", {"repetitions": 2, "ancillas": 2}),
 ]
 TREES = [
@@ -45,7 +45,7 @@ TREES = [
     (256, {}),
     (300, {}),
     (3000, {"objective": "exact", "order": 3}),
-    ("balance", {}),
+    ("fixed sum", {}),
     ("soft", {}),
     ("mixed", {}),
 ]

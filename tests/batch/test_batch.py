@@ -1,6 +1,7 @@
 """Batches in one piece: results, resuming, the journal and the layout of workers."""
 
 import json
+import os
 import resource
 import shutil
 from pathlib import Path
@@ -181,9 +182,32 @@ def test_layout(monkeypatch, gpus, visible, settings, workers, jobs, expected):
     assert [(p.threads, p.variables().get("CUDA_VISIBLE_DEVICES")) for p in found] == expected
 
 
-def test_progress_counts_the_inputs(graphs, capsys):
-    assert main(["batch", "in", *FLAGS, "--progress", "--output", "out"]) == 0
-    assert "0/3" in capsys.readouterr().err
+def test_progress_counts_the_inputs(graphs):
+    every_update = os.environ | {"TQDM_MININTERVAL": "0", "TQDM_MINITERS": "1"}
+    shown = htaac("batch", "in", *FLAGS, "--progress", "--output", "out", env=every_update).stderr
+    assert all(f"{done}/3" in shown for done in range(4))
+
+
+def test_a_copy_given_alone_gets_its_own_line(graphs, capsys):
+    batch(capsys, "in/a")
+    shutil.copy("in/a", "copy")
+    for _ in range(2):
+        assert batch(capsys, "copy") == (0, "0 solved, 1 already done, 0 failed")
+        assert [line["input"] for line in lines()] == ["in/a", "copy"]
+
+
+def test_export_chooses_between_the_lines_of_one_input(graphs, capsys):
+    for ancillas in 0, 1:
+        batch(capsys, "in/a", "--angles", f"--ancillas={ancillas}")
+
+    def qubits(*choice):
+        assert main(["export", "out", "--input=in/a", *choice, "--output=circuits"]) == 0
+        resources = json.loads(Path("circuits/resources.json").read_text())
+        return resources["files"]["state.qasm"]["qubits"]
+
+    assert qubits() == 7
+    assert "--line chooses another" in capsys.readouterr().err
+    assert (qubits("--line=1"), qubits("--line=2")) == (6, 7)
 
 
 def test_the_compose_file_exposes_no_scheduler():

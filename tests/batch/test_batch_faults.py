@@ -165,3 +165,17 @@ def test_no_scheduler_at_the_address():
         pytest.raises(SolveError, match="cannot reach the scheduler"),
     ):
         list(Solver().solve_many([MaxCut([(0, 1)])], scheduler=f"tcp://127.0.0.1:{free_port()}"))
+
+
+def test_dask_workers_stop_with_their_batch(expected, cluster):
+    address, client, _ = cluster
+
+    def busy():
+        return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+    endless = [*HTAAC, "batch", "in", "--output=out", "--time-limit=1e6", f"--scheduler={address}"]
+    with subprocess.Popen(endless, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        wait_until(lambda: busy() == 2)
+        process.terminate()
+    wait_until(lambda: busy() == 0)
+    assert (process.returncode, Path("out").read_text()) == (130, "")

@@ -3,10 +3,11 @@ import pytest
 from helpers import random_matrix
 from scipy import sparse
 
-from htaac_gpu import MaxCut, Solver, read
+from htaac_gpu import Max2Sat, MaxCut, MinBisection, Solver, read
+from htaac_gpu.bounds import certificate, dual
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound
-from htaac_gpu.polish import bound, certificate
+from htaac_gpu.runtime.budget import Budget
 
 
 def bounded(problem):
@@ -54,9 +55,9 @@ def test_too_large_a_factor_gives_an_estimate(monkeypatch, limit):
 def test_a_wrong_eigenvalue_estimate_is_never_certified(monkeypatch):
     problem = MaxCut(generate("random", 200))
     sdp = bounded(problem).bound
-    monkeypatch.setattr(bound, "extreme_eigenvalues", lambda matrix, steps: (0.0, 0.0))
-    monkeypatch.setattr(bound, "FIRST_SWEEPS", 2)
-    monkeypatch.setattr(bound, "MOST_SWEEPS", 2)
+    monkeypatch.setattr(dual, "extreme_eigenvalues", lambda *_: (0.0, 0.0))
+    monkeypatch.setattr(dual, "FIRST_SWEEPS", 2)
+    monkeypatch.setattr(dual, "MOST_SWEEPS", 2)
     result = bounded(problem)
     assert result.bound_certified
     assert result.bound > sdp
@@ -66,9 +67,11 @@ def test_a_wrong_eigenvalue_estimate_is_never_certified(monkeypatch):
 def test_factorisation_tells_definite_from_indefinite(seed):
     dense = random_matrix(50, seed, density=0.1).astype(float)
     least = np.linalg.eigvalsh(dense)[0]
-    elimination = certificate.plan_elimination(sparse.csr_array(dense))
+    order = certificate.elimination_order(sparse.csr_array(dense), Budget())
     above, below = (
-        certificate.proved_margin(sparse.csr_array(dense + (by - least) * np.eye(50)), elimination)
+        certificate.proved_margin(
+            sparse.csr_array(dense + (by - least) * np.eye(50)), order, Budget()
+        )
         for by in (1e-9, -1e-9)
     )
     assert 0 < above < 1e-8
@@ -88,3 +91,29 @@ def test_a_best_cut_of_nothing_has_no_gap(weight):
     result = Solver(bound=True).solve(MaxCut([(0, 1, weight), (1, 2, weight)]))
     assert (result.value, result.bound_certified) == (0, True)
     assert result.gap < 1e-3
+
+
+def test_a_bound_is_never_worse_than_the_trivial_one():
+    result = bounded(MinBisection(generate("torus", 900, weights="unit")))
+    assert result.bound_certified
+    assert 0 <= result.bound <= 60
+
+
+def test_penalties_do_not_shrink_the_gap(monkeypatch):
+    monkeypatch.setattr("htaac_gpu.solving.conclusion.energy_bound", lambda *_: None)
+    result = bounded(Max2Sat([(1,), (-1,), (2, 3)], [1, 1, 1000]))
+    assert (result.value, result.bound, result.gap) == (1, 0, 1)
+
+
+def test_the_gap_of_frb(data):
+    result = Solver(seed=0, bound=True).solve(read(data / "maxsat" / "frb10-6-1.wcnf"))
+    assert result.value == 50
+    assert result.gap == pytest.approx(1 - result.bound / 50)
+
+
+def test_a_bound_that_a_solution_beats_is_reported_as_a_fault(monkeypatch):
+    wrong = dual.Bound(0.0, certified=True)
+    monkeypatch.setattr("htaac_gpu.solving.conclusion.energy_bound", lambda *_: wrong)
+    with pytest.warns(RuntimeWarning, match="beats the bound"):
+        result = bounded(cycle(5))
+    assert (result.value, result.bound) == (4, 5)

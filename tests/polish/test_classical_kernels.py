@@ -1,4 +1,4 @@
-"""The compiled annealer, descent, relaxation and fill count, against plain twins."""
+"""The compiled annealer, descent and relaxation, against plain twins."""
 
 import itertools
 
@@ -86,15 +86,7 @@ def test_relaxation_matches_its_twin(simd, rank):
     assert_close(vectors, expected)
 
 
-def test_fill_counts_match_a_dense_factor():
-    matrix = csr(40, density=0.06)
-    factor = np.linalg.cholesky(100 * np.eye(40) - abs(matrix.toarray()))
-    expected = np.count_nonzero(factor, axis=0) - 1
-    assert kernels.fill_counts(matrix, expected.sum()).tolist() == expected.tolist()
-    assert kernels.fill_counts(matrix, expected.sum() - 1) is None
-
-
-def test_annealer_under_a_balance_is_the_plain_one_on_the_dense_matrix(simd):
+def test_annealer_under_a_fixed_sum_is_the_plain_one_on_the_dense_matrix(simd):
     matrix, spins, weights = csr(23), np.ones(24, np.int8), np.arange(23) % 4 - 1.0
     temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, kernels.ANNEAL_REPLICAS))
     annealer = kernels.Annealer(simd, matrix, spins[:23], 5, weights, 0)
@@ -109,10 +101,10 @@ def test_annealer_under_a_balance_is_the_plain_one_on_the_dense_matrix(simd):
 
 
 @pytest.mark.parametrize("total", [-12, -4, 0, 10])
-def test_balanced_descent_reaches_the_sum_and_never_climbs(total):
+def test_a_fixed_sum_pass_reaches_the_sum_and_never_climbs(total):
     matrix = csr(12)
-    balanced = kernels.descend_fixed_sum(matrix, np.ones(12, np.int8), total)
-    start = np.random.default_rng(0).permutation(balanced)
-    found = kernels.descend_fixed_sum(matrix, start, total)
-    assert balanced.sum() == found.sum() == total
+    on_sum = kernels.fixed_sum_pass(matrix, np.ones(12, np.int8), total)
+    start = np.random.default_rng(0).permutation(on_sum)
+    found = kernels.fixed_sum_pass(matrix, start, total)
+    assert on_sum.sum() == found.sum() == total
     assert found @ (matrix @ found) <= start @ (matrix @ start) - (total > -12)

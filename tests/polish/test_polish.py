@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from helpers import quiet_watch, random_matrix
+from helpers import random_matrix, scorer_for
 from scipy import sparse
 
 from htaac_gpu import MaxCut, Solver, read
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.polish.clusters import contract
-from htaac_gpu.polish.search import Polish
+from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.runtime.budget import Budget
 
 
 def random_spins(*shape, seed=0):
@@ -27,10 +28,11 @@ def test_contraction_keeps_energy_differences_and_every_parent():
 
 
 def test_polish_never_returns_what_the_scorer_finds_worse():
-    matrix, start = sparse.csr_array(random_matrix(30).astype(float)), random_spins(30)
-    rng = np.random.default_rng(0)
-    polish = Polish(matrix, lambda spins: int(spins @ start), rng, quiet_watch(), threads=1)
-    assert (polish.improve(start) == start).all()
+    problem, start = MaxCut(random_matrix(30)), random_spins(30)
+    problem._score = lambda spins: int(spins @ start)
+    effort = Effort(threads=1, budget=Budget())
+    polish = Polish(scorer_for(problem), start, np.random.default_rng(0), effort)
+    assert (polish.improve() == start).all()
 
 
 def test_polish_is_reported_apart_from_the_circuit():
@@ -57,3 +59,22 @@ def test_clusters_gain_where_annealing_stalls(data):
 )
 def test_reaches_biqmac_optima(data, name, optimum):
     assert Solver(seed=0).solve(read(data / "biqmac" / name)).value == optimum
+
+
+def with_pendant(graph, weight):
+    edges = zip(graph.tails.tolist(), graph.heads.tolist(), graph.weights.tolist(), strict=True)
+    return MaxCut([*edges, (0, "pendant", weight)])
+
+
+@pytest.mark.parametrize("weight", [10**3, 10**6, 10**12])
+def test_one_heavy_edge_does_not_drown_the_rest(weight):
+    graph, solver = generate("skewed", 400), Solver(seed=0, restarts=2)
+    plain, heavy = (solver.solve(with_pendant(graph, w)) for w in (0, weight))
+    assert heavy.value - weight >= 0.998 * plain.value
+    assert heavy.circuit_value - weight >= 0.99 * plain.value
+
+
+def test_a_heavy_pendant_on_g14(data):
+    result = Solver(seed=0).solve(with_pendant(read(data / "gset" / "G14")._graph, 10**6))
+    assert result.value - 10**6 >= 3058
+    assert result.circuit_value - 10**6 >= 3050

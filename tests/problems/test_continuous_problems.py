@@ -1,16 +1,18 @@
 """Correlation matrices and SDPs, against closed forms and alternating projections."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import quiet_watch, random_matrix
+from helpers import random_matrix, scorer_for
 from scipy import sparse
 from scipy.optimize import check_grad
 
 from htaac_gpu import SDP, Correlation, InputError, NearestCorrelation, Solver
-from htaac_gpu.bounds.certificate import Border, plan_elimination, proved_margin
-from htaac_gpu.polish.relaxation import Relaxation
+from htaac_gpu.bounds.certificate import Border, proved_margin
+from htaac_gpu.polish.relaxation import Lagrangian, Multipliers
+from htaac_gpu.runtime.budget import Budget
 
 KNOWN = {(0, 1): (-0.2, -0.1), (1, 2): (0.4, 0.5)}
 
@@ -98,12 +100,14 @@ def test_sdp_whose_entries_sum_to_zero():
 
 def test_relaxation_gradient():
     constraints = [(random_matrix(6, 1), (-1, 1)), (np.ones((6, 6)), 0), (random_matrix(6, 2), 3)]
-    encoding, rng = SDP(random_matrix(6), constraints)._encode(), np.random.default_rng(0)
-    relaxation = Relaxation(encoding.matrix, encoding.balance, encoding.linear, quiet_watch())
-    relaxation.solve(rng.standard_normal((6, 3)), 3, rng, tolerance=0.1)
+    structure, rng = (
+        scorer_for(SDP(random_matrix(6), constraints)).structure,
+        np.random.default_rng(0),
+    )
+    loss = Lagrangian(structure, Multipliers(rng.standard_normal(2), rng.standard_normal(3))).loss
     point = rng.standard_normal(18)
-    error = check_grad(lambda x: relaxation._loss(x)[0], lambda x: relaxation._loss(x)[1], point)
-    assert error < 1e-5 * np.linalg.norm(relaxation._loss(point)[1])
+    error = check_grad(lambda x: loss(x)[0], lambda x: loss(x)[1], point)
+    assert error < 1e-5 * np.linalg.norm(loss(point)[1])
 
 
 @pytest.mark.parametrize("corner", [-1.0, 1.0])
@@ -112,9 +116,7 @@ def test_a_bordered_certificate_follows_the_dense_spectrum(corner, slack):
     matrix, column = random_matrix(10) - 5.0 * (1 - np.eye(10)), np.full(10, 3.0)
     least = np.linalg.eigvalsh(matrix - corner * np.outer(column, column))[0]
     shifted = sparse.csr_array(matrix + (slack - least) * np.eye(10))
-    margin = proved_margin(
-        shifted, plan_elimination(sparse.csr_array(matrix)), Border(column, corner, 0)
-    )
+    margin = proved_margin(shifted, np.arange(10), Budget(), Border(column, corner, 0))
     assert (margin is not None) == (slack > 0)
 
 
@@ -137,3 +139,38 @@ def test_refusal(build, message):
 def test_a_correlation_of_exactly_one():
     result = solve(Correlation(3, (0, 2), {(0, 1): 1, (1, 2): 0.3}))
     assert (result.feasible, result.value) == (True, pytest.approx(0.3, abs=1e-3))
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e-7, 1, 1e9])
+def test_an_impossible_entry_is_infeasible_at_any_scale(scale):
+    entry = np.array([[0, 0.5], [0.5, 0]])
+    assert not solve(SDP(entry, [(entry, 5 * scale)], diagonal=scale)).feasible
+    assert solve(SDP(entry, [(entry, 0.5 * scale)], diagonal=scale)).feasible
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-7, 1e9])
+def test_scaling_a_constraint_changes_nothing(scale):
+    def value(factor):
+        constraints = [(factor * random_matrix(7, 1), 0), (random_matrix(7, 2), (None, 1))]
+        result = solve(SDP(random_matrix(7), constraints))
+        assert result.feasible
+        return [result.value, result.bound]
+
+    assert value(scale) == pytest.approx(value(1), rel=1e-4)
+
+
+def test_the_estimate_of_a_nearest_matrix_is_its_distance():
+    result = solve(NearestCorrelation([[1, 1, 0], [1, 1, 1], [0, 1, 1]]))
+    assert result.estimated_value == pytest.approx(result.value, rel=0.02)
+
+
+def test_known_entries_take_no_copy_of_a_row_each():
+    rng = np.random.default_rng(0)
+    target = np.where(rng.random((200, 200)) < 0.25, rng.uniform(-0.1, 0.1, (200, 200)), np.nan)
+    tracemalloc.start()
+    try:
+        Solver(seed=0, epochs=3).solve(NearestCorrelation(target))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 60 * target.nbytes

@@ -11,7 +11,8 @@ import pytest
 from helpers import ROOT
 
 from htaac_gpu import Result
-from htaac_gpu.formats.options import FORMATS, PROBLEMS
+from htaac_gpu.formats.table import FORMATS
+from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.settings import OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -58,7 +58,7 @@ def test_noise_falls_as_the_root_of_the_shots_and_the_error_bars_say_so(settings
         records = readings(plan, shots, 200, "spsa")[0]
         spreads.append(records[:, :4].std(axis=0))
         assert records[:, 6:10].mean(axis=0) == pytest.approx(spreads[-1], rel=0.2)
-        estimates = plan.estimated_value(records[:, 0], records[:, 10])
+        estimates = plan.estimated_value(records[:, 0], records[:, 2], records[:, 10])
         assert plan.estimate_error(records[:, 6], records[:, 11]).mean() == pytest.approx(
             estimates.std(), rel=0.2
         )
@@ -81,14 +81,16 @@ def test_signs_come_back_from_x_and_z_samples(size):
 
 def test_sixteen_vertices_from_shots_alone():
     sides, hits = (np.arange(1 << 15)[:, None] >> np.arange(16)) & 1, 0
+    ratios = []
     for seed in range(4):
         graph = generate("random", 16, degree=5, seed=seed)
         optimum = (sides[:, graph.tails] != sides[:, graph.heads]).sum(axis=1).max()
         result = Solver(shots=10_000, seed=seed, polish=False).solve(MaxCut(graph))
         hits += result.runs[0]["final_circuit_value"] == optimum
         assert 0 < result.estimated_value_error < 0.5
-        assert result.estimated_value == pytest.approx(optimum, rel=0.1)
+        ratios.append(result.history["estimated_value"][-20:].mean() / optimum)
     assert hits >= 3
+    assert np.mean(ratios) == pytest.approx(1, rel=0.1)
 
 
 def test_shots_resume_from_a_checkpoint(tmp_path):

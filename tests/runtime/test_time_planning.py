@@ -12,26 +12,11 @@ from htaac_gpu.runtime.budget import Budget
 EPOCH = 1e-3
 
 
-class Clock:
-    now = 0.0
-
-    def __call__(self):
-        return self.now
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    clock = Clock()
-    for module in "planner", "stages", "training.loop", "training.restarts":
-        monkeypatch.setattr(f"htaac_gpu.{module}.perf_counter", clock)
-    return clock
-
-
 def walk(planner, clock, cost):
     seen = []
     while len(block := planner.next_block()):
         for progress in block:
-            clock.now += cost(progress)
+            clock.time += cost(progress)
         seen += block.tolist()
         planner.advance(len(block))
     return np.array(seen)
@@ -39,20 +24,20 @@ def walk(planner, clock, cost):
 
 @pytest.mark.parametrize("deadline", [np.inf, 2.0])
 def test_with_time_enough_every_step_is_taken(clock, deadline):
-    planner = BlockPlanner(1000, deadline)
+    planner = BlockPlanner(1000, budget := Budget(deadline))
     seen = walk(planner, clock, lambda progress: 0.02 if progress == 0.001 else EPOCH)
     assert seen.tolist() == [step / 1000 for step in range(1, 1001)]
-    assert not planner.hurried
+    assert not budget.ran_short
 
 
 @pytest.mark.parametrize("cost", [lambda p: EPOCH, lambda p: EPOCH * (1 + p / 2)])
 def test_short_of_time_the_schedule_still_ends(clock, cost):
-    planner = BlockPlanner(10**6, 5.0)
+    planner = BlockPlanner(10**6, budget := Budget(5.0))
     seen = walk(planner, clock, cost)
-    assert planner.hurried
+    assert budget.ran_short
     assert seen[-1] == pytest.approx(1)
     assert 0 < np.diff(seen).min() <= np.diff(seen).max() < 0.01
-    assert 4.8 < clock.now <= 5
+    assert 4.8 < clock.time <= 5
 
 
 @pytest.mark.parametrize(
@@ -63,8 +48,8 @@ def test_short_of_time_the_schedule_still_ends(clock, cost):
 def test_solver_uses_its_time_and_finishes_its_squeeze(clock, monkeypatch, settings, runs):
     advance, squeezes = CpuRun.advance, {}
 
-    def timed(run, controls, goal, seconds, threads):
-        clock.now += EPOCH * len(controls)
+    def timed(run, controls, goal, budget, threads):
+        clock.time += EPOCH * len(controls)
         squeezes[run] = controls[-1, 4]
         return advance(run, controls, goal, Budget(), threads)
 
@@ -72,6 +57,6 @@ def test_solver_uses_its_time_and_finishes_its_squeeze(clock, monkeypatch, setti
     solver = Solver(time_limit=3, threads=1, polish=False, **settings)
     result = solver.solve(MaxCut(generate("torus", 400)))
     assert (result.stop_reason, len(result.runs)) == ("time_limit", runs)
-    assert 2.9 < clock.now <= 3 + EPOCH
+    assert 2.9 < clock.time <= 3 + EPOCH
     full = 0.9 * 0.01 * 2  # squeeze x alpha x the field of a torus
     assert list(squeezes.values()) == pytest.approx([full] * runs, rel=0.005)

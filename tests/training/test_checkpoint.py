@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import resource
 import subprocess
 
 import numpy as np
@@ -92,3 +93,15 @@ def test_a_stored_checkpoint_of_version_1_resumes(tmp_path):
     solver = Solver(checkpoint=saved, epochs=30, restarts=2, callback=epochs.append)
     assert solver.solve(MaxCut([(0, 1), (1, 2), (2, 0), (2, 3)])).value == 3
     assert [(epoch.restart, epoch.epoch) for epoch in epochs] == [(1, k) for k in range(10, 30)]
+
+
+@pytest.mark.parametrize("room", [0, 3000])
+def test_a_full_disk_does_not_cost_the_result(tmp_path, room):
+    def with_little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    graph, saved = write_graph(tmp_path / "graph", 300), tmp_path / "saved"
+    options = ["--seed=0", "--epochs=50", "--json", "--checkpoint-every=0"]
+    done = htaac("solve", graph, f"--checkpoint={saved}", *options, preexec_fn=with_little_room)
+    assert (done.returncode, done.stderr.count("goes on without saving")) == (0, 1)
+    assert essence(json.loads(done.stdout)) == essence(Solver(seed=0, epochs=50).solve(read(graph)))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median_high
 from typing import Any, NamedTuple
 
@@ -52,7 +52,7 @@ class Request:
     memory: RunMemory
     controls: Array
     goal: float = -np.inf
-    budget: Budget = Budget()  # noqa: RUF009
+    budget: Budget = field(default_factory=Budget)
     gradient: DeviceArray = None
     profiler: Profiler = OFF
 

@@ -65,9 +65,8 @@ def choose_strengths(given: Settings, form: Form, structure: Structure) -> Stren
     if rate is None:
         rate = _learning_rate(form, structure, penalty, squeeze, momentum)
         slowing = slowing_by_shots(form, structure, alpha, rate, momentum)
-    multiplier_rate = slowing * (
-        recipe.multiplier_share * (1 - momentum)
-    )  # or it outruns the angles
+    # The multipliers slow down with the angles, or they would outrun them.
+    multiplier_rate = slowing * (recipe.multiplier_share * (1 - momentum))
     return Strengths(
         alpha=alpha,
         beta=beta,

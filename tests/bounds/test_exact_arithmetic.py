@@ -1,0 +1,50 @@
+"""No certified bound is on the wrong side of an optimum found in exact fractions."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from helpers import exact_problems, read_bytes
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from htaac_gpu import QUBO, Solver
+from htaac_gpu.formats.writers import maxsat_lines
+from htaac_gpu.numerics.exact import exact_sum, rational_sum, root_rounded_down, rounded_down
+
+SOLVER = Solver(seed=0, epochs=30, restarts=1, threads=1, bound=True)
+
+
+@settings(max_examples=200)
+@given(exact_problems())
+def test_no_bound_is_on_the_wrong_side(case):
+    problem, optimum = case
+    result, sign = SOLVER.solve(problem), 1 if problem.sense == "min" else -1
+    assert result.bound_certified
+    assert sign * Fraction(result.bound) <= sign * optimum
+    assert result.gap >= 0
+
+
+@pytest.mark.parametrize("offset", [2**53 + 3, -(2**53) - 1, 2**70 + 2**17 + 1])
+def test_an_offset_that_float64_cannot_hold(offset):
+    result = SOLVER.solve(QUBO([[1]], offset=offset))
+    assert result.bound <= result.value == offset
+
+
+def test_rounded_weights_prove_no_optimum():
+    clauses = [f"{2**60 + 129} {x} 0" for x in (1, -1)] + [f"1 {k} 0" for k in range(2, 302)]
+    problem = read_bytes("\n".join(clauses).encode(), "f.wcnf")
+    for polish, epochs in itertools.product([True, False], [1, 30]):
+        result = Solver(seed=0, bound=True, polish=polish, epochs=epochs).solve(problem)
+        assert result.bound <= 2**60 + 129 <= result.value
+        assert result.value == 2**60 + 129 or "OPTIMUM" not in maxsat_lines(result)
+
+
+@given(st.lists(st.floats(-1e300, 1e300), max_size=12))
+def test_sums_and_roundings(values):
+    total = sum(map(Fraction, values), Fraction())
+    assert rational_sum(np.array(values, float)) == total
+    assert exact_sum(np.array(values, float), 3) == float(total + 3)
+    assert rounded_down(total) <= total < np.nextafter(rounded_down(total), np.inf).item()
+    assert root_rounded_down(total) ** 2 <= max(total, 0)

@@ -1,0 +1,121 @@
+"""Every phase stops at its next portion of work, once time is up or the solve is cancelled."""
+
+import os
+import signal
+from collections import Counter
+
+import numpy as np
+import pytest
+from helpers import random_matrix
+
+from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, Solver
+from htaac_gpu.backends.cpu import CpuRun
+from htaac_gpu.bounds import certificate
+from htaac_gpu.formats.generate import generate
+from htaac_gpu.numerics import spectrum
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.polish import rounding
+from htaac_gpu.polish.relaxation import Lagrangian
+from htaac_gpu.protocol import shots
+from htaac_gpu.protocol.measure import Sampler
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.settings import Settings
+from htaac_gpu.solving.context import Observers
+from htaac_gpu.solving.solve import solve
+
+PORTIONS = {
+    "epochs": (CpuRun, "advance"),
+    "shifts": (Sampler, "read"),
+    "hyperplanes": (rounding, "split"),
+    "sweeps": (kernels.Annealer, "sweep"),
+    "passes": (kernels, "fixed_sum_pass"),
+    "refining": (Lagrangian, "loss"),
+    "relaxing": (kernels, "relax"),
+    "lanczos": (spectrum, "inner"),
+    "ordering": (kernels.MinimumDegree, "advance"),
+    "factorising": (kernels.Factorisation, "advance"),
+}
+GRAPH = generate("random", 300)
+PROGRAM = SDP(random_matrix(30), [(random_matrix(30, 1), 0)])
+TREE = {"ansatz": "tree", "epochs": 40}
+# The phase that is stopped, the portion that it must follow, and a solve that reaches both.
+CASES = [
+    ("epochs", None, MaxCut(GRAPH), TREE | {"epochs": 5000}),
+    ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
+    ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
+    ("sweeps", None, MaxCut(GRAPH), TREE),
+    ("sweeps", None, MinBisection(GRAPH), TREE),
+    ("passes", None, MinBisection(GRAPH), TREE | {"epochs": 1}),
+    ("passes", "sweeps", MinBisection(GRAPH), TREE),
+    ("refining", None, PROGRAM, TREE),
+    ("refining", None, MinBisection(GRAPH), TREE | {"polish": False}),
+    ("relaxing", None, MaxCut(GRAPH), TREE),
+    ("lanczos", "relaxing", MaxCut(GRAPH), TREE),
+    ("ordering", None, MaxCut(GRAPH), TREE),
+    ("factorising", None, MaxCut(GRAPH), TREE),
+    ("factorising", None, MinBisection(GRAPH), TREE | {"polish": False}),
+]
+
+
+@pytest.mark.parametrize("cause", ["time_limit", "interrupted"])
+@pytest.mark.parametrize(("phase", "after", "problem", "settings"), CASES)
+def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, settings):
+    monkeypatch.setattr(certificate, "WORK_AT_ONCE", 1000)
+    monkeypatch.setattr(shots, "UPDATES_AT_ONCE", 1)
+    budget, before, late = Budget(), Counter(), Counter()
+
+    def counting(name, work):
+        def counted(*arguments):
+            (late if before["stop"] else before)[name] += 1
+            if name == phase and before[after or phase] > (after is None) and not before["stop"]:
+                before["stop"] = 1
+                budget.cancel() if cause == "interrupted" else setattr(clock, "time", 100.0)
+            return work(*arguments)
+
+        return counted
+
+    for name, (owner, attribute) in PORTIONS.items():
+        monkeypatch.setattr(owner, attribute, counting(name, getattr(owner, attribute)))
+    given = Settings(seed=0, restarts=1, time_limit=100, bound=True, **settings)
+    result = solve(problem, given, threads=1, budget=budget, observers=Observers())
+    assert before["stop"]
+    assert result.stop_reason == cause
+    assert late.total() <= 2, late
+    assert result.bound is None or result.bound_certified or phase in ("ordering", "factorising")
+
+
+def test_shares_end_in_time_and_cancel_together(clock):
+    whole = Budget(10.0)
+    clock.time = 2.0
+    part = whole.share(0.5, reserve=2)
+    assert (part.deadline, whole.share(5).deadline, Budget().share(0.1).deadline) == (5, 10, np.inf)
+    assert (part.allows(2.9), whole.ran_short) == (True, False)
+    assert (part.allows(3), whole.ran_short) == (False, True)
+    part.cancel()
+    assert not whole.allows()
+
+
+def test_an_exception_from_the_caller_s_signal_handler_stops_every_thread():
+    def handler(number, frame):
+        raise TimeoutError
+
+    def ring(epoch):
+        if (epoch.restart, epoch.epoch) == (0, 5):
+            os.kill(os.getpid(), signal.SIGUSR1)
+        ends.append(epoch.epoch + 1 == 10**6)
+        return ends[-1]
+
+    ends, previous = [], signal.signal(signal.SIGUSR1, handler)
+    try:
+        with pytest.raises(TimeoutError):
+            Solver(epochs=10**6, restarts=2, threads=2, callback=ring).solve(MaxCut(GRAPH))
+    finally:
+        signal.signal(signal.SIGUSR1, previous)
+    assert not any(ends)
+
+
+def test_a_long_chain_of_hard_clauses_is_mended():
+    chain = [(-k, k + 1) for k in range(1, 20_000)]
+    problem = Max2Sat([(-k,) for k in range(1, 20_001)], hard=[(1,), *chain])
+    result = Solver(seed=0, time_limit=1e-9).solve(problem)
+    assert (result.feasible, result.value) == (True, 20_000)
