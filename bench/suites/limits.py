@@ -85,7 +85,7 @@ def cases(context: Context) -> Iterator[tuple[str, dict[str, Problem], dict[str,
     halves = shapes(context.pick(1, 0.01))
     for name, build in BUILDERS.items():
         yield name, {shape: build(half) for shape, half in halves.items()}, {}
-    small = {shape: ht.MaxCut(half) for shape, half in shapes(context.pick(0.02, 0.005)).items()}
+    small = {shape: ht.MaxCut(half) for shape, half in shapes(context.pick(0.008, 0.005)).items()}
     yield "maxcut, parameter shift", small, {"shots": 1000, "gradient": "parameter-shift"}
 
 

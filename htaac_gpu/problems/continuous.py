@@ -14,6 +14,7 @@ from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Verdict
 from htaac_gpu.problems.encoding import Linear
 
 TOLERANCE = 1e-6  # a constraint is met within this, times its own size
+MOST_FACTOR_ENTRIES = 1 << 22  # past this, one step of the solver would take seconds
 PAIRWISE_ERROR = 2e-14  # of the terms' sizes: more than NumPy's sum and a few products can lose
 
 
@@ -31,7 +32,8 @@ def interval(wanted: Any, name: str) -> tuple[float, float]:
 
 def enough_rank(size: int, constraints: int) -> int:
     """Some optimum has a rank below this (Barvinok, Pataki). The diagonal alone seldom needs 32."""
-    return min(size, math.isqrt(2 * (min(size, 450) + constraints)) + 1)
+    wanted = math.isqrt(2 * (min(size, 450) + constraints)) + 1
+    return min(size, wanted, max(MOST_FACTOR_ENTRIES // size, 16))
 
 
 class Continuous(Problem):
