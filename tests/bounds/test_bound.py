@@ -117,3 +117,8 @@ def test_a_bound_that_a_solution_beats_is_reported_as_a_fault(monkeypatch):
     with pytest.warns(RuntimeWarning, match="beats the bound"):
         result = bounded(cycle(5))
     assert (result.value, result.bound) == (4, 5)
+
+
+def test_a_satisfiable_formula_has_the_trivial_bound():
+    result = bounded(Max2Sat([(1, 2), (2, 3), (-3, 4), (1, 4)]))
+    assert (result.value, result.bound) == (0, 0)

@@ -78,3 +78,11 @@ def test_a_heavy_pendant_on_g14(data):
     result = Solver(seed=0).solve(with_pendant(read(data / "gset" / "G14")._graph, 10**6))
     assert result.value - 10**6 >= 3058
     assert result.circuit_value - 10**6 >= 3050
+
+
+def test_light_edges_are_settled_beneath_many_heavy_ones():
+    graph, solver = generate("random", 400), Solver(seed=0, epochs=50, restarts=1)
+    light = list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
+    heavy = [(k, k + 400, 10**6) for k in range(400)]
+    plain, mixed = (solver.solve(MaxCut(edges)).value for edges in (light, light + heavy))
+    assert mixed - 400 * 10**6 >= 0.998 * plain

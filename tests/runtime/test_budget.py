@@ -6,11 +6,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import random_matrix
+from helpers import random_matrix, scorer_for
 
 from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, Solver
 from htaac_gpu.backends.cpu import CpuRun
-from htaac_gpu.bounds import certificate
+from htaac_gpu.bounds import certificate, dual
+from htaac_gpu.bounds.constrained import energy_bound
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.native import kernels
@@ -19,6 +20,7 @@ from htaac_gpu.polish.relaxation import Lagrangian
 from htaac_gpu.protocol import shots
 from htaac_gpu.protocol.measure import Sampler
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.progress import SILENT
 from htaac_gpu.settings import Settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
@@ -82,6 +84,51 @@ def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, setting
     assert result.stop_reason == cause
     assert late.total() <= 2, late
     assert result.bound is None or result.bound_certified or phase in ("ordering", "factorising")
+    assert result.bound is None or cause == "time_limit"
+
+
+def spending(monkeypatch, clock, owner, name, seconds):
+    """Makes each call take this long, and returns the list of the calls' first moments."""
+    work, calls = getattr(owner, name), []
+
+    def slow(*arguments):
+        calls.append(clock.time)
+        clock.time += seconds
+        return work(*arguments)
+
+    monkeypatch.setattr(owner, name, slow)
+    return calls
+
+
+def bound_within(seconds):
+    structure, rng = scorer_for(MaxCut(GRAPH)).structure, np.random.default_rng(0)
+    return energy_bound(structure, np.ones(300), rng, Budget(seconds), SILENT)
+
+
+def test_a_bound_with_no_time_does_not_begin(monkeypatch, clock):
+    calls = spending(monkeypatch, clock, kernels, "relax", 1)
+    assert (bound_within(0), calls) == (None, [])
+
+
+def test_a_bound_leaves_time_for_its_proof(monkeypatch, clock):
+    monkeypatch.setattr(dual, "TOLERANCE", 0)
+    spending(monkeypatch, clock, dual, "extreme_eigenvalues", 3)
+    assert bound_within(10).certified
+    assert clock.time < 10
+
+
+def test_a_failed_proof_is_not_tried_again_too_late(monkeypatch, clock):
+    monkeypatch.setattr(dual, "proved_margin", lambda *_: None)
+    calls = spending(monkeypatch, clock, dual, "proved_margin", 11)
+    assert not bound_within(10).certified
+    assert len(calls) == 1
+
+
+def test_a_descent_that_never_settles_stops_in_time(monkeypatch, clock):
+    monkeypatch.setattr(kernels, "fixed_sum_pass", lambda matrix, spins, total: -spins)
+    calls = spending(monkeypatch, clock, kernels, "fixed_sum_pass", 1)
+    Solver(seed=0, restarts=1, time_limit=5, **TREE).solve(MinBisection(GRAPH))
+    assert len(calls) == 5
 
 
 def test_shares_end_in_time_and_cancel_together(clock):
