@@ -1,1 +1,1 @@
-"""Benchmarks. Run `python -m bench --help` in the project's folder."""
+"""Benchmarks. AmplitudeRun `python -m bench --help` in the project's folder."""

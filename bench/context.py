@@ -21,8 +21,9 @@ from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.backend import Backend, Run
-from htaac_gpu.training.plan import Plan, make_plan
+from htaac_gpu.training.amplitudes import AmplitudePlan
+from htaac_gpu.training.backend import AmplitudeBackend, AmplitudeRun
+from htaac_gpu.training.choice import make_plan
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]
@@ -111,7 +112,7 @@ def solve(path: Path, *options: object) -> Process:
     return htaac("solve", path, *usual, *options)
 
 
-def usable_backends() -> Iterator[Backend]:
+def usable_backends() -> Iterator[AmplitudeBackend]:
     for name in OPENABLE:
         try:
             yield open_backend(name)
@@ -132,23 +133,23 @@ def torus(vertices: int) -> Problem:
     return MaxCut(generate("torus", vertices))
 
 
-def plan_of(problem: Problem, **settings: Any) -> Plan:
+def plan_of(problem: Problem, **settings: Any) -> AmplitudePlan:
     return make_plan(Settings(**settings), Structure(problem._encode(), drop_isolated=True))
 
 
-def started(backend: Backend, plan: Plan, seed: int = 0) -> Run:
+def started(backend: AmplitudeBackend, plan: AmplitudePlan, seed: int = 0) -> AmplitudeRun:
     angles = plan.circuit.initial_angles(np.random.default_rng(seed))
     return backend.start(plan.circuit, plan.loss, plan.optimizer, angles, seed)
 
 
-def advance(run: Run, plan: Plan, epochs: int, threads: int = 1) -> None:
+def advance(run: AmplitudeRun, plan: AmplitudePlan, epochs: int, threads: int = 1) -> None:
     """It returns the epochs' records, so a device has finished by then."""
     controls = plan.schedule.controls(np.full(epochs, 0.5))
     while len(controls):
         controls = controls[len(run.advance(controls, -np.inf, Budget(), threads)) :]
 
 
-def epoch_seconds(run: Run, plan: Plan, budget: float, threads: int = 1) -> float:
+def epoch_seconds(run: AmplitudeRun, plan: AmplitudePlan, budget: float, threads: int = 1) -> float:
     """The best of five blocks, after a warm-up, in about `budget` seconds."""
     advance(run, plan, 1, threads)
     epochs = max(1, round(budget / 6 / least_seconds(lambda: advance(run, plan, 1, threads), 2)))

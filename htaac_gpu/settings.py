@@ -80,7 +80,7 @@ class Settings:
     threads: int | None = _option(
         int, RUN, "CPU threads; all usable cores if not given", least=1, most=4096
     )
-    polish: bool | None = _option(bool, RUN, "anneal classically from the circuit's cut")
+    polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically")
     bound: bool = _option(bool, RUN, "also bound the optimum, by the SDP dual", False)
 
     shots: int | None = _option(
@@ -90,7 +90,7 @@ class Settings:
         str, DEVICE, "how shots give the gradient", choices=("parameter-shift", "spsa")
     )
 
-    ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("ring", "tree"))
+    ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("phase", "tree", "ring"))
     ancillas: int | None = _option(
         int, CIRCUIT, "unmeasured qubits, which make the state mixed", least=0, most=8
     )
@@ -119,7 +119,10 @@ class Settings:
     )
 
     optimizer: str | None = _option(
-        str, STEP, "natural needs the tree", choices=("adam", "amsgrad", "natural")
+        str,
+        STEP,
+        "natural needs the tree; sign and ballistic, the phase circuit",
+        choices=("adam", "amsgrad", "natural", "sign", "ballistic"),
     )
     learning_rate: float | None = _option(float, STEP, "size of a step", above=0)
     momentum: float | None = _option(float, STEP, "beta_1, for Adam", least=0, most=0.9999)

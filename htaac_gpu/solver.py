@@ -16,8 +16,8 @@ from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, parse_settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
+from htaac_gpu.training.choice import demanded_ansatz
 from htaac_gpu.training.loop import Callback
-from htaac_gpu.training.presets import choose_ansatz
 
 if TYPE_CHECKING:
     from htaac_gpu.batch.many import Item, OnError
@@ -51,7 +51,7 @@ class Solver:
         if not isinstance(checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint must be a path, not {checkpoint!r}")
         self._settings = parse_settings(settings)
-        choose_ansatz(self._settings)
+        demanded_ansatz(self._settings)
         interval = Option(float, "", "", least=0).accept("checkpoint_every", checkpoint_every)
         if checkpoint is None and interval != CHECKPOINT_SECONDS:
             warn(InputWarning("checkpoint_every has no effect, since there is no checkpoint"))

@@ -27,7 +27,7 @@ from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.plan import make_plan
+from htaac_gpu.training.choice import make_plan
 
 ROOT = Path(__file__).parents[1]
 CASES, STORED = ROOT / "tests" / "cases", ROOT / "tests" / "stored"

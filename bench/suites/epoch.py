@@ -20,8 +20,8 @@ from bench.context import (
 )
 from bench.results import rounded
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.training.backend import Backend
-from htaac_gpu.training.plan import Plan
+from htaac_gpu.training.amplitudes import AmplitudePlan
+from htaac_gpu.training.backend import AmplitudeBackend
 
 PEERS = {
     "Qulacs": simulators.qulacs_job,
@@ -31,7 +31,7 @@ PEERS = {
 BATCH = 64
 
 
-def batched_seconds(backend: Backend, plan: Plan, epochs: int) -> float:
+def batched_seconds(backend: AmplitudeBackend, plan: AmplitudePlan, epochs: int) -> float:
     """For each run of a batch."""
     count = min(BATCH, backend.concurrent_runs(plan.circuit, plan.loss, 1))
     with ExitStack() as stack, ThreadPoolExecutor(count) as pool:

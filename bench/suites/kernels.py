@@ -9,7 +9,7 @@ from htaac_gpu import read
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.numerics.native import simd_path
 from htaac_gpu.runtime.profiler import Profiler
-from htaac_gpu.training.plan import Plan
+from htaac_gpu.training.amplitudes import AmplitudePlan
 
 TARGETS = {
     "avx512": ["-DLANES=16", "-mavx512f"],
@@ -25,7 +25,7 @@ def peaks(context: Context, working_sets: list[int]) -> list[float]:
     return list(map(float, subprocess.check_output([program, *map(str, working_sets)]).split()))
 
 
-def work_of(plan: Plan) -> dict[str, tuple[int, int]]:
+def work_of(plan: AmplitudePlan) -> dict[str, tuple[int, int]]:
     """Multiply-adds and bytes in an epoch of each phase."""
     circuit, loss = plan.circuit, plan.loss
     if circuit.name == "ring":  # one multiply-add a gate and amplitude; three on the way back

@@ -1,1 +1,1 @@
-"""Back ends: each runs the circuits and the loss behind `training.backend.Backend`."""
+"""Back ends: each runs the circuits and the loss behind `training.backend.AmplitudeBackend`."""

@@ -1,4 +1,4 @@
-"""Both circuits on compiled SIMD kernels."""
+"""The ring and the tree on compiled SIMD kernels."""
 
 import math
 
@@ -9,7 +9,7 @@ from htaac_gpu.runtime.blocks import BLOCK_SECONDS
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.runtime.profiler import OFF, PHASES
-from htaac_gpu.training.backend import Run, too_large
+from htaac_gpu.training.backend import AmplitudeRun, too_large
 from htaac_gpu.training.loss import Loss
 
 # A thread with less work than this would spend its time waiting for the others.
@@ -55,7 +55,9 @@ class CpuBackend:
             raise too_large(circuit, needed, present, "this machine")
         return min(math.ceil(threads / _useful_threads(circuit, loss)), present // needed)
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         run = CpuRun(self._simd, loss, circuit, optimizer, angles, seed)
         run.useful_threads = _useful_threads(circuit, loss)
         return run

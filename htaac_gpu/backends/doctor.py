@@ -22,8 +22,9 @@ from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.runtime.machine import usable_cores, usable_memory
 from htaac_gpu.runtime.version import __version__
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.backend import LOSS_TERMS, Backend
-from htaac_gpu.training.plan import Plan, make_plan
+from htaac_gpu.training.amplitudes import AmplitudePlan
+from htaac_gpu.training.backend import LOSS_TERMS, AmplitudeBackend
+from htaac_gpu.training.choice import make_plan
 
 LIBRARIES = ("numpy", "scipy", "torch", "tensorly", "cupy", "cuquantum", "custatevec", "dask")
 TOLERANCE = 1e-3  # of the largest entry
@@ -31,9 +32,9 @@ MOST_QUBITS_BY_GATES = 10
 # Vertices and settings. The larger cases pass every size at which a kernel changes its strategy.
 CASES = (
     (100, Settings(preset="paper", repetitions=3)),
-    (100, Settings()),
+    (100, Settings(ansatz="tree")),
     (20_000, Settings(preset="paper", repetitions=1)),
-    (20_000, Settings()),
+    (20_000, Settings(ansatz="tree")),
 )
 
 
@@ -59,6 +60,7 @@ def examine() -> Iterator[Finding]:
             continue
         yield Finding(name, f"usable, on {backend.device}")
         for plan in plans:
+            assert isinstance(plan, AmplitudePlan)
             is_small = plan.circuit.qubits <= MOST_QUBITS_BY_GATES
             kind = BACKENDS[name]
             if plan.circuit.name not in kind.circuits or (kind.uses_torch and not is_small):
@@ -78,13 +80,13 @@ def _installation() -> Iterator[Finding]:
     yield Finding("GPUs", ", ".join(driver.gpu_names()) or "none")
 
 
-def _measure(backend: Backend, plan: Plan, angles: Array) -> dict[str, Array]:
+def _measure(backend: AmplitudeBackend, plan: AmplitudePlan, angles: Array) -> dict[str, Array]:
     with closing(backend.start(plan.circuit, plan.loss, plan.optimizer, angles, 0)) as run:
         record, gradient = run.evaluate(plan.schedule.controls(np.ones(1))[0])
         return {"state": run.state(), "loss": record[: len(LOSS_TERMS)], "gradient": gradient}
 
 
-def _check(backend: Backend, plan: Plan) -> Finding:
+def _check(backend: AmplitudeBackend, plan: AmplitudePlan) -> Finding:
     circuit: Circuit = plan.circuit
     case = f"{circuit.name}, {circuit.qubits} qubits"
     angles = circuit.initial_angles(np.random.default_rng(0))

@@ -5,19 +5,26 @@ from dataclasses import replace
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.backends.tlq import TlqBackend
-from htaac_gpu.circuits import Circuit
+from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.errors import SolveError, warn
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.backend import Backend
+from htaac_gpu.training.backend import AmplitudeBackend, Backend
+from htaac_gpu.training.phase.plan import PhaseBackend
 from htaac_gpu.training.presets.common import ancillas_for
 
 MOST_SMALL_QUBITS = 12
 
 
-def open_backend(name: str) -> Backend:
+def open_backend(name: str) -> AmplitudeBackend:
     opener = BACKENDS[name].opener
     assert opener, "a route is not a back end"
+    return resolve_name(opener)()
+
+
+def open_phase_backend(name: str) -> PhaseBackend:
+    opener = BACKENDS[name].phase_opener
+    assert opener, "this back end has no phase circuit"
     return resolve_name(opener)()
 
 
@@ -33,7 +40,9 @@ def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
     )
 
 
-def choose_backend(name: str, circuit: Circuit) -> Backend:
+def choose_backend(name: str, circuit: Circuit | Phase) -> Backend:
+    if isinstance(circuit, Phase):
+        return open_phase_backend("cpu" if name == "auto" else name)
     is_small = circuit.qubits <= MOST_SMALL_QUBITS
     if name == "gpu":
         suits_tlq = is_small and circuit.name == "ring"

@@ -1,4 +1,4 @@
-"""`Run.advance`, for back ends that take one epoch at a time."""
+"""`AmplitudeRun.advance`, for back ends that take one epoch at a time."""
 
 from collections.abc import Callable
 

@@ -6,9 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from htaac_gpu.circuits.gates import Gate
+from htaac_gpu.circuits.gates import Gate, multiplexed_ry
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.numerics.walsh import walsh_transform
 
 METRIC_DAMPING = 0.05
 
@@ -51,15 +50,8 @@ class Tree:
         return angles_of_state(amplitudes.ravel())
 
     def gates(self, angles: Array) -> Iterator[Gate]:
-        """Level k as 2^k RY gates and 2^k CNOTs, whose controls follow a Gray code."""
         for level in range(self.qubits):
-            width = 1 << level
-            turns = walsh_transform(angles[width - 1 : 2 * width - 1]) / width
-            codes = [step ^ (step >> 1) for step in range(width)]
-            for code, following in zip(codes, [*codes[1:], 0], strict=True):
-                yield Gate("ry", (level,), float(turns[code]))
-                if level:
-                    yield Gate("cx", (level - (code ^ following).bit_length(), level))
+            yield from multiplexed_ry(level, angles[(1 << level) - 1 : (2 << level) - 1])
 
     def gate_moves(self, gates: Array) -> Array:
         """How the angles change when one of these RY gates turns by 1: a whole level moves."""

@@ -32,10 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu.batch.dispatch import Dispatch
     from htaac_gpu.batch.inputs import find_inputs
     from htaac_gpu.batch.journal import Journal
-    from htaac_gpu.training.presets import choose_ansatz
+    from htaac_gpu.training.choice import demanded_ansatz
 
     start, settings = clock.now(), parse_settings(options.given_settings(arguments))
-    choose_ansatz(settings)
+    demanded_ansatz(settings)
     dispatch = Dispatch(settings, arguments.workers, arguments.scheduler)
     if arguments.scheduler:
         logging.disable()  # Dask logs tracebacks for faults that we report in a line

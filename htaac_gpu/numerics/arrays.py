@@ -1,4 +1,4 @@
-"""Names for the array types that pass between modules."""
+"""The array types that pass between modules."""
 
 from typing import Any, TypeAlias
 
@@ -8,3 +8,14 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Spins: TypeAlias = NDArray[np.int8]  # +1 or -1 for each variable
 Csr: TypeAlias = Any  # scipy.sparse.csr_array, which ships no types
+
+CACHE_LINE = 64
+
+
+def aligned_copy(array: Array) -> Array:
+    """A copy that starts on a cache line, so that no vector of a kernel straddles two."""
+    space = np.empty(array.nbytes + CACHE_LINE, np.uint8)
+    start = -space.ctypes.data % CACHE_LINE
+    copy = space[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy

@@ -4,13 +4,16 @@ import os
 from typing import TYPE_CHECKING
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.numerics.arrays import Csr
 
 if TYPE_CHECKING:  # in a checkout, the folder lies beside the package
     from kernels import _native as kernels
 else:
     from htaac_gpu.kernels import _native as kernels
 
-__all__ = ["kernels", "simd_path"]
+__all__ = ["couplings", "is_dense", "kernels", "simd_path"]
+
+DENSE_SHARE = 0.3  # of a matrix's entries; past it, a dense copy is faster, and hardly larger
 
 
 def simd_path() -> str:
@@ -20,3 +23,12 @@ def simd_path() -> str:
     if chosen not in usable:
         raise InputError(f"HTAAC_SIMD is {chosen!r}, but this CPU has: {', '.join(usable)}")
     return chosen
+
+
+def is_dense(matrix: Csr) -> bool:
+    return bool(matrix.nnz > DENSE_SHARE * matrix.shape[0] ** 2)
+
+
+def couplings(matrix: Csr) -> kernels.Couplings:
+    """The matrix in float32, for products with many states at once."""
+    return kernels.Couplings(matrix, is_dense(matrix))

@@ -1,9 +1,12 @@
 """Simulated annealing of s^T W s, several replicas to a thread."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
-from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.numerics.native import couplings, kernels, simd_path
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, row_norms
 from htaac_gpu.polish.rounding import energies
 from htaac_gpu.problems.encoding import FixedSum
@@ -13,37 +16,65 @@ from htaac_gpu.runtime.seeds import kernel_seed
 
 # Temperatures are in units of the typical field on a spin. The cooler replicas keep the large
 # features of their start; the hotter ones forget them.
-FIRST_TEMPERATURES = np.linspace(0.45, 0.7, kernels.ANNEAL_REPLICAS)
+FIRST_TEMPERATURES = (0.45, 0.7)
+COOLEST_SHARE = 0.4  # of the hottest, where that is limited
 # A fixed sum makes attracting spins form domains, whose walls move only when it is far hotter.
 FIRST_WITH_FIXED_SUM = (0.55, 2.5)
 MELTING_SHARE = 0.7  # of the mean-field temperature at which the densest part orders
 LAST_TEMPERATURE = 0.11
 QUENCH_START = 0.96
 FIXED_SUM_STRENGTHS = (0.003, 0.1)  # at the start and at the end
+# Mean entries in a row, past which it pays to keep the fields. Penalties make flips rare.
+LONG_ROW, PENALTY_ROW = 40, 8
+
+
+class Limits(NamedTuple):
+    """Temperatures, in the matrix's own units, where the typical field would mislead."""
+
+    hottest: float | None = None
+    coldest: float | None = None
+
+
+NO_LIMITS = Limits()
 
 
 class Annealing:
-    """With a fixed sum, the square of its error is added to the energy, ever more strongly.
-
-    `coldest` is for energies whose fine detail is far below the typical field.
-    """
+    """With a fixed sum, the square of its error is added to the energy, ever more strongly."""
 
     def __init__(
-        self, matrix: Csr, fixed_sum: FixedSum | None = None, coldest: float | None = None
+        self, matrix: Csr, fixed_sum: FixedSum | None = None, limits: Limits = NO_LIMITS
     ) -> None:
-        self.matrix, self.fixed_sum, self.coldest = matrix, fixed_sum, coldest
-        # Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
-        self._order = np.lexsort((np.diff(matrix.indptr), kernels.colours(matrix)))
+        self.matrix, self.fixed_sum, self.limits = matrix, fixed_sum, limits
+        self._keeps_fields = (
+            not fixed_sum
+            and matrix.nnz > (PENALTY_ROW if limits.hottest else LONG_ROW) * matrix.shape[0]
+        )
+        self.replicas_in_chain = count = (
+            kernels.STATES if self._keeps_fields else kernels.ANNEAL_REPLICAS
+        )
         norms = row_norms(matrix)
         field = norms[norms > 0].mean() if norms.any() else 1.0
-        self._ordered = (matrix[self._order][:, self._order] / field).astype(np.float32)
-        self._last = min(LAST_TEMPERATURE, coldest / field if coldest else np.inf)
+        self._order: Array | slice = slice(None)
+        ordered = matrix
+        if not self._keeps_fields:
+            # Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
+            self._order = np.lexsort((np.diff(matrix.indptr), kernels.colours(matrix)))
+            ordered = matrix[self._order][:, self._order]
+        ordered = sparse.csr_array(
+            (ordered.data / field, ordered.indices, ordered.indptr), matrix.shape
+        )
+        self._couplings = couplings(ordered)
+        self._last = min(LAST_TEMPERATURE, (limits.coldest or np.inf) / field)
         self._weights, self._total = np.empty(0), 0.0
-        self._first = FIRST_TEMPERATURES
+        self._first = np.linspace(*FIRST_TEMPERATURES, count)
+        if limits.hottest:
+            self._first = np.minimum(
+                self._first, np.geomspace(COOLEST_SHARE, 1, count) * limits.hottest / field
+            )
         if fixed_sum:
             coolest, hottest = FIRST_WITH_FIXED_SUM
             hottest = max(hottest, -MELTING_SHARE * extreme_eigenvalues(matrix, 12)[0] / field)
-            self._first = np.geomspace(coolest, hottest, kernels.ANNEAL_REPLICAS)
+            self._first = np.geomspace(coolest, hottest, count)
             unit = max(float(np.median(np.abs(fixed_sum.weights))), 1)
             self._weights = fixed_sum.weights[self._order] / unit
             self._total = fixed_sum.total / unit
@@ -67,11 +98,17 @@ class Annealing:
     ) -> Spins:
         """One row of spins for each replica of each chain."""
         seeds = [kernel_seed(rng) for _ in range(chains)]
-        ordered_start = start[self._order]
+        starts = np.tile(start[self._order], (self.replicas_in_chain, 1))
 
         def chain(index: int) -> Spins:
             annealer = kernels.Annealer(
-                simd_path(), self._ordered, ordered_start, seeds[index], self._weights, self._total
+                simd_path(),
+                self._couplings,
+                self._keeps_fields,
+                starts,
+                seeds[index],
+                self._weights,
+                self._total,
             )
             planner = BlockPlanner(sweeps, budget)
             while len(progress := planner.next_block()):

@@ -6,21 +6,19 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.native import kernels
 
 SCALE_GAP = 16  # an anneal leaves edges this much lighter than the leading ones to chance
 
 
 def contract(matrix: Csr, best: Spins, others: Spins) -> tuple[Csr, Array]:
-    """Merges neighbours whose relative sign is the same in `best` and in up to 32 `others`.
+    """Merges neighbours whose relative sign is the same in `best` and in up to 64 `others`.
 
     Returns the clusters' matrix C and each vertex's cluster. For cluster spins c, the energy of
     best * c[cluster] is c^T C c plus a constant; so c = 1 is `best` itself.
     """
-    signature = np.zeros(len(best), dtype=np.uint32)
-    for other in others:
-        signature = (signature << 1) | (other != best)
-    entries = matrix.tocoo()
-    return _joined(entries, best, signature[entries.row] == signature[entries.col])
+    weights, columns, starts, cluster = kernels.contract(matrix, best, others)
+    return sparse.csr_array((weights, columns, starts), shape=(len(starts) - 1,) * 2), cluster
 
 
 def contract_heavy(matrix: Csr, best: Spins) -> tuple[Csr, Array] | None:

@@ -1,14 +1,15 @@
-"""The polish: anneal replicas from the circuit's cut, then anneal the clusters they differ by."""
+"""The polish: merge the circuit's states, then anneal from the best and merge the replicas."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish.anneal import Annealing
+from htaac_gpu.polish.anneal import NO_LIMITS, Annealing, Limits
 from htaac_gpu.polish.clusters import contract, contract_heavy
+from htaac_gpu.polish.merging import Merging
 from htaac_gpu.problems.encoding import FixedSum
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.runtime import clock
@@ -26,6 +27,7 @@ MOST_PASSES = 50
 MOST_COMPARED = 16
 MOST_TIGHTENINGS = 12
 COLDEST_SHARE = 0.1  # of a weak field at the start
+HOTTEST_SHARE = 0.35  # of a fairly weak one, among penalties
 WANTED_SHRINK = 0.35
 LEAST_SHRINK = 0.7
 ANNEAL_SHARE = 0.85  # of the time left; the rest is for the clusters
@@ -36,6 +38,7 @@ class Effort:
     threads: int
     budget: Budget
     fills_time: bool = False
+    anneals: bool = True
     bar: Progress = SILENT
     on_round: Callable[[Spins], None] | None = None
 
@@ -50,13 +53,18 @@ class Polish:
         self._best, self._value = start, scorer.value(start)
         self._overhead = 0.0
 
-    def improve(self) -> Spins:
+    def improve(self, pool: Sequence[Spins] = ()) -> Spins:
         """Never returns spins that the exact scorer finds worse than the start."""
         began, start, effort = clock.now(), self._best, self._effort
         self._offer(start)
         self._tighten(self._best)
         self._overhead = 4 * (clock.now() - began)  # a first guess at a pass over the graph
         if not self.matrix.nnz or not self._may_go_on():
+            return self._best
+        if len(pool) > 1:
+            self._offer(self._merged(np.array(pool)))
+            self._tighten(self._best)
+        if not (effort.anneals or effort.fills_time) or not self._may_go_on():
             return self._best
         annealing = self._annealing()
         sweeps = float(np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE))
@@ -101,15 +109,30 @@ class Polish:
         self._offer(mended)
         return True
 
+    def _merged(self, pool: Spins) -> Spins:
+        effort = self._effort
+        merging = Merging(
+            self.matrix, effort.budget.share(1, reserve=self._overhead), self._limits()
+        )
+        return np.asarray(
+            merging.evolved(pool, 1 if effort.fills_time else 0.5, effort.threads, self._rng)[0]
+        )
+
     def _annealing(self) -> Annealing:
+        return Annealing(self.matrix, self.fixed_sum, self._limits())
+
+    def _limits(self) -> Limits:
         """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""
-        coldest = None
+        structure = self._scorer.structure
         if (
-            self._scorer.structure.has_reference
-            and (fields := self.matrix @ self._best.astype(np.float64)).any()
+            structure.anchor is None
+            or not (fields := self.matrix @ self._best.astype(np.float64)).any()
         ):
-            coldest = COLDEST_SHARE * float(np.quantile(np.abs(fields[fields != 0]), 0.05))
-        return Annealing(self.matrix, self.fixed_sum, coldest)
+            return NO_LIMITS
+        weak, fairly_weak = np.quantile(np.abs(fields[fields != 0]), [0.05, 0.2])
+        return Limits(
+            HOTTEST_SHARE * fairly_weak if structure.has_penalties else None, COLDEST_SHARE * weak
+        )
 
     def _keep_if_better(self, spins: Spins) -> None:
         value = self._scorer.value(spins)
@@ -157,7 +180,7 @@ class Polish:
                 )
                 if fixed_sum and matrix is self.matrix:
                     self._keep_if_better(best)  # the clusters' best may be off the sum
-                inner = Annealing(coarse, fixed_sum, annealing.coldest)
+                inner = Annealing(coarse, fixed_sum, annealing.limits)
                 best = best * self._search(inner, unchanged, coarse_sweeps)[cluster]
             break
         return np.asarray(best)

@@ -14,6 +14,11 @@ from htaac_gpu.problems.encoding import Encoding
 
 LEAST_ROW_WEIGHT = 0.1
 OUTLIER = 100  # times the median
+HUB_REACH, HUB_NORM = (
+    1 / 3,
+    3,
+)  # the share of the vertices that it joins, and its norm over the median
+PENALTY_PRESSURE = 1.5
 SCALING_ERROR = 1e-13  # of the matrix's sum of |weight|, for the rounding in a bound's own steps
 
 
@@ -28,7 +33,7 @@ class Structure:
         linear = encoding.linear
         self.linear = linear.normalised() if linear and linear.count else None
         self.signs_solve = not (self.rank or self.fixed_sum)  # any spins are a solution
-        self.has_reference = encoding.has_reference
+        self.has_reference = encoding.has_reference and bool(np.diff(matrix.indptr[-2:]))
         drop_isolated &= not encoding.needs_every_row
         if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
             self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
@@ -84,7 +89,7 @@ class Structure:
     @cached_property
     def field(self) -> float:
         """The typical size of (W s)_i for random spins: the unit of the loss's other terms."""
-        norms = self._norms
+        norms = self.norms
         if self.linear or not self.matrix.nnz:
             return float(norms.max()) or 1.0
         # A few huge weights must not set the scale for all the rest. A hub of ordinary ones may.
@@ -97,9 +102,34 @@ class Structure:
         return max(float(norms[~is_outlier].mean()), 1e-15 * float(norms.mean()))
 
     @cached_property
+    def anchor(self) -> int | None:
+        """The vertex whose edges act as linear terms: the reference spin, or a hub like it."""
+        if self.has_reference:
+            return self.vertices - 1
+        reaches_far = np.diff(self.matrix.indptr) > HUB_REACH * self.vertices
+        hub = int(np.argmax(self.norms * reaches_far))
+        return (
+            hub if reaches_far[hub] and self.norms[hub] > HUB_NORM * np.median(self.norms) else None
+        )
+
+    @cached_property
+    def has_penalties(self) -> bool:
+        """Whether obeying every linear term at once would set the couplings against them all.
+
+        That is how penalties look: their two halves cancel, and leave far weaker real fields.
+        """
+        if self.anchor is None:
+            return False
+        fields = self.matrix[[self.anchor]].toarray().ravel()
+        obedient = -np.sign(fields)
+        opposition = np.minimum(obedient * (self.matrix @ obedient), np.abs(fields))
+        by_chance = np.sqrt(np.maximum(np.delete(self.norms**2 - fields**2, self.anchor), 0))
+        return bool(opposition.sum() > PENALTY_PRESSURE * by_chance.sum())
+
+    @cached_property
     def row_weights(self) -> Array:
         """How strongly each vertex is held, beside the typical one."""
-        return np.maximum(self._norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
+        return np.maximum(self.norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
 
     @cached_property
     def radius(self) -> float:
@@ -113,5 +143,6 @@ class Structure:
         return (greatest - least) / self.field
 
     @cached_property
-    def _norms(self) -> Array:
+    def norms(self) -> Array:
+        """Each row's 2-norm."""
         return row_norms(self.matrix)

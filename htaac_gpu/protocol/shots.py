@@ -14,7 +14,7 @@ from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import Readings, Sampler
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.training.backend import Run
+from htaac_gpu.training.backend import AmplitudeRun
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
@@ -172,6 +172,8 @@ class ShotsBackend:
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
         return 1
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         sampler = Sampler(circuit, loss, self._shots, np.random.default_rng(seed))
         return ShotsRun(sampler, self._method, optimizer, angles, seed)

@@ -20,9 +20,10 @@ from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
+from htaac_gpu.training.choice import make_plan
 from htaac_gpu.training.loop import Callback, Loop
-from htaac_gpu.training.plan import Plan, make_plan
-from htaac_gpu.training.resolved import Resolved
+from htaac_gpu.training.plan import Plan
+from htaac_gpu.training.resolved import AmplitudeSettings, Resolved
 from htaac_gpu.training.restarts import Restarts, Training
 
 BOUND_SHARE = 0.3  # of a time limit
@@ -111,7 +112,7 @@ def prepare(
 
 def _backend(plan: Plan) -> Backend:
     settings = plan.settings
-    if settings.shots and settings.gradient:
+    if isinstance(settings, AmplitudeSettings) and settings.shots and settings.gradient:
         from htaac_gpu.protocol.shots import ShotsBackend
 
         return ShotsBackend(settings.shots, settings.gradient)

@@ -7,22 +7,21 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import Stream
 from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import Context
-
-CIRCUIT_SHARE = 0.3  # of the search's time, where there is time to fill and a polish to fill it
+from htaac_gpu.training.restarts import Training
 
 
 def solve_discrete(context: Context) -> Result:
     settings, searching = context.settings, context.search_budget()
     is_shared = settings.polish and settings.fills_time
-    training = context.train(searching.share(CIRCUIT_SHARE if is_shared else 1))
+    training = context.train(searching.share(context.loop.plan.share_of_time if is_shared else 1))
     spins = training.best.solution
     if context.wants_polish(training):
         with context.stage("polish"):
-            spins = _polished(context, spins, searching)
+            spins = _polished(context, training, searching)
     return conclude(context, training, spins)
 
 
-def _polished(context: Context, spins: Spins, budget: Budget) -> Spins:
+def _polished(context: Context, training: Training, budget: Budget) -> Spins:
     checkpoint = context.loop.checkpoint
     effort = Effort(
         threads=context.threads,
@@ -33,7 +32,9 @@ def _polished(context: Context, spins: Spins, budget: Budget) -> Spins:
     )
     # A polish of fixed length starts again, to give what an unbroken one would.
     saved = checkpoint.polished() if context.settings.time_limit else None
-    start = spins if saved is None else saved
-    spins = Polish(context.scorer, start, context.generator(Stream.POLISH), effort).improve()
+    start = training.best.solution if saved is None else saved
+    spins = Polish(context.scorer, start, context.generator(Stream.POLISH), effort).improve(
+        training.pool
+    )
     checkpoint.save()
     return spins

@@ -4,13 +4,27 @@ import math
 
 import numpy as np
 
+from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.training.loss import apply_series, sine_series
 
 SAFE_DISTANCE = 0.05
 WORST_DISTANCE = 0.1  # past this, a warning
 PROBE_ENTRIES = 1 << 18
+PHASE_RANGE = (1e-12, 1e6)
+
+
+def checked_phase(alpha: float, structure: Structure) -> float:
+    """Alpha, for the structure's scaled matrix."""
+    phase = alpha * structure.scale
+    if not PHASE_RANGE[0] <= phase * structure.mean_weight <= PHASE_RANGE[1]:
+        raise InputError(
+            f"alpha times the mean |weight| is {phase * structure.mean_weight:.3g}; "
+            f"it must lie between {PHASE_RANGE[0]:g} and {PHASE_RANGE[1]:g}"
+        )
+    return phase
 
 
 def _probes(size: int) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from htaac_gpu.circuits import Circuit
+from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.budget import Budget
@@ -36,28 +36,35 @@ class Run(Protocol):
         its step too, and does not count among the snapshot's epochs.
         """
 
-    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
-        """The record and the loss's gradient at the current angles, with no step."""
-
-    def state(self) -> Array: ...
-
     def angles(self) -> Array: ...
 
     def best_spins(self) -> Spins: ...
 
-    def last_spins(self) -> Spins: ...
-
     def snapshot(self) -> dict[str, Array]:
         """All that lasts from one epoch to the next, in a layout that every back end shares.
 
-        The keys are the optimiser's MOMENTS, `multipliers`, `best_spins`, `last_spins`, and
-        `counters`: the epochs done, the best energy and the last energy.
+        The first of its `counters` is the number of epochs done.
         """
 
     def restore(self, snapshot: Mapping[str, Array], /) -> None: ...
 
     def close(self) -> None:
         """Releases what the run holds on its device."""
+
+
+class AmplitudeRun(Run, Protocol):
+    """Of a ring or a tree.
+
+    A snapshot's keys are the optimiser's MOMENTS, `multipliers`, `best_spins`, `last_spins`, and
+    `counters`: the epochs done, the best energy and the last energy.
+    """
+
+    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
+        """The record and the loss's gradient at the current angles, with no step."""
+
+    def state(self) -> Array: ...
+
+    def last_spins(self) -> Spins: ...
 
 
 class Backend(Protocol):
@@ -67,15 +74,23 @@ class Backend(Protocol):
     device: str
     block_seconds: float  # how long it should run between reports to the loop
 
+
+class AmplitudeBackend(Backend, Protocol):
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
         """How many runs may go side by side. Raises if not even one fits in memory."""
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         """`seed` is the 32-bit key of the gradient's noise."""
 
 
 def too_large(
-    circuit: Circuit, needed: int, present: int, device: str, cure: str = "use fewer ancillas"
+    circuit: Circuit | Phase,
+    needed: int,
+    present: int,
+    device: str,
+    cure: str = "use fewer ancillas",
 ) -> SolveError:
     return SolveError(
         f"{circuit.qubits} qubits need about {needed / 1e9:.2f} GB of memory, and {device} has "

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import threading
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,9 @@ from htaac_gpu.settings import Settings
 from htaac_gpu.training.outcome import Outcome
 from htaac_gpu.training.resolved import Resolved
 
-FORMAT, VERSION = "htaac checkpoint", 1
+FORMAT, VERSION = "htaac checkpoint", 2
+READABLE = (1, 2)  # version 1 lacks only the phase circuit and the pool of states
+OUTCOME_ARRAYS = ("solution", "records", "angles", "hurried", "is_whole", "violation")
 FREE_TO_CHANGE = ("threads",)
 
 
@@ -60,7 +62,7 @@ class Checkpoint:
                 arrays = dict(stored)
             entries = json.loads(arrays.pop("notes").tobytes())
             kind, version = entries.pop("format"), entries.pop("version")
-            if (kind, version) != (FORMAT, VERSION):
+            if kind != FORMAT or version not in READABLE:
                 raise ValueError(f"its format is {kind} {version}; a later release may read it")
             header = Header(**entries)
         except Exception as error:  # zipfile and NumPy raise many kinds for damaged data
@@ -108,14 +110,21 @@ class Checkpoint:
         rest: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in stored.items()}
         return Outcome(*values, **rest)
 
-    def keep_finished(self, restart: int, outcome: Outcome, is_best: bool) -> None:
+    def pool(self) -> dict[int, Spins]:
+        return {int(restart): states for restart, states in self._groups.get("pool", {}).items()}
+
+    def keep_finished(
+        self, restart: int, outcome: Outcome, is_best: bool, pool: dict[int, Spins]
+    ) -> None:
         with self._lock:
+            self._groups["pool"] = {str(kept): states for kept, states in pool.items()}
             self._groups.pop(f"restart {restart}", None)
             self.header.finished[str(restart)] = outcome.summary()
             if is_best:
                 self.header.best_restart = restart
-                names = [item.name for item in fields(outcome)][2:]
-                self._groups["best"] = {name: np.asarray(getattr(outcome, name)) for name in names}
+                self._groups["best"] = {
+                    name: np.asarray(getattr(outcome, name)) for name in OUTCOME_ARRAYS
+                }
             self._save_if_due()
 
     def polished(self) -> Spins | None:

@@ -41,15 +41,11 @@ def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
         "loss": np.sum(list(terms.values()), axis=0),
         **terms,
         "value": plan.structure.value(measured["energy"]),
-        "estimated_value": plan.estimated_value(
-            measured["objective"], measured["constraint"], measured.get("uniform")
-        ),
+        **plan.estimates(measured),
         "population_variance": measured["variance"],
     }
     if "uniform" in measured:
         columns |= {f"{name}_error": measured[f"{name}_error"] for name in LOSS_TERMS}
-        errors = measured["objective_error"], measured["uniform_error"]
-        columns["estimated_value_error"] = plan.estimate_error(*errors)
     return columns
 
 

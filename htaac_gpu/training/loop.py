@@ -16,13 +16,12 @@ from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.blocks import BlockPlanner
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF, Profiler
-from htaac_gpu.runtime.seeds import Stream, generator, kernel_seed
+from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.training.backend import ENERGY, LOSS_TERMS, Backend, Run
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import Epoch, history_columns
 from htaac_gpu.training.outcome import Outcome
 from htaac_gpu.training.plan import Plan
-from htaac_gpu.training.readout import read_out
 
 Callback: TypeAlias = Callable[[Epoch], object]
 FLOAT32_SLACK = 2e-7
@@ -41,7 +40,6 @@ class Loop:
     def train(
         self,
         restart: int,
-        epochs: int,
         budget: Budget,
         threads: int,
         carry_on: Callable[[float, float | None], bool],
@@ -49,12 +47,10 @@ class Loop:
         """`carry_on` hears the progress and the best value after each block of epochs."""
         plan = self.plan
         rng = generator(plan.settings.seed, Stream.RESTART, restart)
-        angles = plan.circuit.initial_angles(rng)
-        run = self.backend.start(plan.circuit, plan.loss, plan.optimizer, angles, kernel_seed(rng))
-        del angles
+        run = plan.start(self.backend, rng)
         run.profiler = self.profiler
         with closing(run):
-            planner = BlockPlanner(epochs, budget, self.backend.block_seconds)
+            planner = BlockPlanner(plan.epochs, budget, self.backend.block_seconds)
             goal, blocks = self._goal(), []
             saved_at, has_met_target = clock.now(), False
             if saved := self.checkpoint.running(restart):
@@ -64,7 +60,7 @@ class Loop:
                 has_met_target = goal > -math.inf and self._is_on_target(run)
             while not has_met_target and len(progress := planner.next_block()):
                 # A callback sees each epoch before the next one starts.
-                controls = plan.schedule.controls(progress[:1] if self.callback else progress)
+                controls = plan.controls(progress[:1] if self.callback else progress)
                 records = run.advance(controls, goal, budget, threads)
                 self._check_finite(records, planner.done)
                 if self._is_told_to_stop(restart, planner.done, records):
@@ -109,12 +105,8 @@ class Loop:
     def _check_finite(self, records: Array, first_epoch: int) -> None:
         finite = np.isfinite(records[:, : len(LOSS_TERMS)]).all(axis=1)
         if not finite.all():
-            settings = self.plan.settings
-            raise SolveError(
-                f"the loss is not finite at epoch {first_epoch + finite.argmin() + 1}; lower "
-                f"learning_rate (now {settings.learning_rate:g}), penalty (now "
-                f"{settings.penalty:g}) or any other strength that you raised"
-            )
+            epoch, advice = first_epoch + finite.argmin() + 1, self.plan.advice_on_divergence()
+            raise SolveError(f"the loss is not finite at epoch {epoch}; {advice}")
 
     def _is_told_to_stop(self, restart: int, epoch: int, records: Array) -> bool:
         if self.callback is None:
@@ -127,7 +119,7 @@ class Loop:
     def _finish(
         self, run: Run, records: Array, rng: np.random.Generator, budget: Budget
     ) -> Outcome:
-        scorer, candidates = self.scorer, read_out(self.plan, run, rng, budget)
+        scorer, (candidates, states) = self.scorer, self.plan.read_out(run, rng, budget)
         values = [scorer.value(candidate) for candidate in candidates]
         best = max(range(len(values)), key=lambda index: scorer.merit(values[index]))
         verdict = scorer.verdict(candidates[best])
@@ -140,4 +132,5 @@ class Loop:
             hurried=budget.ran_short,
             is_whole=not budget.is_cancelled,
             violation=verdict.severity if verdict.unmet else 0,
+            states=states,
         )

@@ -16,6 +16,7 @@ class Outcome:
     hurried: bool  # whether time had run short by its end
     is_whole: bool  # False if an interruption cut it short
     violation: float  # the verdict's severity, or 0 if the constraints are met
+    states: Array | None = None  # a row of spins for each state, if the run trained several
 
     def summary(self) -> RunSummary:
         return RunSummary(

@@ -1,183 +1,67 @@
-"""Turns resolved settings into a circuit, a loss and a schedule."""
+"""What the training loop needs to know of a circuit and its training."""
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.circuits import Circuit, Ring, Tree
-from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.numerics.spectrum import inner
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
-from htaac_gpu.runtime.limits import MAX_QUBITS, MAX_RING_ANGLES
-from htaac_gpu.settings import Settings
-from htaac_gpu.training import presets, units
-from htaac_gpu.training.alpha import WORST_DISTANCE, check_alpha
-from htaac_gpu.training.constraints import ConstraintTerms, fixed_sum_terms, linear_terms
-from htaac_gpu.training.loss import Loss, padded, sine_series
-from htaac_gpu.training.resolved import AmplitudeSettings
-from htaac_gpu.training.schedule import Schedule
-
-PHASE_RANGE = (1e-12, 1e6)
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.training.backend import Run
+from htaac_gpu.training.resolved import Resolved
 
 
-@dataclass(frozen=True)
-class Plan:
-    settings: AmplitudeSettings
+class Reading(NamedTuple):
+    """Solutions that come from the circuit alone."""
+
+    candidates: list[Array]  # for the exact scorer; any after the first come from the last epoch
+    states: Array | None = None  # a row of spins for each state, if the run trained several
+
+
+class Plan(ABC):
+    """`backend` and `run` are of the kind that the plan's circuit needs."""
+
+    settings: Resolved
     structure: Structure
-    circuit: Circuit
-    loss: Loss
-    schedule: Schedule
-    phase: float  # alpha, for the structure's scaled matrix
+    circuit: Circuit | Phase
 
     @property
-    def optimizer(self) -> str:
-        return self.settings.optimizer
+    @abstractmethod
+    def epochs(self) -> int:
+        """Of one run. Under a time limit, more restarts pay better than more epochs than this."""
 
-    def estimated_value(self, objective: Array, constraint: Array, uniform: Array | None) -> Array:
-        """The value that Hadamard tests imply: one on the state, one on the uniform state.
+    @property
+    def share_of_time(self) -> float:
+        """What the circuit takes of a time limit that it shares with the polish."""
+        return 0.3
 
-        Soft constraints are part of the value too. Once the rest are met, they are all that the
-        constraint term holds.
-        """
-        energy = objective * self.loss.support / self.phase
-        if self.loss.constraints.soft_scale and self.schedule.penalty:
-            energy += constraint / (self.schedule.penalty * self.loss.constraints.soft_scale**2)
-        if uniform is not None:
-            energy -= uniform * len(self.loss.weight) / self.phase - self.structure.matrix.sum()
-        else:
-            energy -= self._uniform_state_error
-        return self.structure.value(energy)
+    @abstractmethod
+    def concurrent_runs(self, backend: Any, threads: int) -> int:
+        """How many runs may go side by side. Raises if not even one fits in memory."""
 
-    def estimate_error(self, of_objective: Array, of_uniform: Array) -> Array:
-        energy = (
-            np.hypot(of_objective * self.loss.support, of_uniform * len(self.loss.weight))
-            / self.phase
-        )
-        return np.abs(self.structure.value(energy) - self.structure.value(0))
+    @abstractmethod
+    def start(self, backend: Any, rng: np.random.Generator) -> Run: ...
+
+    @abstractmethod
+    def controls(self, progress: Array) -> Array:
+        """A row for `Run.advance` at each fraction of the run."""
+
+    @abstractmethod
+    def read_out(self, run: Any, rng: np.random.Generator, budget: Budget) -> Reading: ...
+
+    @abstractmethod
+    def estimates(self, measured: dict[str, Array]) -> dict[str, Array]:
+        """`estimated_value`, which the Hadamard tests imply, and with shots its error."""
+
+    @abstractmethod
+    def operator(self) -> Operator: ...
 
     def alpha_check(self) -> dict[str, float | None] | None:
         """Warns if the exact objective is far from the problem's own."""
-        if self.settings.objective != "exact":
-            return None
-        check = check_alpha(self.structure.matrix * self.structure.scale, self.settings.alpha)
-        distance, safe = check["distance"] or 0, check["largest_safe"] or math.inf
-        if distance > WORST_DISTANCE or self.settings.alpha > np.pi / 2 * safe:
-            message = (
-                f"sin(alpha W) / alpha is {distance:.0%} from W; alpha is safe up to {safe:.3g}"
-            )
-            warn(InputWarning(f"alpha {self.settings.alpha:g} is too large: {message}"))
-        return check
+        return None
 
-    def operator(self) -> Operator:
-        structure = self.structure
-        balance = structure.scale * _balancing(self.settings, structure)
-        return Operator(structure.matrix, structure.scale, structure.kept_rows(), balance)
-
-    @cached_property
-    def _uniform_state_error(self) -> float:
-        """How far the test on the uniform state is from the true sum of the weights."""
-        if self.settings.objective != "exact":
-            return 0.0
-        ones = np.ones(self.loss.matrix.shape[0])
-        return inner(ones, self.loss.apply(ones)) / self.phase - float(self.structure.matrix.sum())
-
-
-def make_plan(given: Settings, structure: Structure) -> Plan:
-    settings = presets.resolve(given, structure)
-    phase = settings.alpha * structure.scale
-    if not PHASE_RANGE[0] <= phase * structure.mean_weight <= PHASE_RANGE[1]:
-        raise InputError(
-            f"alpha times the mean |weight| is {phase * structure.mean_weight:.3g}; "
-            f"it must lie between {PHASE_RANGE[0]:g} and {PHASE_RANGE[1]:g}"
-        )
-    return Plan(
-        settings,
-        structure,
-        _circuit(settings, structure),
-        _loss(settings, structure, phase),
-        _schedule(settings, structure, phase),
-        phase,
-    )
-
-
-def _circuit(settings: AmplitudeSettings, structure: Structure) -> Circuit:
-    qubits = structure.vertex_qubits + settings.ancillas
-    if qubits > MAX_QUBITS:
-        raise InputError(f"{qubits} qubits is past the limit of {MAX_QUBITS}; use fewer ancillas")
-    if not (settings.repetitions and settings.entangler):
-        support = units.support(settings, structure)
-        return Tree(structure.vertex_qubits, settings.ancillas, support, bool(structure.rank))
-    ring = Ring(qubits, settings.repetitions, settings.entangler)
-    if ring.parameters > MAX_RING_ANGLES:
-        raise InputError(
-            f"a ring of {ring.parameters:,} angles is past the limit of {MAX_RING_ANGLES:,}; "
-            "use fewer repetitions, or the tree"
-        )
-    return ring
-
-
-def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Loss:
-    rows = 1 << structure.vertex_qubits
-    padding = (0, rows - structure.vertices)
-    is_exact = settings.objective == "exact"
-    radius = structure.radius if is_exact else 1.0
-    weight = np.ones(rows)
-    if units.weighs_rows(settings, structure):
-        weight = np.pad(structure.row_weights, padding, constant_values=1)
-    balance = phase * _balancing(settings, structure)
-    support = units.support(settings, structure)
-    terms: dict[str, Any] = {}
-    if structure.fixed_sum:
-        stiffness = units.fixed_sum_stiffness(settings, settings.penalty, structure)
-        terms |= fixed_sum_terms(
-            structure.fixed_sum.weights, structure.fixed_sum.total, weight, support, stiffness
-        )
-    if structure.linear:
-        terms |= linear_terms(structure.linear, rows, support)
-    return Loss(
-        constraints=ConstraintTerms(**terms),
-        matrix=padded(structure.matrix, rows),
-        vertices=structure.vertices,
-        support=support,
-        vertex_qubits=structure.vertex_qubits,
-        ancillas=settings.ancillas,
-        order=settings.order,
-        series=sine_series(phase * radius) if is_exact else (phase,),
-        radius=radius,
-        weight=weight.astype(np.float32),
-        balance=(np.sin(balance) if is_exact else balance).astype(np.float32),
-        round_by_reference=settings.ancillas > 0
-        and settings.squeeze == 0
-        and not structure.fixed_sum,
-    )
-
-
-def _balancing(settings: AmplitudeSettings, structure: Structure) -> Array:
-    """The diagonal of beta P."""
-    strengths = np.pad(
-        structure.strengths, (0, (1 << structure.vertex_qubits) - structure.vertices)
-    )
-    return settings.beta * (strengths - strengths.max())
-
-
-def _schedule(settings: AmplitudeSettings, structure: Structure, phase: float) -> Schedule:
-    field = phase * structure.field
-    support = units.support(settings, structure)
-    stiffness = settings.penalty * units.stiffness_per_penalty(settings, structure)
-    penalty = stiffness * field * support / 2
-    is_natural = settings.optimizer == "natural"
-    # Langevin dynamics: this much noise balances the friction, 1 - momentum, at the temperature.
-    variance = 2 * settings.noise * (1 - settings.momentum) / settings.learning_rate
-    return Schedule(
-        learning_rate=settings.learning_rate * (2 / field if is_natural else 1),
-        momentum=settings.momentum,
-        penalty=penalty,
-        multiplier_rate=2 * penalty * settings.multiplier_rate,
-        squeeze=settings.squeeze * field,
-        noise=2 * field * math.sqrt(3 * variance / support),
-    )
+    def advice_on_divergence(self) -> str:
+        return f"lower learning_rate (now {self.settings.learning_rate:g})"

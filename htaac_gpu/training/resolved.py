@@ -8,7 +8,10 @@ from htaac_gpu.settings import OPTIONS
 
 @dataclass(frozen=True, kw_only=True)
 class Resolved:
-    """What every circuit has. Epochs and restarts are None where a time limit plans them."""
+    """What every circuit has, and all that the phase circuit has.
+
+    Epochs and restarts are None where a time limit plans them.
+    """
 
     preset: str | None
     backend: str
@@ -21,6 +24,11 @@ class Resolved:
     polish: bool
     bound: bool
     ansatz: str
+    ancillas: int
+    optimizer: str
+    alpha: float
+    learning_rate: float
+    noise: float
 
     @property
     def fills_time(self) -> bool:

@@ -4,21 +4,24 @@ import math
 import threading
 from dataclasses import dataclass
 
+from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.result import RunSummary
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.training.loop import Loop
 from htaac_gpu.training.outcome import Outcome
-from htaac_gpu.training.presets.effort import longest_useful_run
 
 MOST_PLANNED_RESTARTS = 1000
+MOST_POOLED = 16  # restarts whose states are kept for the polish
+POOL_BYTES = 1 << 28
 
 
 @dataclass(frozen=True)
 class Training:
     best: Outcome
     runs: list[RunSummary]
+    pool: list[Spins]  # the rounded states of the best restarts, for the polish
 
 
 class Restarts:
@@ -27,14 +30,14 @@ class Restarts:
     def __init__(self, loop: Loop, threads: int, budget: Budget, bar: Progress) -> None:
         settings = loop.plan.settings
         self._loop, self._budget, self._bar, self._start = loop, budget, bar, clock.now()
-        self._epochs = settings.epochs or longest_useful_run(loop.plan.structure)
         self._count = settings.restarts or MOST_PLANNED_RESTARTS
-        room = loop.backend.concurrent_runs(loop.plan.circuit, loop.plan.loss, threads)
+        room = loop.plan.concurrent_runs(loop.backend, threads)
         self._workers = min(room, self._count)
         self._threads_each = max(threads // self._workers, 1)
         self._lock = threading.Lock()
         self._started = 0
         self._runs: dict[int, RunSummary] = {}
+        self._pool = loop.checkpoint.pool()
         self._progress = [0.0] * self._workers
         self._best: tuple[tuple[float, ...], Outcome] | None = None
         self._best_whole_rank: tuple[float, ...] = (-1,)
@@ -51,7 +54,8 @@ class Restarts:
             checkpoint.save()
         assert self._best is not None
         runs = [run for restart, run in sorted(self._runs.items()) if restart < self._count]
-        return Training(self._best[1], runs)
+        pool = [spins for _, states in sorted(self._pool.items()) for spins in states]
+        return Training(self._best[1], runs, pool)
 
     def _work(self, worker: int) -> None:
         last_seconds = 0.0
@@ -69,7 +73,7 @@ class Restarts:
             self._bar.report(max(by_count, by_time), value)
             return restart < self._count
 
-        return self._loop.train(restart, self._epochs, budget, self._threads_each, carry_on)
+        return self._loop.train(restart, budget, self._threads_each, carry_on)
 
     def _claim(self, last_seconds: float) -> tuple[int, Budget] | None:
         """The next restart and its budget."""
@@ -107,5 +111,18 @@ class Restarts:
             if self._best is None or rank > self._best[0]:
                 self._best = rank, outcome
             if outcome.is_whole:
-                self._loop.checkpoint.keep_finished(restart, outcome, rank > self._best_whole_rank)
+                self._add_to_pool(restart, outcome)
+                is_best = rank > self._best_whole_rank
+                self._loop.checkpoint.keep_finished(restart, outcome, is_best, self._pool)
                 self._best_whole_rank = max(self._best_whole_rank, rank)
+
+    def _add_to_pool(self, restart: int, outcome: Outcome) -> None:
+        plan, merit = self._loop.plan, self._loop.scorer.merit
+        if not (plan.settings.polish and plan.structure.signs_solve):
+            return
+        states = outcome.solution[None] if outcome.states is None else outcome.states
+        self._pool[restart] = states
+        if len(self._pool) > max(min(MOST_POOLED, POOL_BYTES // states.nbytes), 1):
+            del self._pool[
+                min(self._pool, key=lambda k: (merit(self._runs[k]["circuit_value"]), -k))
+            ]

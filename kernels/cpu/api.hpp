@@ -109,6 +109,7 @@ struct FixedSumSpec {
 class Annealer {
 public:
     virtual ~Annealer() = default;
+    virtual size_t replicas() const = 0;
     // `temperatures` is sweeps x replicas, and `strengths` weighs the square of the fixed sum's error in
     // each sweep. Returns how many sweeps ran within `seconds`.
     virtual size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) = 0;
@@ -118,6 +119,50 @@ public:
 constexpr size_t ANNEAL_REPLICAS = 8;
 constexpr size_t RELAX_RANK_STEP = 16;
 
+// The phase circuit trains this many states side by side. Its arrays are vertices x STATES.
+constexpr size_t STATES = 16;
+constexpr size_t DIAMETERS = 16;
+constexpr uint64_t TWIST_PERIOD = 4;
+
+// Mirrors training/phase/matchings.py. A share is signed like the edge's weight, and 2^15 is 1.
+struct EdgeStep {
+    uint32_t first, second;  // where each end's angles begin
+    int16_t first_share, second_share;
+};
+
+struct WalkSpec {
+    size_t vertices;
+    const EdgeStep* edges;
+    const int64_t* part_starts;  // of parts that share no vertex, then of the seam that follows them
+    size_t parts;
+    const int16_t* pin_shares;  // of each vertex's edge to the last, which is pinned; or null
+    const int16_t* speeds;      // each state's share of the step
+};
+
+// One epoch of each optimiser's schedule. Turns are in units of 2^-16 of a circle.
+struct SignControls {
+    int16_t step, twist;
+};
+struct BallisticControls {
+    float step, fading, noise;
+};
+
+// A matrix that multiplies STATES columns at once. Dense rows are padded to whole tiles.
+constexpr size_t DENSE_TILE = 8;
+struct CouplingSpec {
+    Sparse<float> sparse;
+    const float* dense;  // or null
+    size_t padded_rows;
+};
+
+// Mirrors training/phase/ballistic.py. Rows past `free_rows` are pinned.
+struct BallisticState {
+    float *positions, *velocities, *pumps;
+    const float* mobilities;
+    size_t free_rows;
+    float restraint;
+};
+
 struct SimdPath {
     const char* name;
     std::unique_ptr<Trainer> (*ring)(const LossSpec&, const RingSpec&, Optimizer, const float* angles,
@@ -125,6 +170,13 @@ struct SimdPath {
     std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
                                      uint32_t seed);
     std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, FixedSumSpec, const int8_t* spins, uint32_t seed);
+    std::unique_ptr<Annealer> (*field_annealer)(const CouplingSpec&, const int8_t* spins, uint32_t seed);
+    void (*sign_epochs)(const WalkSpec&, uint16_t* angles, const SignControls*, size_t count, uint64_t first_epoch,
+                        uint32_t seed);
+    void (*diameter_energies)(const Sparse<int32_t>&, const uint16_t* angles, int64_t* diameter_by_state);
+    void (*multiply)(const CouplingSpec&, const float* columns, float* product);
+    void (*ballistic_epochs)(const CouplingSpec&, const BallisticState&, const BallisticControls*, size_t count,
+                             uint64_t first_epoch, uint32_t seed);
     void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
 };
 

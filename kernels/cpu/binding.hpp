@@ -7,7 +7,7 @@
 
 #include <string>
 
-#include "api.hpp"
+#include "runtime.hpp"
 
 namespace py = pybind11;
 
@@ -51,6 +51,25 @@ struct Matrix {
     }
 };
 
+// A matrix for products with STATES columns. A dense copy is kept if it is asked for.
+struct Couplings {
+    Matrix<float> sparse;
+    Floats dense;
+    CouplingSpec spec;
+
+    Couplings(const py::object& csr, bool is_dense) : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows} {
+        if (!is_dense) return;
+        const Sparse<float>& view = sparse.view;
+        // An odd number of cache lines keeps the rows out of each other's cache sets.
+        spec.padded_rows = ((view.rows + 15) / 16 | 1) * 16;
+        spec.dense = dense = Floats(view.rows * spec.padded_rows);
+        for (size_t row = 0; row < view.rows; ++row)
+            for (int64_t k = view.starts[row]; k < view.starts[row + 1]; ++k)
+                dense[row * spec.padded_rows + view.columns[k]] += view.weights[k];
+    }
+};
+
+void bind_phase(py::module_& module);
 void bind_training(py::module_& module);
 void bind_polish(py::module_& module);
 void bind_bounds(py::module_& module);

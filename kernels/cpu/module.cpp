@@ -37,6 +37,7 @@ PYBIND11_MODULE(_native, module) {
         return names;
     });
     bind_training(module);
+    bind_phase(module);
     bind_polish(module);
     bind_bounds(module);
 }

@@ -9,6 +9,8 @@
 #pragma GCC target("avx2,fma")
 #endif
 
+#define HTAAC_HAS_AVX2
+
 namespace htaac::avx2 {
 constexpr int LANE_BITS = 3;
 constexpr const char* PATH_NAME = "avx2";

@@ -11,6 +11,10 @@
 #pragma GCC target("avx512f,avx512dq,avx512vl,avx2,fma")
 #endif
 
+#if !defined(HTAAC_WIDE_ON_ANY_CPU)
+#define HTAAC_HAS_AVX2
+#endif
+
 namespace htaac::avx512 {
 constexpr int LANE_BITS = 4;
 constexpr const char* PATH_NAME = "avx512";

@@ -16,7 +16,7 @@
 #include "api.hpp"
 
 #if defined(__x86_64__)
-#include <xmmintrin.h>
+#include <immintrin.h>
 #endif
 
 namespace htaac {

@@ -112,9 +112,9 @@ def test_a_bound_with_no_time_does_not_begin(monkeypatch, clock):
 
 def test_a_bound_leaves_time_for_its_proof(monkeypatch, clock):
     monkeypatch.setattr(dual, "TOLERANCE", 0)
-    spending(monkeypatch, clock, dual, "extreme_eigenvalues", 3)
+    calls = spending(monkeypatch, clock, dual, "extreme_eigenvalues", 4.5)
     assert bound_within(10).certified
-    assert clock.time < 10
+    assert len(calls) == 1
 
 
 def test_a_failed_proof_is_not_tried_again_too_late(monkeypatch, clock):

@@ -13,7 +13,7 @@ from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import LIBRARY_RESERVE, GpuBackend, GpuRun
 from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.training.backend import Run
+from htaac_gpu.training.backend import AmplitudeRun
 from htaac_gpu.training.loss import Loss
 
 MOST_RUNS = 256  # each has a thread
@@ -114,7 +114,9 @@ class CudaBackend(GpuBackend):
             return {"slopes": ((circuit.parameters + circuit.qubits) * tiles, np.float32)}
         return {"nodes": (4 << max(circuit.qubits - LEVELS_A_LAUNCH, 0), np.float32)}
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         needed = self._bytes(circuit, loss) + LIBRARY_RESERVE
         with self._gatherer.admission(lambda: needed <= self._gpu.free_memory()):
             return super().start(circuit, loss, optimizer, angles, seed)

@@ -14,7 +14,7 @@ from htaac_gpu.circuits import Circuit
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.training.backend import MOMENTS, Run, too_large
+from htaac_gpu.training.backend import MOMENTS, AmplitudeRun, too_large
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
 
@@ -118,7 +118,9 @@ class GpuBackend(ABC):
             raise too_large(circuit, needed + LIBRARY_RESERVE, free, self.device)
         return (free - LIBRARY_RESERVE) // needed
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         with self._gpu.working():
             memory = RunMemory(self._gpu, circuit, loss, optimizer, self._own_sizes(circuit), seed)
             try:

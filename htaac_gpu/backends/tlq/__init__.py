@@ -6,7 +6,7 @@ from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.extras import require
 from htaac_gpu.runtime.machine import usable_memory
-from htaac_gpu.training.backend import Run, too_large
+from htaac_gpu.training.backend import AmplitudeRun, too_large
 from htaac_gpu.training.loss import Loss
 
 
@@ -42,7 +42,9 @@ class TlqBackend:
             raise too_large(circuit, needed, free, self.device, "tlq is meant for small graphs")
         return 1
 
-    def start(self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int) -> Run:
+    def start(
+        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
+    ) -> AmplitudeRun:
         from htaac_gpu.backends.tlq.run import TlqRun
 
         assert isinstance(circuit, Ring)

@@ -1,6 +1,7 @@
 """What the presets share."""
 
 import math
+import secrets
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -20,6 +21,23 @@ def pick(given: T | None, default: T) -> T:
 
 def fill(given: Settings, **defaults: Any) -> Settings:
     return replace(given, **{k: v for k, v in defaults.items() if getattr(given, k) is None})
+
+
+def run_settings(
+    given: Settings, epochs: int | None, restarts: int | None, polishes: bool
+) -> dict[str, Any]:
+    """Those that mean the same for every circuit."""
+    return {
+        "backend": given.backend,
+        "seed": pick(given.seed, secrets.randbits(32)),
+        "restarts": restarts,
+        "epochs": epochs,
+        "time_limit": given.time_limit,
+        "target": given.target,
+        "threads": given.threads,
+        "polish": pick(given.polish, polishes),
+        "bound": given.bound,
+    }
 
 
 def ancillas_for(given: Settings, ansatz: str) -> int:

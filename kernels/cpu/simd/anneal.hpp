@@ -1,13 +1,39 @@
 // Metropolis annealing of s^T W s, with one replica in each lane and no branch on a spin.
 
+// A flip costs -2 s h, and is taken if that is below -T ln(u). This draws T ln(u) / 2. The bits of a
+// float, read as an integer, are its logarithm to within 0.06: close enough for a search.
+template <class V, class Words>
+HTAAC_INLINE V least_gain(Words& random, V temperature) {
+    using Signed = typename VectorOf<int32_t, sizeof(V) / sizeof(float)>::type;
+    constexpr int32_t BITS_OF_2_TO_31 = (127 + 31) << 23;
+    random ^= random << 13;
+    random ^= random >> 17;
+    random ^= random << 5;
+    const Signed logarithm = (Signed)__builtin_convertvector((Signed)(random >> 1), V) - BITS_OF_2_TO_31;
+    return temperature * (0.693147181f / 2 / 8388608.0f) * __builtin_convertvector(logarithm, V);
+}
+
+inline uint32_t first_random(uint32_t seed, uint32_t replica) { return scramble(seed + scramble(replica)) | 1; }
+
+// Between a spin for each replica and vertex, and a float for each vertex and replica.
+inline void spread_spins(const int8_t* spins, size_t rows, size_t replicas, float* lanes) {
+    for (size_t row = 0; row < rows; ++row)
+        for (size_t replica = 0; replica < replicas; ++replica) lanes[row * replicas + replica] = spins[replica * rows + row];
+}
+inline void collect_spins(const float* lanes, size_t rows, size_t replicas, int8_t* spins) {
+    for (size_t row = 0; row < rows; ++row)
+        for (size_t replica = 0; replica < replicas; ++replica) spins[replica * rows + row] = lanes[row * replicas + replica] < 0 ? -1 : 1;
+}
+
 class LaneAnnealer final : public Annealer {
 public:
     LaneAnnealer(const Sparse<float>& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed)
         : matrix_(matrix), fixed_sum_(fixed_sum), spins_(matrix.rows * ANNEAL_REPLICAS) {
-        for (size_t i = 0; i < matrix.rows * ANNEAL_REPLICAS; ++i) spins_[i] = spins[i / ANNEAL_REPLICAS];
-        for (uint32_t replica = 0; replica < ANNEAL_REPLICAS; ++replica)
-            random_[replica] = scramble(seed + scramble(replica)) | 1;
+        spread_spins(spins, matrix.rows, ANNEAL_REPLICAS, spins_);
+        for (uint32_t replica = 0; replica < ANNEAL_REPLICAS; ++replica) random_[replica] = first_random(seed, replica);
     }
+
+    size_t replicas() const override { return ANNEAL_REPLICAS; }
 
     size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) override {
         const Stopwatch stopwatch;
@@ -22,17 +48,12 @@ public:
         return sweeps;
     }
 
-    void read_spins(int8_t* replica_by_vertex) const override {
-        for (size_t row = 0; row < matrix_.rows; ++row)
-            for (size_t replica = 0; replica < ANNEAL_REPLICAS; ++replica)
-                replica_by_vertex[replica * matrix_.rows + row] = spins_[row * ANNEAL_REPLICAS + replica] < 0 ? -1 : 1;
-    }
+    void read_spins(int8_t* spins) const override { collect_spins(spins_, matrix_.rows, ANNEAL_REPLICAS, spins); }
 
 private:
     static constexpr size_t WIDTH = std::min(LANES, ANNEAL_REPLICAS);
     using V = VectorOf<float, WIDTH>::type;
     using Words = VectorOf<uint32_t, WIDTH>::type;
-    using Signed = VectorOf<int32_t, WIDTH>::type;
 
     template <bool HasFixedSum>
     void sweep_replicas(size_t first, V temperature, float strength) {
@@ -43,20 +64,12 @@ private:
             error += fixed_sum_.weights[row] * load<V>(spins + row * ANNEAL_REPLICAS);
         Words random;
         __builtin_memcpy(&random, random_ + first, sizeof random);
-        // A flip costs -2 s h, and is taken if that is below -T ln(u). The bits of a float, read as an
-        // integer, are its logarithm to within 0.06: close enough for a search.
-        const V slope = temperature * (0.693147181f / 2 / 8388608.0f);
-        constexpr int32_t BITS_OF_2_TO_31 = (127 + 31) << 23;
         for (size_t row = 0; row < matrix.rows; ++row) {
-            random ^= random << 13;
-            random ^= random >> 17;
-            random ^= random << 5;
-            const Signed logarithm = (Signed)__builtin_convertvector((Signed)(random >> 1), V) - BITS_OF_2_TO_31;
             const V spin = load<V>(spins + row * ANNEAL_REPLICAS);
             V gain = spin * row_product<V>(matrix, row, spins, ANNEAL_REPLICAS);
             const V share = HasFixedSum ? fixed_sum_.weights[row] * spin : V{};
             if constexpr (HasFixedSum) gain += strength * share * (error - share);
-            const Words flip = (Words)(gain > slope * __builtin_convertvector(logarithm, V));
+            const Words flip = (Words)(gain > least_gain(random, temperature));
             store(spins + row * ANNEAL_REPLICAS, (V)((Words)spin ^ (flip << 31)));
             if constexpr (HasFixedSum) error -= (V)((Words)(2 * share) & flip);
         }

@@ -15,7 +15,12 @@ namespace {
 #include "ring_passes.hpp"
 #include "ring.hpp"
 #include "tree.hpp"
+#include "turns.hpp"
+#include "phase.hpp"
+#include "couplings.hpp"
+#include "ballistic.hpp"
 #include "anneal.hpp"
+#include "field_anneal.hpp"
 #include "relax.hpp"
 // clang-format on
 
@@ -29,6 +34,11 @@ std::unique_ptr<Annealer> make_annealer(const Sparse<float>& matrix, FixedSumSpe
     return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, fixed_sum, spins, seed));
 }
 
+std::unique_ptr<Annealer> make_field_annealer(const CouplingSpec& couplings, const int8_t* spins, uint32_t seed) {
+    return std::unique_ptr<Annealer>(new FieldAnnealer(couplings, spins, seed));
+}
+
 }  // namespace
 
-const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer, relax};
+const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer, make_field_annealer,
+                    sign_epochs, diameter_energies, multiply, ballistic_epochs, relax};

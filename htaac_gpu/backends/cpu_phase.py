@@ -1,0 +1,242 @@
+"""The phase circuit on compiled SIMD kernels."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array, Spins, aligned_copy
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.runtime.blocks import BLOCK_SECONDS
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.machine import usable_memory
+from htaac_gpu.runtime.profiler import OFF
+from htaac_gpu.training.backend import ENERGY, RECORD, too_large
+from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics
+from htaac_gpu.training.phase.matchings import (
+    CIRCLE,
+    COSINE_SHIFT,
+    COSINES,
+    SPEEDS,
+    Matchings,
+    stable_order,
+)
+from htaac_gpu.training.phase.plan import PhasePlan, PhaseRun
+
+BLOCK_VERTICES = 256  # a few blocks' angles fit a first-level cache
+VERTICES_PER_THREAD = 1 << 16
+MOST_SEAM = 0.2  # of the edges; with more, threads would mostly wait
+BYTES_PER_ANGLE = {"sign": 8, "ballistic": 32}  # with the copies that rounding makes
+
+
+class CpuPhaseRun(ABC):
+    profiler = OFF
+
+    def __init__(self, plan: PhasePlan, state: Array, seed: int) -> None:
+        self._plan, self._state, self._seed, self._simd = (
+            plan,
+            aligned_copy(state),
+            seed,
+            simd_path(),
+        )
+        self._epoch, self._progress, self._record = 0, 0.0, np.zeros(len(RECORD))
+        self._best_energy, self._best = math.inf, np.ones(plan.structure.vertices, np.int8)
+        self._energies: Array | None = None
+
+    @abstractmethod
+    def _step(self, controls: Array, threads: int) -> None: ...
+
+    @abstractmethod
+    def _round(self) -> Array:
+        """Each state's energy, once it is rounded."""
+
+    @abstractmethod
+    def _spins(self, states: Array) -> Spins:
+        """A row for each of these states, as `_round` last rounded them."""
+
+    @abstractmethod
+    def _terms(self, state: int) -> dict[str, float]:
+        """The terms of one state's loss, as energies."""
+
+    @abstractmethod
+    def _phases(self, state: int) -> Array:
+        """Each vertex's t, in radians."""
+
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
+        records, done = np.empty((len(controls), len(RECORD))), 0
+        while done < len(controls):
+            due = -self._epoch % self._plan.interval + 1
+            block = controls[done : done + due]
+            with self.profiler.timing("step"):
+                self._step(block, threads)
+            records[done : done + due] = self._record
+            done, self._epoch = done + len(block), self._epoch + len(block)
+            self._progress, self._energies = block[-1, 0], None
+            if len(block) == due or math.isclose(self._progress, 1):
+                records[done - 1] = self._record = self._read()
+                if self._record[ENERGY] <= goal or (done < len(controls) and not budget.allows()):
+                    break
+        return records[:done]
+
+    def _ranked(self) -> tuple[Array, float]:
+        """The states from the best to the worst, and the best one's energy."""
+        if self._energies is None:
+            self._energies = self._round()
+        return np.argsort(self._energies, kind="stable"), float(self._energies.min())
+
+    def _read(self) -> Array:
+        with self.profiler.timing("rounding"):
+            ranks, energy = self._ranked()
+            if energy < self._best_energy:
+                self._best_energy, self._best = energy, self._spins(ranks[:1])[0]
+        with self.profiler.timing("loss"):
+            terms = {name: self._plan.signal * term for name, term in self._terms(ranks[0]).items()}
+        return np.array([(terms | {"energy": energy}).get(name, 0) for name in RECORD])
+
+    def rounded_states(self, count: int, /) -> Spins:
+        return self._spins(self._ranked()[0][:count])
+
+    def best_spins(self) -> Spins:
+        return self._best
+
+    def angles(self) -> Array:
+        phases = self._phases(self._ranked()[0][0])
+        return np.pad(2 * phases, (0, self._plan.circuit.parameters - len(phases)))
+
+    def snapshot(self) -> dict[str, Array]:
+        counters = np.array([self._epoch, self._best_energy, self._progress])
+        return {
+            "state": self._state.copy(),
+            "best_spins": self._best,
+            "reading": self._record,
+            "counters": counters,
+        }
+
+    def restore(self, snapshot: Mapping[str, Array], /) -> None:
+        self._state[:], self._best, self._record = (
+            snapshot["state"],
+            snapshot["best_spins"],
+            snapshot["reading"],
+        )
+        epoch, self._best_energy, self._progress = snapshot["counters"].tolist()
+        self._epoch, self._energies = int(epoch), None
+
+    def close(self) -> None:  # noqa: B027
+        """Its memory goes with the object."""
+
+
+class SignRun(CpuPhaseRun):
+    def __init__(
+        self, plan: PhasePlan, matchings: Matchings, walk: kernels.Walk, state: Array, seed: int
+    ) -> None:
+        super().__init__(plan, state, seed)
+        self._matchings, self._walk = matchings, walk
+        self._diameters = np.zeros(kernels.STATES, int)
+
+    def _step(self, controls: Array, threads: int) -> None:
+        self._walk.run_epochs(self._simd, self._state, controls[:, 1:], self._epoch, self._seed)
+
+    def _round(self) -> Array:
+        energies = kernels.diameter_energies(self._simd, self._matchings.scoring, self._state)
+        self._diameters = energies.argmin(axis=0)
+        return np.asarray(energies.min(axis=0) * self._matchings.unit)
+
+    def _spins(self, states: Array) -> Spins:
+        return self._matchings.spins(self._state.take(states, axis=1), self._diameters[states])
+
+    def _terms(self, state: int) -> dict[str, float]:
+        total = kernels.cosine_sum(
+            self._matchings.scoring, self._state[:, state], COSINES, COSINE_SHIFT
+        )
+        return {"objective": total * self._matchings.unit}
+
+    def _phases(self, state: int) -> Array:
+        return np.asarray(self._state[:, state][self._matchings.places] * (2 * np.pi / CIRCLE))
+
+
+class BallisticRun(CpuPhaseRun):
+    def __init__(self, plan: PhasePlan, ballistics: Ballistics, state: Array, seed: int) -> None:
+        super().__init__(plan, state, seed)
+        self._ballistics = ballistics
+
+    def _step(self, controls: Array, threads: int) -> None:
+        progress, steps, noise = controls.T
+        before = np.append(self._progress, progress[:-1])
+        fading = (progress - before) / np.maximum(1 - before, 1e-12)
+        rows, own = np.column_stack([steps, fading, noise]), self._ballistics
+        own.couplings.run_epochs(
+            self._simd, self._state, own.mobilities, RESTRAINT, rows, self._epoch, self._seed
+        )
+
+    def _energy(self, columns: Array) -> Array:
+        fields = self._ballistics.couplings.multiply(self._simd, columns)
+        return np.asarray(np.einsum("ik,ik->k", columns, fields, dtype=np.float64))
+
+    def _round(self) -> Array:
+        return self._energy(np.copysign(np.float32(1), self._state[0]))
+
+    def _spins(self, states: Array) -> Spins:
+        return np.copysign(1, self._state[0][self._ballistics.order].T[states]).astype(
+            np.int8, order="C"
+        )
+
+    def _terms(self, state: int) -> dict[str, float]:
+        mobilities = self._ballistics.mobilities
+        positions, _, pumps = self._state[:, : len(mobilities), state].astype(np.float64)
+        return {
+            "objective": self._energy(self._state[0])[state],
+            "squeeze": (pumps * positions**2 / mobilities).sum(),
+        }
+
+    def _phases(self, state: int) -> Array:
+        return np.asarray(
+            np.arccos(self._state[0, self._ballistics.order, state], dtype=np.float64)
+        )
+
+
+def walk_in_parts(matchings: Matchings, parts: int) -> tuple[kernels.Walk, int]:
+    """The edges in an order that suits the cache, and how many threads then share them.
+
+    The order changes no result.
+    """
+    edges, size = matchings.edges, len(matchings.order)
+    blocks = math.ceil(size / BLOCK_VERTICES)
+    each = math.ceil(blocks / parts)
+    waves = kernels.edge_waves(edges.firsts, edges.seconds, size, BLOCK_VERTICES, each)
+    if parts > 1 and np.count_nonzero(waves >= blocks) > MOST_SEAM * len(waves):
+        return walk_in_parts(matchings, 1)
+    order = stable_order(waves)
+    starts = np.searchsorted(waves[order], [*range(0, blocks, each), blocks, 2 * blocks])
+    ends = edges.firsts[order], edges.seconds[order]
+    walk = kernels.Walk(size, *ends, edges.shares[order], starts, matchings.pin_shares, SPEEDS)
+    return walk, len(starts) - 2
+
+
+class CpuPhaseBackend:
+    """Serves one solve."""
+
+    name = "cpu"
+    block_seconds = BLOCK_SECONDS
+
+    def __init__(self) -> None:
+        self.device = f"cpu ({simd_path()})"
+        self._walk: kernels.Walk | None = None
+
+    def concurrent_runs(self, plan: PhasePlan, threads: int) -> int:
+        size, parts = plan.structure.vertices, 1
+        needed = BYTES_PER_ANGLE[plan.settings.optimizer] * kernels.STATES * size
+        if needed > (present := usable_memory()):
+            raise too_large(plan.circuit, needed, present, "this machine", "use a larger one")
+        if isinstance(plan.optimizer, Matchings):
+            wanted = min(
+                threads // min(plan.settings.restarts or 1, threads), size // VERTICES_PER_THREAD
+            )
+            self._walk, parts = walk_in_parts(plan.optimizer, max(wanted, 1))
+        return min(threads // parts, present // needed)
+
+    def start(self, plan: PhasePlan, state: Array, seed: int) -> PhaseRun:
+        if isinstance(plan.optimizer, Ballistics):
+            return BallisticRun(plan, plan.optimizer, state, seed)
+        walk = self._walk or walk_in_parts(plan.optimizer, 1)[0]
+        return SignRun(plan, plan.optimizer, walk, state, seed)

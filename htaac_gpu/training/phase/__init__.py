@@ -1,0 +1,1 @@
+"""The phase circuit's plan, and its two optimisers."""

@@ -1,0 +1,57 @@
+"""The ballistic optimiser, for dense problems and for penalties.
+
+It keeps only the ancilla's 0 half of the state, x_i = cos t_i, and lowers
+
+    <W (x) |0><0|> + <M (x) |0><0|>,
+
+where the diagonal M holds each vertex's pump times its mass. The pumps fade, more slowly at a
+vertex that has decided. Steps have momentum and no friction, and a vertex stops dead at x = 1 or
+-1. As a classical method, this is ballistic bifurcation (Goto et al., arXiv:2508.17655).
+"""
+
+import math
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import couplings, kernels
+from htaac_gpu.numerics.spectrum import extreme_eigenvalues, rescaled, row_norms
+from htaac_gpu.problems.structure import Structure
+
+RESTRAINT = 0.2  # how much more slowly a decided vertex's pump fades
+FIRST_SPREAD = 0.1
+LEAST_MASS = 0.3  # of the typical one
+STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge
+LANCZOS_STEPS = 16
+
+
+class Ballistics:
+    """Any anchor comes last, and stays at x = 1, so that its edges act as linear terms."""
+
+    def __init__(self, structure: Structure) -> None:
+        size, anchor, matrix = structure.vertices, structure.anchor, structure.matrix
+        self.order = np.arange(size)
+        if anchor is not None and anchor != size - 1:
+            self.order[[anchor, -1]] = size - 1, anchor  # a swap is its own inverse
+            matrix = matrix[self.order][:, self.order]
+        self.matrix, self.couplings = matrix, couplings(matrix)
+        free = matrix if anchor is None else matrix[:-1, :-1]
+        norms = row_norms(free)
+        masses = np.maximum(norms, LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1)
+        least, greatest = extreme_eigenvalues(rescaled(free, masses**-0.5), LANCZOS_STEPS)
+        # At these masses, the softest mode comes loose just as the pumps begin to fade.
+        softest = max(-least, 0.5)
+        self.mobilities = (1 / (softest * masses)).astype(np.float32)
+        self._step = STABLE_STEP / math.sqrt(1 + max(greatest / softest, 1))
+
+    def first_state(self, rng: np.random.Generator) -> Array:
+        """Positions, velocities and pumps."""
+        motion = np.zeros((3, len(self.order), kernels.STATES), np.float32)
+        free = len(self.mobilities)
+        motion[0, :free] = rng.uniform(-FIRST_SPREAD, FIRST_SPREAD, (free, kernels.STATES))
+        motion[0, free:] = motion[2, :free] = 1
+        return motion
+
+    def controls(self, progress: Array, step: float, noise: float) -> Array:
+        """The step and the noise at each fraction of the run."""
+        return np.column_stack([np.full(len(progress), step * self._step), noise * (1 - progress)])

@@ -1,0 +1,86 @@
+"""The plan for the phase circuit, and what a back end must do to run it."""
+
+from typing import Protocol
+
+import numpy as np
+
+from htaac_gpu.circuits import Phase
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.result import Operator
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.seeds import kernel_seed
+from htaac_gpu.training.alpha import checked_phase
+from htaac_gpu.training.backend import Backend, Run
+from htaac_gpu.training.phase.ballistic import Ballistics
+from htaac_gpu.training.phase.matchings import Matchings
+from htaac_gpu.training.plan import Plan, Reading
+from htaac_gpu.training.presets.phase import longest_useful_run
+from htaac_gpu.training.resolved import Resolved
+
+LEAST_READINGS, LONGEST_INTERVAL = 32, 256
+SCORED_ENTRIES = 200_000  # what the exact scorer may read, over a run's last states
+
+
+class PhaseRun(Run, Protocol):
+    """Trains several states at once. Its records and angles are those of the one that leads.
+
+    A reading costs about ten epochs, so one is taken only after the first epoch, every `interval`
+    from there, and the last. The records between repeat the latest reading.
+    """
+
+    def rounded_states(self, count: int, /) -> Spins:
+        """The spins of the best states as they are now, best first."""
+
+
+class PhaseBackend(Backend, Protocol):
+    def concurrent_runs(self, plan: "PhasePlan", threads: int) -> int: ...
+
+    def start(self, plan: "PhasePlan", state: Array, seed: int) -> PhaseRun: ...
+
+
+class PhasePlan(Plan):
+    circuit: Phase
+
+    def __init__(self, settings: Resolved, structure: Structure) -> None:
+        self.settings, self.structure = settings, structure
+        self.circuit = Phase(structure.vertex_qubits)
+        # What a Hadamard test reads for an energy of 1.
+        self.signal = checked_phase(settings.alpha, structure) / self.circuit.parameters
+        self.optimizer = (
+            Matchings(structure) if settings.optimizer == "sign" else Ballistics(structure)
+        )
+        self.interval = int(np.clip(self.epochs // LEAST_READINGS, 1, LONGEST_INTERVAL))
+
+    @property
+    def epochs(self) -> int:
+        return self.settings.epochs or longest_useful_run(self.settings.optimizer, self.structure)
+
+    @property
+    def share_of_time(self) -> float:
+        """Annealing does better on penalties than the circuit does, and worse on the rest."""
+        return 0.1 if self.structure.has_penalties else 0.7
+
+    def concurrent_runs(self, backend: PhaseBackend, threads: int) -> int:
+        return backend.concurrent_runs(self, threads)
+
+    def start(self, backend: PhaseBackend, rng: np.random.Generator) -> PhaseRun:
+        return backend.start(self, self.optimizer.first_state(rng), kernel_seed(rng))
+
+    def controls(self, progress: Array) -> Array:
+        """The progress, then the optimiser's step and noise."""
+        step, noise = self.settings.learning_rate, self.settings.noise
+        return np.column_stack([progress, self.optimizer.controls(progress, step, noise)])
+
+    def read_out(self, run: PhaseRun, rng: np.random.Generator, budget: Budget) -> Reading:
+        scored = max(SCORED_ENTRIES // (self.structure.matrix.nnz + 1), 1)
+        states = run.rounded_states(kernels.STATES if self.settings.polish else scored)
+        return Reading([run.best_spins(), *states[:scored]], states)
+
+    def estimates(self, measured: dict[str, Array]) -> dict[str, Array]:
+        return {"estimated_value": self.structure.value(measured["objective"] / self.signal)}
+
+    def operator(self) -> Operator:
+        structure, no_balance = self.structure, np.zeros(self.circuit.parameters)
+        return Operator(structure.matrix, structure.scale, structure.kept_rows(), no_balance)
