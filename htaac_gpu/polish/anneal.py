@@ -26,6 +26,7 @@ QUENCH_START = 0.96
 FIXED_SUM_STRENGTHS = (0.003, 0.1)  # at the start and at the end
 # Mean entries in a row, past which it pays to keep the fields. Penalties make flips rare.
 LONG_ROW, PENALTY_ROW = 40, 8
+RARE_FLIPS = 0.05  # the share of the spins that a sweep flips, among penalties
 
 
 class Limits(NamedTuple):
@@ -80,6 +81,13 @@ class Annealing:
             self._total = fixed_sum.total / unit
         self._strength = FIXED_SUM_STRENGTHS[1] * field
 
+    @property
+    def sweep_work(self) -> float:
+        """In matrix entries visited."""
+        if self._keeps_fields and self.limits.hottest:
+            return float(PENALTY_ROW * self.matrix.shape[0] + RARE_FLIPS * self.matrix.nnz)
+        return float(self.matrix.nnz)
+
     def energies(self, spins: Spins) -> Array:
         found = energies(self.matrix, spins)
         if self.fixed_sum:
@@ -89,30 +97,34 @@ class Annealing:
 
     def replicas(
         self,
-        start: Spins,
+        starts: Spins,
         sweeps: int,
         chains: int,
         threads: int,
         rng: np.random.Generator,
         budget: Budget,
+        heat: float = 1,
     ) -> Spins:
-        """One row of spins for each replica of each chain."""
+        """One row of spins for each replica of each chain. They take the starts' rows in turn."""
         seeds = [kernel_seed(rng) for _ in range(chains)]
-        starts = np.tile(start[self._order], (self.replicas_in_chain, 1))
+        ordered_starts, count = np.atleast_2d(starts)[:, self._order], self.replicas_in_chain
 
         def chain(index: int) -> Spins:
             annealer = kernels.Annealer(
                 simd_path(),
                 self._couplings,
                 self._keeps_fields,
-                starts,
+                ordered_starts.take(index * count + np.arange(count), axis=0, mode="wrap"),
                 seeds[index],
                 self._weights,
                 self._total,
             )
             planner = BlockPlanner(sweeps, budget)
             while len(progress := planner.next_block()):
-                if not (done := annealer.sweep(*self._schedule(progress), budget.seconds_left)):
+                temperatures, strengths = self._schedule(progress)
+                if not (
+                    done := annealer.sweep(heat * temperatures, strengths, budget.seconds_left)
+                ):
                     budget.note_shortage()
                     break
                 planner.advance(done)

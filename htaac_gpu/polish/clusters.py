@@ -21,14 +21,20 @@ def contract(matrix: Csr, best: Spins, others: Spins) -> tuple[Csr, Array]:
     return sparse.csr_array((weights, columns, starts), shape=(len(starts) - 1,) * 2), cluster
 
 
-def contract_heavy(matrix: Csr, best: Spins) -> tuple[Csr, Array] | None:
-    """As `contract`, but merges across the edges that dwarf the rest; None if none does."""
+def heavy_entries(matrix: Csr) -> Array | None:
+    """Which entries dwarf the rest; None if none does."""
     magnitudes = np.abs(matrix.data)
     if not magnitudes.any():
         return None
     magnitudes /= magnitudes.max()
     is_heavy = magnitudes * SCALE_GAP > np.square(magnitudes).sum() / magnitudes.sum()
-    return None if is_heavy.all() else _joined(matrix.tocoo(), best, is_heavy)
+    return None if is_heavy.all() else np.asarray(is_heavy)
+
+
+def contract_heavy(matrix: Csr, best: Spins) -> tuple[Csr, Array] | None:
+    """As `contract`, but merges across the heavy entries, if there are any."""
+    is_heavy = heavy_entries(matrix)
+    return None if is_heavy is None else _joined(matrix.tocoo(), best, is_heavy)
 
 
 def _joined(entries: Any, best: Spins, agree: Array) -> tuple[Csr, Array]:

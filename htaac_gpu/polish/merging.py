@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Csr, Spins
-from htaac_gpu.numerics.native import is_dense, kernels
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.anneal import NO_LIMITS, Annealing, Limits
 from htaac_gpu.polish.clusters import contract
 from htaac_gpu.polish.rounding import energies
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed
 
-PARTNERS, DENSE_PARTNERS = 2, 8
+PARTNERS = 2
 WANTED_SHRINK = 0.35  # of the matrix's entries
 SWEEPS = 100
 PATIENCE = 2  # generations with no gain
@@ -66,7 +66,7 @@ class Merging:
         self, pool: Spins, survival: float, threads: int, rng: np.random.Generator
     ) -> Spins:
         count = max(int(survival * len(pool)), 1)
-        partners = min(DENSE_PARTNERS if is_dense(self.matrix) else PARTNERS, len(pool) - 1)
+        partners = min(PARTNERS, len(pool) - 1)
         seeds = [kernel_seed(rng) for _ in range(count)]
 
         def child(index: int) -> Spins:

@@ -1,14 +1,15 @@
 """The polish: merge the circuit's states, then anneal from the best and merge the replicas."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
-from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.native import is_dense, kernels
 from htaac_gpu.polish.anneal import NO_LIMITS, Annealing, Limits
-from htaac_gpu.polish.clusters import contract, contract_heavy
+from htaac_gpu.polish.clusters import contract, contract_heavy, heavy_entries
 from htaac_gpu.polish.merging import Merging
 from htaac_gpu.problems.encoding import FixedSum
 from htaac_gpu.problems.scorer import Scorer
@@ -23,11 +24,13 @@ ROUND_WORK = 5e8  # matrix entries visited by each chain
 SWEEPS_RANGE = (200, 3000)
 SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill
 MOST_SWEEPS = 1_000_000
+OUTDONE = 3  # times an anneal's sweeps
+REHEAT, REHEAT_SWEEPS = 0.35, 150
 MOST_PASSES = 50
 MOST_COMPARED = 16
 MOST_TIGHTENINGS = 12
 COLDEST_SHARE = 0.1  # of a weak field at the start
-HOTTEST_SHARE = 0.35  # of a fairly weak one, among penalties
+HOTTEST_SHARE = 0.3  # of a fairly weak one, among penalties
 WANTED_SHRINK = 0.35
 LEAST_SHRINK = 0.7
 ANNEAL_SHARE = 0.85  # of the time left; the rest is for the clusters
@@ -38,7 +41,7 @@ class Effort:
     threads: int
     budget: Budget
     fills_time: bool = False
-    anneals: bool = True
+    sweeps_done: int = 0  # what the circuit's run was worth, in sweeps of the annealer
     bar: Progress = SILENT
     on_round: Callable[[Spins], None] | None = None
 
@@ -64,10 +67,10 @@ class Polish:
         if len(pool) > 1:
             self._offer(self._merged(np.array(pool)))
             self._tighten(self._best)
-        if not (effort.anneals or effort.fills_time) or not self._may_go_on():
+        if not self._annealing_pays() or not self._may_go_on():
             return self._best
         annealing = self._annealing()
-        sweeps = float(np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE))
+        sweeps = float(np.clip(ROUND_WORK / annealing.sweep_work, *SWEEPS_RANGE))
         sweeps /= 4 if self._effort.fills_time else 1
         most_rounds = ROUNDS_WITH_FIXED_SUM if self.fixed_sum else ROUNDS
         rounds, tightenings = 0, MOST_TIGHTENINGS
@@ -109,14 +112,31 @@ class Polish:
         self._offer(mended)
         return True
 
+    def _annealing_pays(self) -> bool:
+        """Not after a far longer run of the phase circuit, unless that missed the light edges."""
+        sweeps = np.clip(ROUND_WORK / self.matrix.nnz, *SWEEPS_RANGE)
+        return (
+            self._effort.fills_time
+            or self._effort.sweeps_done < OUTDONE * sweeps
+            or self._tightener is not None
+            or heavy_entries(self.matrix) is not None
+        )
+
     def _merged(self, pool: Spins) -> Spins:
-        effort = self._effort
-        merging = Merging(
-            self.matrix, effort.budget.share(1, reserve=self._overhead), self._limits()
+        """A dense matrix does not shrink to clusters, so its states are reheated instead."""
+        effort, budget = self._effort, self._effort.budget.share(1, reserve=self._overhead)
+        if is_dense(self.matrix):
+            annealing = self._annealing()
+            chains = math.ceil(len(pool) / annealing.replicas_in_chain)
+            found = annealing.replicas(
+                pool, REHEAT_SWEEPS, chains, effort.threads, self._rng, budget, REHEAT
+            )
+            return np.asarray(found[annealing.energies(found).argmin()])
+        merging, survival = (
+            Merging(self.matrix, budget, self._limits()),
+            1 if effort.fills_time else 0.5,
         )
-        return np.asarray(
-            merging.evolved(pool, 1 if effort.fills_time else 0.5, effort.threads, self._rng)[0]
-        )
+        return np.asarray(merging.evolved(pool, survival, effort.threads, self._rng)[0])
 
     def _annealing(self) -> Annealing:
         return Annealing(self.matrix, self.fixed_sum, self._limits())

@@ -27,6 +27,7 @@ def _polished(context: Context, training: Training, budget: Budget) -> Spins:
         threads=context.threads,
         budget=budget,
         fills_time=context.settings.fills_time,
+        sweeps_done=context.loop.plan.worth_in_sweeps,
         bar=context.bar,
         on_round=checkpoint.keep_polished,
     )

@@ -38,6 +38,11 @@ class Plan(ABC):
         """What the circuit takes of a time limit that it shares with the polish."""
         return 0.3
 
+    @property
+    def worth_in_sweeps(self) -> int:
+        """How long an anneal would have to be, to do as well as a run."""
+        return 0
+
     @abstractmethod
     def concurrent_runs(self, backend: Any, threads: int) -> int:
         """How many runs may go side by side. Raises if not even one fits in memory."""

@@ -62,7 +62,7 @@ struct Couplings {
         const Sparse<float>& view = sparse.view;
         // An odd number of cache lines keeps the rows out of each other's cache sets.
         spec.padded_rows = ((view.rows + 15) / 16 | 1) * 16;
-        spec.dense = dense = Floats(view.rows * spec.padded_rows);
+        spec.dense = dense = Floats(spec.padded_rows * spec.padded_rows);
         for (size_t row = 0; row < view.rows; ++row)
             for (int64_t k = view.starts[row]; k < view.starts[row + 1]; ++k)
                 dense[row * spec.padded_rows + view.columns[k]] += view.weights[k];

@@ -18,7 +18,7 @@ from htaac_gpu.numerics.native import couplings, kernels
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, rescaled, row_norms
 from htaac_gpu.problems.structure import Structure
 
-RESTRAINT = 0.2  # how much more slowly a decided vertex's pump fades
+RESTRAINT = 0.17  # how much more slowly a decided vertex's pump fades
 FIRST_SPREAD = 0.1
 LEAST_MASS = 0.3  # of the typical one
 STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge

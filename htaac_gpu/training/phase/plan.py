@@ -60,7 +60,11 @@ class PhasePlan(Plan):
     @property
     def share_of_time(self) -> float:
         """Annealing does better on penalties than the circuit does, and worse on the rest."""
-        return 0.1 if self.structure.has_penalties else 0.7
+        return 0.1 if self.structure.has_penalties else 0.85
+
+    @property
+    def worth_in_sweeps(self) -> int:
+        return 0 if self.structure.has_penalties else self.epochs
 
     def concurrent_runs(self, backend: PhaseBackend, threads: int) -> int:
         return backend.concurrent_runs(self, threads)

@@ -14,13 +14,12 @@ from htaac_gpu.training.resolved import Resolved
 OPTIMIZERS = ("sign", "ballistic")
 LONG_ROW = 100  # mean entries, past which one dense product beats a step for each edge
 # The first step and the noise. A sign step is in radians, and its noise is the twist's share of it.
-STRENGTHS = {"sign": (1.1, 0.4), "ballistic": (1.0, 0.0)}
-PENALTY_NOISE = 0.15
+STRENGTHS = {"sign": (1.1, 0.4), "ballistic": (1.0, 0.2)}
 MOST_STEP, MOST_NOISE = 3.0, 1.0
-RUN_WORK = {"sign": 5e8, "ballistic": 1.5e9}
-LEAST_EPOCHS = {"sign": 2000, "ballistic": 1000}
+RUN_WORK = {"sign": 5e8, "ballistic": 5e8}
+LEAST_EPOCHS = {"sign": 2000, "ballistic": 800}
 EPOCHS_PER_VERTEX = 40
-MOST_EPOCHS = 40_000
+MOST_EPOCHS = {"sign": 40_000, "ballistic": 3000}
 MOST_PLANNED_EPOCHS = 1_000_000
 MOST_RESTARTS = 4
 MOST_PAIRED_WORK = 4.5e4  # of an epoch
@@ -54,12 +53,10 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
         )
     optimizer = given.optimizer or _optimizer(structure)
     step, noise = STRENGTHS[optimizer]
-    if optimizer == "ballistic" and structure.has_penalties:
-        noise = PENALTY_NOISE
     epochs, restarts = given.epochs, given.restarts
     if not given.time_limit:
         work = _epoch_work(optimizer, structure)
-        enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS)
+        enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS[optimizer])
         affordable = max(round(RUN_WORK[optimizer] / work, -2), LEAST_EPOCHS[optimizer])
         epochs = epochs or int(min(enough, affordable))
         pairs = min(int(RUN_WORK[optimizer] / (work * epochs)), MOST_RESTARTS // 2)
