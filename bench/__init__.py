@@ -1,1 +1,1 @@
-"""Benchmarks. AmplitudeRun `python -m bench --help` in the project's folder."""
+"""Benchmarks. Run `python -m bench --help` in the project's folder."""

@@ -23,7 +23,7 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.amplitudes import AmplitudePlan
 from htaac_gpu.training.backend import AmplitudeBackend, AmplitudeRun
-from htaac_gpu.training.choice import make_plan
+from htaac_gpu.training.choice import demanded_ansatz, make_plan
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]
@@ -134,6 +134,8 @@ def torus(vertices: int) -> Problem:
 
 
 def plan_of(problem: Problem, **settings: Any) -> AmplitudePlan:
+    """Of the tree, unless the settings ask for the ring."""
+    settings["ansatz"] = demanded_ansatz(Settings(**settings)) or "tree"
     return make_plan(Settings(**settings), Structure(problem._encode(), drop_isolated=True))
 
 

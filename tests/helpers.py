@@ -27,7 +27,7 @@ from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.choice import make_plan
+from htaac_gpu.training.choice import demanded_ansatz, make_plan
 
 ROOT = Path(__file__).parents[1]
 CASES, STORED = ROOT / "tests" / "cases", ROOT / "tests" / "stored"
@@ -118,6 +118,7 @@ def brute_force_cut(matrix):
 def plan_for(graph, **settings):
     problem = graph if isinstance(graph, Problem) else MaxCut(graph)
     structure = Structure(problem._encode(), drop_isolated=False)
+    settings["ansatz"] = demanded_ansatz(Settings(**settings)) or "tree"
     return make_plan(Settings(**settings), structure)
 
 
@@ -223,3 +224,23 @@ def problem_of(kind):
         return NearestCorrelation(random_matrix(5, density=1) / 4, {(0, 1): (0.5, None)})
     constraints = [(random_matrix(9, 1), (-1, 1)), (np.ones((9, 9)), 0), (random_matrix(9, 2), 3)]
     return SDP(random_matrix(9), constraints)
+
+
+def graph_with_a_hub(size, seed=0):
+    """Real weights of many sizes, and a vertex with more edges than there are bits in a word."""
+    rng = np.random.default_rng(seed)
+    upper = np.triu(rng.normal(size=(size, size)) ** 3 * (rng.random((size, size)) < 4 / size), 1)
+    upper[0, 1 : size // 3] = 0.3
+    return MaxCut(upper + upper.T)
+
+
+def ising_with_fields(size, seed=0):
+    fields = np.random.default_rng(seed).integers(-4, 5, size).tolist()
+    couplings = np.triu(random_matrix(size, seed, 4 / size))
+    pairs = {(i, j): int(couplings[i, j]) for i, j in np.argwhere(couplings).tolist()}
+    return Ising(dict(enumerate(fields)), pairs)
+
+
+def independent_set(size, density, seed=0):
+    """A QUBO whose value is minus the size of the set."""
+    return QUBO(np.triu(2 * (random_matrix(size, seed, density) != 0)) - np.eye(size, dtype=int))

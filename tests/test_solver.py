@@ -39,6 +39,8 @@ def test_default_solve_matches_brute_force(matrix):
     "settings",
     [
         {},
+        {"optimizer": "ballistic"},
+        {"ansatz": "tree"},
         {"ancillas": 0},
         {"ancillas": 5},
         {"optimizer": "amsgrad"},
@@ -80,7 +82,11 @@ def test_defaults_suit_any_structure(graph, optimum):
     assert result.circuit_value == optimum
 
 
-@pytest.mark.parametrize("settings", [{}, {"ansatz": "ring"}, {"preset": "paper"}], ids=str)
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"optimizer": "ballistic"}, {"ansatz": "tree"}, {"ansatz": "ring"}, {"preset": "paper"}],
+    ids=str,
+)
 @pytest.mark.parametrize("scale", [2.0**-400, 2.0**400])
 def test_scale_of_the_weights_changes_nothing(settings, scale):
     matrix, solver = random_matrix(40), Solver(**QUICK, **settings)
@@ -97,7 +103,7 @@ def test_circuit_nears_the_best_known_cut(data, name, best):
 
 
 def test_squeeze_leaves_a_nearly_pure_state_with_even_populations():
-    history = Solver(seed=0, restarts=1, polish=False).solve(TORUS).history
+    history = Solver(seed=0, ansatz="tree", restarts=1, polish=False).solve(TORUS).history
     assert history["estimated_value"][-1] == pytest.approx(history["value"][-1], rel=0.03)
     assert history["population_variance"][-1] * 400**2 < 0.05
 
@@ -114,11 +120,13 @@ def test_hyperplanes_improve_a_mixed_state():
     ("problem", "settings"),
     [
         (TORUS, {}),
+        (TORUS, {"optimizer": "ballistic"}),
+        (TORUS, {"ansatz": "tree"}),
         (TORUS, {"preset": "paper", "epochs": 20}),
         (TORUS, {"restarts": 12, "target": 272}),
         (MaxCut(generate("torus", 10_000)), {"epochs": 50, "bound": True}),
     ],
-    ids=["tree", "ring", "target", "large"],
+    ids=["sign", "ballistic", "tree", "ring", "target", "large"],
 )
 def test_thread_count_changes_nothing(problem, settings):
     first, *others = (
@@ -234,7 +242,7 @@ def test_loss_that_is_not_finite_says_what_to_change(settings):
         ({"time_limit": float("nan")}, "time_limit must be a finite number, above 0"),
         ({"target": float("-inf")}, "target must be a finite number"),
         ({"polish": "no"}, "True or False"),
-        ({"ansatz": "line"}, "one of ring, tree"),
+        ({"ansatz": "line"}, "one of phase, tree, ring"),
         ({"ansatz": "tree", "repetitions": 3}, "belong to the ring"),
         ({"preset": "paper", "optimizer": "natural"}, "needs the tree"),
         ({"repetitions": 10**9}, "past the limit"),
@@ -248,10 +256,11 @@ def test_bad_settings_are_named(settings, message):
         Solver(**settings).solve(TORUS)
 
 
-def test_too_little_memory_is_found_before_training(monkeypatch):
-    monkeypatch.setattr("htaac_gpu.backends.cpu.usable_memory", lambda: 1000)
+@pytest.mark.parametrize(("module", "ansatz"), [("cpu", "tree"), ("cpu_phase", "phase")])
+def test_too_little_memory_is_found_before_training(monkeypatch, module, ansatz):
+    monkeypatch.setattr(f"htaac_gpu.backends.{module}.usable_memory", lambda: 1000)
     with pytest.raises(SolveError, match="GB of memory"):
-        Solver().solve(TORUS)
+        Solver(ansatz=ansatz).solve(TORUS)
 
 
 def test_solve_wants_a_problem():

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import hadamard, sinm
 
 from htaac_gpu.circuits.gates import apply_gate, simulate
+from htaac_gpu.training.phase.matchings import SPEEDS
 from htaac_gpu.training.schedule import CONTROLS
 
 
@@ -146,3 +147,29 @@ class TwinRun:
         mean = self.velocity / (1 - momentum**self.epoch)
         self.angles -= rate * mean / (np.sqrt(second / (1 - 0.999**self.epoch)) + 1e-8)
         return record
+
+
+def sign_epochs(matchings, angles, controls, first_epoch, seed):
+    """The sign optimiser, one whole matching at a time. `angles` has a column for each state."""
+    angles, edges = angles.astype(np.int64), matchings.edges
+
+    def scaled(turn, share):
+        return (turn * np.asarray(share, np.int64) + (1 << 14)) >> 15
+
+    def sides(difference):
+        return np.sign((difference + 32768) % 65536 - 32768)
+
+    for epoch, (step, twist) in enumerate(controls.astype(np.int64), first_epoch):
+        step = scaled(step, SPEEDS)
+        for matching in np.unique(edges.matchings):
+            firsts, seconds, shares, _ = (part[edges.matchings == matching] for part in edges)
+            apart = step * sides(angles[firsts] - angles[seconds])
+            angles[firsts] += scaled(apart, shares[:, :1])
+            angles[seconds] -= scaled(apart, shares[:, 1:])
+        if matchings.is_pinned:
+            apart = step * sides(angles[:-1] - angles[-1])
+            angles[:-1] += scaled(apart, matchings.pin_shares[:, None])
+        if epoch % 4 == 3:
+            axes = [scramble((seed + scramble(16 * epoch + k)) % 2**32) for k in range(16)]
+            angles += scaled(twist, SPEEDS) * ((angles - axes) % 32768 < 16384)
+    return (angles % 65536).astype(np.uint16)

@@ -1,4 +1,4 @@
-"""`AmplitudeRun.advance`, for back ends that take one epoch at a time."""
+"""`Run.advance`, for back ends that take one epoch at a time."""
 
 from collections.abc import Callable
 

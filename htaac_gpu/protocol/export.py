@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.circuits import Circuit, Gate, Ring, Tree
+from htaac_gpu.circuits import Circuit, Gate, Phase, Ring, Tree
 from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.problems.encoding import symmetric
@@ -28,7 +28,7 @@ MOST_ANGLES = 1 << 21
 
 @dataclass(frozen=True)
 class Trained:
-    circuit: Circuit
+    circuit: Circuit | Phase
     angles: Array
     matrix: Csr
     balance: Array  # the diagonal of beta P
@@ -71,7 +71,9 @@ def export(
             files[f"{name}.qasm"] = (
                 write_qasm(stream, title, gates, trained.circuit.qubits, measured) | notes
             )
-    per_point, readout = 2 + bool(trained.balance.any()), trained.vertex_qubits + 1
+    # The phase circuit's populations are known, so it needs no samples of them.
+    per_point = 1 + (not isinstance(trained.circuit, Phase)) + bool(trained.balance.any())
+    readout = trained.vertex_qubits + 1
     resources = {
         "schema": SCHEMA,
         "files": files,
@@ -93,9 +95,11 @@ def _trained(saved: dict[str, Any]) -> Trained:
     try:
         settings, operator, qubits = saved["settings"], saved["operator"], int(saved["qubits"])
         vertex_qubits, size = qubits - settings["ancillas"], len(operator["variables"])
-        circuit: Circuit = Tree(vertex_qubits, settings["ancillas"], size)
+        circuit: Circuit | Phase = Tree(vertex_qubits, settings["ancillas"], size)
         if settings["ansatz"] == "ring":
             circuit = Ring(qubits, settings["repetitions"], settings["entangler"])
+        elif settings["ansatz"] == "phase":
+            circuit = Phase(vertex_qubits)
         angles, balance = (
             np.array(values, np.float64) for values in (saved["angles"], operator["balance"])
         )

@@ -47,9 +47,10 @@ def _figures(result: dict[str, Any]) -> Iterator[Markup]:
             axes.plot(epochs, trace[term], label=term)
     yield embedded(axes, "The terms of the loss.")
 
-    axes = new_axes("epoch", "standard deviation")
-    axes.plot(epochs, np.sqrt(np.maximum(trace["population_variance"], 0)))
-    yield embedded(axes, "The spread of the populations about their equal share.")
+    if result["settings"]["ansatz"] != "phase":  # whose populations are always equal
+        axes = new_axes("epoch", "standard deviation")
+        axes.plot(epochs, np.sqrt(np.maximum(trace["population_variance"], 0)))
+        yield embedded(axes, "The spread of the populations about their equal share.")
     if result["edges"]:
         yield _partition(result["assignment"], result["edges"])
 

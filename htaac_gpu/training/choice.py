@@ -13,7 +13,7 @@ from htaac_gpu.training.presets.sampled import check_shots
 
 
 def make_plan(given: Settings, structure: Structure) -> Plan:
-    ansatz = demanded_ansatz(given) or ("phase" if phase.suits(structure) else "tree")
+    ansatz = demanded_ansatz(given) or ("phase" if structure.signs_solve else "tree")
     if ansatz == "phase":
         return PhasePlan(phase.resolve(given, structure), structure)
     return amplitude_plan(presets.resolve(given, ansatz, structure), structure)

@@ -118,7 +118,7 @@ class Restarts:
 
     def _add_to_pool(self, restart: int, outcome: Outcome) -> None:
         plan, merit = self._loop.plan, self._loop.scorer.merit
-        if not (plan.settings.polish and plan.structure.signs_solve):
+        if restart in self._pool or not (plan.settings.polish and plan.structure.signs_solve):
             return
         states = outcome.solution[None] if outcome.states is None else outcome.states
         self._pool[restart] = states

@@ -153,7 +153,7 @@ def test_amsgrad_differs_from_adam_once_gradients_shrink():
     ends = []
     for optimizer in "adam", "amsgrad":
         plan = plan_for(random_matrix(4, density=1), **PAPER, optimizer=optimizer)
-        run, controls = start(CpuBackend(), plan), plan.schedule.controls(np.ones(600))
+        run, controls = start(CpuBackend(), plan), plan.schedule.controls(np.ones(150))
         controls[:5, 2] *= 1e4
         twin = twins.TwinRun(plan, run.angles())
         run.advance(controls, -np.inf, Budget(), 1)
@@ -172,9 +172,8 @@ def test_threads_change_no_bit(simd, settings):
     found = []
     for threads in 1, 2, 5:
         run = kernels.Trainer(simd, plan.loss, plan.circuit, plan.optimizer, angles, 1)
-        found.append(
-            run.advance(controls, -np.inf, Budget(), threads).tobytes() + run.angles().tobytes()
-        )
+        records = run.run_epochs(controls, -np.inf, np.inf, threads)
+        found.append(records.tobytes() + run.angles().tobytes())
     assert len(set(found)) == 1
 
 

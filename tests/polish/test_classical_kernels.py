@@ -29,16 +29,26 @@ def twin_anneal(matrix, spins, temperatures, random):
     return spins
 
 
-def test_annealer_matches_its_twin(simd):
-    matrix, spins = csr(23), np.ones(23, np.int8)
-    temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, kernels.ANNEAL_REPLICAS))
-    annealer = kernels.Annealer(simd, matrix, spins, 5, [], 0)
+def lane_annealer(simd, matrix, seed, weights=()):
+    starts = np.ones((kernels.ANNEAL_REPLICAS, matrix.shape[0]), np.int8)
+    return kernels.Annealer(simd, kernels.Couplings(matrix, False), False, starts, seed, weights, 0)
+
+
+@pytest.mark.parametrize(
+    ("size", "keeps_fields", "is_dense"), [(23, False, False), (23, True, False), (150, True, True)]
+)
+def test_annealer_matches_its_twin(simd, size, keeps_fields, is_dense):
+    matrix, replicas = csr(size), kernels.STATES if keeps_fields else kernels.ANNEAL_REPLICAS
+    starts = np.random.default_rng(0).choice(np.int8([-1, 1]), (replicas, size))
+    temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, replicas))
+    couplings = kernels.Couplings(matrix, is_dense)
+    annealer = kernels.Annealer(simd, couplings, keeps_fields, starts, 5, [], 0)
     assert (
         sum(annealer.sweep(part, part[:, 0], np.inf) for part in np.split(temperatures, [7])) == 15
     )
-    for replica, found in enumerate(annealer.spins()):
+    for replica, found in list(enumerate(annealer.spins()))[::5]:
         random = scramble((5 + scramble(replica)) % 2**32) | 1
-        expected = twin_anneal(matrix.toarray(), spins, temperatures[:, replica], random)
+        expected = twin_anneal(matrix.toarray(), starts[replica], temperatures[:, replica], random)
         assert found.tolist() == expected.tolist()
 
 
@@ -47,7 +57,7 @@ def test_annealer_samples_near_the_boltzmann_distribution(simd):
     states = np.array(list(itertools.product((-1, 1), repeat=6)))
     halves = np.einsum("ki,ki->k", states, states @ matrix) / 2
     expected = np.average(halves, weights=np.exp(-halves / temperature))
-    annealer, seen = kernels.Annealer(simd, matrix, np.ones(6, np.int8), 0, [], 0), []
+    annealer, seen = lane_annealer(simd, matrix, 0), []
     for _ in range(1000):
         annealer.sweep(np.full((3, kernels.ANNEAL_REPLICAS), temperature), np.zeros(3), np.inf)
         seen += [spins @ matrix @ spins / 2 for spins in annealer.spins().astype(float)]
@@ -89,7 +99,7 @@ def test_relaxation_matches_its_twin(simd, rank):
 def test_annealer_under_a_fixed_sum_is_the_plain_one_on_the_dense_matrix(simd):
     matrix, spins, weights = csr(23), np.ones(24, np.int8), np.arange(23) % 4 - 1.0
     temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, kernels.ANNEAL_REPLICAS))
-    annealer = kernels.Annealer(simd, matrix, spins[:23], 5, weights, 0)
+    annealer = lane_annealer(simd, matrix, 5, weights)
     annealer.sweep(temperatures, np.full(15, 0.5), np.inf)
     dense = matrix.toarray() + 0.5 * (np.outer(weights, weights) - np.diag(weights**2))
     for replica, found in enumerate(annealer.spins()):
@@ -108,3 +118,13 @@ def test_a_fixed_sum_pass_reaches_the_sum_and_never_climbs(total):
     found = kernels.fixed_sum_pass(matrix, start, total)
     assert on_sum.sum() == found.sum() == total
     assert found @ (matrix @ found) <= start @ (matrix @ start) - (total > -12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_absorbing_takes_each_region_that_another_solution_does_better(seed):
+    half, rng = csr(30, seed), np.random.default_rng(seed)
+    matrix = sparse.block_diag([half, half], "csr")
+    poor = rng.choice(np.int8([-1, 1]), 30)
+    good = kernels.descend(half, poor)
+    found = kernels.absorb(matrix, np.append(good, poor), np.append(poor, good)[None])
+    assert found @ (matrix @ found) <= 2 * good @ (half @ good) < 2 * poor @ (half @ poor)

@@ -5,7 +5,10 @@ from scipy import sparse
 
 from htaac_gpu import MaxCut, Solver, read
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.polish.anneal import Annealing
 from htaac_gpu.polish.clusters import contract
+from htaac_gpu.polish.merging import Merging
+from htaac_gpu.polish.rounding import energies
 from htaac_gpu.polish.search import Effort, Polish
 from htaac_gpu.runtime.budget import Budget
 
@@ -86,3 +89,23 @@ def test_light_edges_are_settled_beneath_many_heavy_ones():
     heavy = [(k, k + 400, 10**6) for k in range(400)]
     plain, mixed = (solver.solve(MaxCut(edges)).value for edges in (light, light + heavy))
     assert mixed - 400 * 10**6 >= 0.998 * plain
+
+
+def test_merging_beats_every_state_that_it_is_given():
+    structure = scorer_for(MaxCut(generate("torus", 2500))).structure
+    rng, matrix = np.random.default_rng(0), structure.matrix
+    pool = Annealing(matrix).replicas(random_spins(2500), 30, 1, 1, rng, Budget())
+    merged = Merging(matrix, Budget()).evolved(pool, 0.5, 1, rng)
+    assert energies(matrix, merged)[0] < 1.01 * energies(matrix, pool).min() < 0
+
+
+@pytest.mark.parametrize(
+    ("weight", "epochs", "anneals"), [(1, 10_000, False), (1, 100, True), (10**6, 10_000, True)]
+)
+def test_annealing_is_left_out_where_the_circuit_has_outdone_it(
+    monkeypatch, weight, epochs, anneals
+):
+    searches = []
+    monkeypatch.setattr(Polish, "_search", lambda _, __, start, ___: searches.append(0) or start)
+    Solver(seed=0, epochs=epochs, restarts=1).solve(with_pendant(generate("random", 200), weight))
+    assert bool(searches) == anneals

@@ -124,7 +124,7 @@ def test_export_from_the_command_line(tmp_path):
     graph, saved = write_graph(tmp_path / "graph", 12), tmp_path / "saved.json"
     htaac("solve", graph, "--output", saved)
     assert "solve again with --angles" in htaac("export", saved, "--output", tmp_path).stderr
-    htaac("solve", graph, "--angles", "--output", saved)
+    htaac("solve", graph, "--ansatz=tree", "--angles", "--output", saved)
     printed = htaac("export", saved, "--output", tmp_path / "out", "--error", 0.015).stdout
     assert "Pauli terms" in printed and "259 by parameter-shift" in printed
     assert (
@@ -137,6 +137,6 @@ def test_export_from_the_command_line(tmp_path):
 
 def test_a_damaged_result_is_refused(tmp_path):
     saved = Solver(epochs=1).solve(QUBO([[1, 2], [0, -1]])).to_dict(angles=True)
-    assert export(saved, tmp_path)["files"]["objective.qasm"]["qubits"] == 5
+    assert export(saved, tmp_path)["files"]["objective.qasm"]["qubits"] == 4
     with pytest.raises(InputError, match="damaged"):
         export(saved | {"angles": saved["angles"][1:]}, tmp_path)

@@ -58,10 +58,10 @@ def test_noise_falls_as_the_root_of_the_shots_and_the_error_bars_say_so(settings
         records = readings(plan, shots, 200, "spsa")[0]
         spreads.append(records[:, :4].std(axis=0))
         assert records[:, 6:10].mean(axis=0) == pytest.approx(spreads[-1], rel=0.2)
-        estimates = plan.estimated_value(records[:, 0], records[:, 2], records[:, 10])
-        assert plan.estimate_error(records[:, 6], records[:, 11]).mean() == pytest.approx(
-            estimates.std(), rel=0.2
-        )
+        estimates, errors = plan.estimates(
+            dict(zip(SAMPLED_RECORD, records.T, strict=True))
+        ).values()
+        assert errors.mean() == pytest.approx(estimates.std(), rel=0.2)
     assert spreads[0] / spreads[1] == pytest.approx([10] * 4, rel=0.25)
 
 

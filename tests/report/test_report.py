@@ -30,11 +30,11 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("problem", "settings", "figures", "words"),
     [
-        (MaxCut([(HOSTILE, "b"), ("b", "\u4e2d")]), {"bound": True}, 5, HOSTILE),
-        (MaxCut(random_matrix(300)), {}, 4, "300 variables"),
+        (MaxCut([(HOSTILE, "b"), ("b", "\u4e2d")]), {"bound": True}, 4, HOSTILE),
+        (MaxCut(random_matrix(300)), {"ansatz": "tree"}, 4, "300 variables"),
         (MaxCut([(0, 1)]), {"shots": 50, "epochs": 1}, 5, "+-"),
         (Correlation(3, (0, 1)), {}, 3, "correlation"),
-        (Max2Sat([], hard=[(1,), (-1,)]), {}, 4, "Not met: hard clause"),
+        (Max2Sat([], hard=[(1,), (-1,)]), {}, 3, "Not met: hard clause"),
     ],
 )
 def test_solve_page(tmp_path, problem, settings, figures, words):
@@ -71,12 +71,13 @@ def test_what_is_no_result_is_refused(tmp_path, content):
 @pytest.mark.parametrize(
     ("settings", "phases"),
     [
-        ({}, PHASES),
+        ({}, ("loss", "step", "rounding")),
+        ({"ansatz": "tree"}, PHASES),
         ({"repetitions": 2}, PHASES),
         ({"backend": "tlq"}, PHASES),
         ({"shots": 10}, PHASES[1:]),
         ({"backend": "custatevec"}, ("forward", "loss", "backward", "rounding")),
-        ({"backend": "cuda"}, ("forward", "loss", "backward", "rounding")),
+        ({"backend": "cuda", "ansatz": "tree"}, ("forward", "loss", "backward", "rounding")),
     ],
     ids=str,
 )

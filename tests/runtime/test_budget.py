@@ -10,12 +10,13 @@ from helpers import random_matrix, scorer_for
 
 from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, Solver
 from htaac_gpu.backends.cpu import CpuRun
+from htaac_gpu.backends.cpu_phase import CpuPhaseRun
 from htaac_gpu.bounds import certificate, dual
 from htaac_gpu.bounds.constrained import energy_bound
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish import rounding
+from htaac_gpu.polish import merging, rounding
 from htaac_gpu.polish.relaxation import Lagrangian
 from htaac_gpu.protocol import shots
 from htaac_gpu.protocol.measure import Sampler
@@ -27,6 +28,8 @@ from htaac_gpu.solving.solve import solve
 
 PORTIONS = {
     "epochs": (CpuRun, "advance"),
+    "phases": (CpuPhaseRun, "advance"),
+    "merges": (merging, "contract"),
     "shifts": (Sampler, "read"),
     "hyperplanes": (rounding, "split"),
     "sweeps": (kernels.Annealer, "sweep"),
@@ -43,6 +46,9 @@ TREE = {"ansatz": "tree", "epochs": 40}
 # The phase that is stopped, the portion that it must follow, and a solve that reaches both.
 CASES = [
     ("epochs", None, MaxCut(GRAPH), TREE | {"epochs": 5000}),
+    ("phases", None, MaxCut(GRAPH), {"epochs": 5000}),
+    ("phases", None, MaxCut(GRAPH), {"epochs": 5000, "optimizer": "ballistic"}),
+    ("merges", None, MaxCut(GRAPH), {"epochs": 20}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
     ("sweeps", None, MaxCut(GRAPH), TREE),

@@ -6,7 +6,7 @@ import pytest
 from htaac_gpu import MaxCut, Solver
 from htaac_gpu.backends.cpu import CpuRun
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.runtime.blocks import BlockPlanner
+from htaac_gpu.runtime.blocks import BlockPlanner, Pace
 from htaac_gpu.runtime.budget import Budget
 
 EPOCH = 1e-3
@@ -54,9 +54,18 @@ def test_solver_uses_its_time_and_finishes_its_squeeze(clock, monkeypatch, setti
         return advance(run, controls, goal, Budget(), threads)
 
     monkeypatch.setattr(CpuRun, "advance", timed)
-    solver = Solver(time_limit=3, threads=1, polish=False, **settings)
+    solver = Solver(ansatz="tree", time_limit=3, threads=1, polish=False, **settings)
     result = solver.solve(MaxCut(generate("torus", 400)))
     assert (result.stop_reason, len(result.runs)) == ("time_limit", runs)
     assert 2.9 < clock.time <= 3 + EPOCH
     full = 0.9 * 0.01 * 2  # squeeze x alpha x the field of a torus
     assert list(squeezes.values()) == pytest.approx([full] * runs, rel=0.005)
+
+
+def test_a_slow_round_trip_does_not_keep_the_blocks_short(clock):
+    planner, sizes = BlockPlanner(10_000, Budget(), Pace(0.25, 2500)), []
+    while len(block := planner.next_block()):
+        clock.time += 0.3
+        planner.advance(len(block))
+        sizes.append(len(block))
+    assert sizes == [2500] * 4

@@ -68,7 +68,7 @@ def test_refusals_leave_the_file_alone(tmp_path):
     Solver(checkpoint=saved, epochs=5, seed=0).solve(PROBLEM)
     whole = saved.read_bytes()
     with np.load(saved) as stored:
-        notes = stored["notes"].tobytes().replace(b'"version": 1', b'"version": 2')
+        notes = stored["notes"].tobytes().replace(b'"version": 2', b'"version": 3')
     np.savez(tmp_path / "newer.npz", notes=np.frombuffer(notes, np.uint8))
     for content, problem, epochs, message in [
         (whole, MaxCut(random_matrix(60)), 5, "another problem"),

@@ -1,4 +1,4 @@
-"""What one run keeps on the device, and the `AmplitudeRun` struct that tells the kernels where."""
+"""What one run keeps on the device, and the `Run` struct that tells the kernels where."""
 
 import re
 from typing import Any
@@ -23,7 +23,7 @@ Sizes = dict[str, tuple[int, Any]]  # of zeroed arrays: the count, and the type
 
 
 def _struct_type() -> np.dtype[Any]:
-    body = source(SHARED_HEADER).split("struct AmplitudeRun {")[1].split("};")[0]
+    body = source(SHARED_HEADER).split("struct Run {")[1].split("};")[0]
     kinds = {"Index": np.int64, "double": np.float64}
     members = re.findall(r"^ +([\w *]+) (\w+);$", body, re.MULTILINE)
     return np.dtype([(name, kinds.get(kind, np.uint64)) for kind, name in members])

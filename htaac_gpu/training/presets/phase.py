@@ -12,7 +12,7 @@ from htaac_gpu.training.presets.common import PAPER_ALPHA, pick, run_settings
 from htaac_gpu.training.resolved import Resolved
 
 OPTIMIZERS = ("sign", "ballistic")
-LONG_ROW = 100  # mean entries, past which one dense product beats a step for each edge
+LONG_ROW = 70  # mean entries, past which one product beats a step for each edge
 # The first step and the noise. A sign step is in radians, and its noise is the twist's share of it.
 STRENGTHS = {"sign": (1.1, 0.4), "ballistic": (1.0, 0.2)}
 MOST_STEP, MOST_NOISE = 3.0, 1.0
@@ -23,10 +23,6 @@ MOST_EPOCHS = {"sign": 40_000, "ballistic": 3000}
 MOST_PLANNED_EPOCHS = 1_000_000
 MOST_RESTARTS = 4
 MOST_PAIRED_WORK = 4.5e4  # of an epoch
-
-
-def suits(structure: Structure) -> bool:
-    return structure.signs_solve
 
 
 def check(given: Settings) -> None:
@@ -81,11 +77,7 @@ def longest_useful_run(optimizer: str, structure: Structure) -> int:
 
 def _optimizer(structure: Structure) -> str:
     has_long_rows = structure.matrix.nnz > LONG_ROW * structure.vertices
-    return (
-        "ballistic"
-        if structure.has_penalties or (has_long_rows and is_dense(structure.matrix))
-        else "sign"
-    )
+    return "ballistic" if structure.has_penalties or has_long_rows else "sign"
 
 
 def _epoch_work(optimizer: str, structure: Structure) -> float:
