@@ -23,6 +23,7 @@ SUITES = (
     "problems",
     "scaling",
     "batch",
+    "host",
     "kernels",
     "protocol",
     "limits",

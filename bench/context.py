@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -91,11 +92,11 @@ class Process:
         return json.loads(self.output)
 
 
-def python(*arguments: object) -> Process:
+def python(*arguments: object, interpreter: str = sys.executable, **variables: str) -> Process:
     """Measured from outside, so start-up counts. The memory is the largest process's peak."""
-    command = [sys.executable, "-c", WATCHER, *map(str, arguments)]
+    command = [interpreter, "-P", "-c", WATCHER, *map(str, arguments)]
     lines = subprocess.run(
-        command, stdout=subprocess.PIPE, text=True, check=True
+        command, env=os.environ | variables, stdout=subprocess.PIPE, text=True, check=True
     ).stdout.splitlines()
     seconds, peak = map(float, lines.pop().split())
     return Process(
@@ -103,8 +104,8 @@ def python(*arguments: object) -> Process:
     )
 
 
-def htaac(*arguments: object) -> Process:
-    return python("-m", "htaac_gpu", *arguments)
+def htaac(*arguments: object, **how: str) -> Process:
+    return python("-P", "-m", "htaac_gpu", *arguments, **how)
 
 
 def solve(path: Path, *options: object) -> Process:

@@ -15,10 +15,11 @@ services:
     entrypoint: [dask, scheduler, --no-dashboard]
     command: []
 
-  # One GPU. For more, repeat this service with the next device id.
+  # One GPU, whose launches serve the graphs of all 32 threads.
+  # For more, repeat this service with the next device id.
   worker:
     <<: *image
-    entrypoint: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    entrypoint: [dask, worker, "tcp://scheduler:8786", --nthreads, "32", --no-dashboard]
     command: []
     depends_on: [scheduler]
     deploy:

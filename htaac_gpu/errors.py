@@ -16,8 +16,16 @@ class SolveError(RuntimeError):
     """A solve that could not finish. The message says what to change."""
 
 
+class DeviceLostError(SolveError):
+    """A fault after which this process can never use its GPU again."""
+
+
 class InputWarning(UserWarning):
     """Input that was read, by a rule that the user may not expect."""
+
+
+class CpuWarning(RuntimeWarning):
+    """`auto` found a GPU, and left it unused."""
 
 
 def warn(warning: Warning) -> None:

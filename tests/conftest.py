@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from standins.fake_cupy import FakeCupy
 from standins.fake_custatevec import FakeCuStateVec
 
-from htaac_gpu.backends.gpu import driver
+from htaac_gpu.backends.gpu import driver, trial
 from htaac_gpu.numerics.native import kernels
 
 settings.register_profile(
@@ -51,14 +51,17 @@ def data():
 
 
 @pytest.fixture
-def gpu(monkeypatch):
+def gpu(monkeypatch, tmp_path):
     """An emulated GPU in place of CuPy and cuStateVec."""
     cupy = FakeCupy()
     cupy.statevec = FakeCuStateVec(cupy)
     monkeypatch.setitem(sys.modules, "cupy", cupy)
+    monkeypatch.delitem(sys.modules, "cupyx", raising=False)  # the real one loads it lazily
     monkeypatch.setitem(sys.modules, "cuquantum.bindings.custatevec", cupy.statevec)
     monkeypatch.setattr(driver, "driver_version", lambda: 13000)
     monkeypatch.setattr(driver, "has_cupy", lambda: True)
+    monkeypatch.setattr(trial.Trial, "_verdict", None)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return cupy
 
 

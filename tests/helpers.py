@@ -8,11 +8,12 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import strategies as st
 
@@ -244,3 +245,9 @@ def ising_with_fields(size, seed=0):
 def independent_set(size, density, seed=0):
     """A QUBO whose value is minus the size of the set."""
     return QUBO(np.triu(2 * (random_matrix(size, seed, density) != 0)) - np.eye(size, dtype=int))
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True

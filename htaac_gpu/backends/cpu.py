@@ -5,7 +5,7 @@ import math
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import kernels, simd_path
-from htaac_gpu.runtime.blocks import BLOCK_SECONDS
+from htaac_gpu.runtime.blocks import CPU_PACE
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.runtime.profiler import OFF, PHASES
@@ -42,7 +42,7 @@ class CpuRun(kernels.Trainer):
 
 class CpuBackend:
     name = "cpu"
-    block_seconds = BLOCK_SECONDS
+    pace = CPU_PACE
 
     def __init__(self) -> None:
         self._simd = simd_path()

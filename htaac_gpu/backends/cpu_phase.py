@@ -8,12 +8,12 @@ import numpy as np
 
 from htaac_gpu.numerics.arrays import Array, Spins, aligned_copy
 from htaac_gpu.numerics.native import kernels, simd_path
-from htaac_gpu.runtime.blocks import BLOCK_SECONDS
+from htaac_gpu.runtime.blocks import CPU_PACE
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import ENERGY, RECORD, too_large
-from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics
+from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics, with_fading
 from htaac_gpu.training.phase.matchings import (
     CIRCLE,
     COSINE_SHIFT,
@@ -56,8 +56,8 @@ class CpuPhaseRun(ABC):
         """A row for each of these states, as `_round` last rounded them."""
 
     @abstractmethod
-    def _terms(self, state: int) -> dict[str, float]:
-        """The terms of one state's loss, as energies."""
+    def _terms(self, state: int) -> tuple[float, float]:
+        """One state's objective and squeeze, as energies."""
 
     @abstractmethod
     def _phases(self, state: int) -> Array:
@@ -91,8 +91,7 @@ class CpuPhaseRun(ABC):
             if energy < self._best_energy:
                 self._best_energy, self._best = energy, self._spins(ranks[:1])[0]
         with self.profiler.timing("loss"):
-            terms = {name: self._plan.signal * term for name, term in self._terms(ranks[0]).items()}
-        return np.array([(terms | {"energy": energy}).get(name, 0) for name in RECORD])
+            return self._plan.record(energy, *self._terms(ranks[0]))
 
     def rounded_states(self, count: int, /) -> Spins:
         return self._spins(self._ranked()[0][:count])
@@ -128,13 +127,19 @@ class CpuPhaseRun(ABC):
 
 class SignRun(CpuPhaseRun):
     def __init__(
-        self, plan: PhasePlan, matchings: Matchings, walk: kernels.Walk, state: Array, seed: int
+        self,
+        plan: PhasePlan,
+        matchings: Matchings,
+        walk: kernels.Walk | None,
+        state: Array,
+        seed: int,
     ) -> None:
         super().__init__(plan, state, seed)
         self._matchings, self._walk = matchings, walk
         self._diameters = np.zeros(kernels.STATES, int)
 
     def _step(self, controls: Array, threads: int) -> None:
+        self._walk = self._walk or walk_in_parts(self._matchings, 1)[0]
         self._walk.run_epochs(self._simd, self._state, controls[:, 1:], self._epoch, self._seed)
 
     def _round(self) -> Array:
@@ -145,11 +150,11 @@ class SignRun(CpuPhaseRun):
     def _spins(self, states: Array) -> Spins:
         return self._matchings.spins(self._state.take(states, axis=1), self._diameters[states])
 
-    def _terms(self, state: int) -> dict[str, float]:
+    def _terms(self, state: int) -> tuple[float, float]:
         total = kernels.cosine_sum(
             self._matchings.scoring, self._state[:, state], COSINES, COSINE_SHIFT
         )
-        return {"objective": total * self._matchings.unit}
+        return total * self._matchings.unit, 0
 
     def _phases(self, state: int) -> Array:
         return np.asarray(self._state[:, state][self._matchings.places] * (2 * np.pi / CIRCLE))
@@ -161,10 +166,7 @@ class BallisticRun(CpuPhaseRun):
         self._ballistics = ballistics
 
     def _step(self, controls: Array, threads: int) -> None:
-        progress, steps, noise = controls.T
-        before = np.append(self._progress, progress[:-1])
-        fading = (progress - before) / np.maximum(1 - before, 1e-12)
-        rows, own = np.column_stack([steps, fading, noise]), self._ballistics
+        rows, own = with_fading(controls, self._progress), self._ballistics
         own.couplings.run_epochs(
             self._simd, self._state, own.mobilities, RESTRAINT, rows, self._epoch, self._seed
         )
@@ -181,13 +183,10 @@ class BallisticRun(CpuPhaseRun):
             np.int8, order="C"
         )
 
-    def _terms(self, state: int) -> dict[str, float]:
+    def _terms(self, state: int) -> tuple[float, float]:
         mobilities = self._ballistics.mobilities
         positions, _, pumps = self._state[:, : len(mobilities), state].astype(np.float64)
-        return {
-            "objective": self._energy(self._state[0])[state],
-            "squeeze": (pumps * positions**2 / mobilities).sum(),
-        }
+        return self._energy(self._state[0])[state], (pumps * positions**2 / mobilities).sum()
 
     def _phases(self, state: int) -> Array:
         return np.asarray(
@@ -217,7 +216,7 @@ class CpuPhaseBackend:
     """Serves one solve."""
 
     name = "cpu"
-    block_seconds = BLOCK_SECONDS
+    pace = CPU_PACE
 
     def __init__(self) -> None:
         self.device = f"cpu ({simd_path()})"
@@ -238,5 +237,4 @@ class CpuPhaseBackend:
     def start(self, plan: PhasePlan, state: Array, seed: int) -> PhaseRun:
         if isinstance(plan.optimizer, Ballistics):
             return BallisticRun(plan, plan.optimizer, state, seed)
-        walk = self._walk or walk_in_parts(plan.optimizer, 1)[0]
-        return SignRun(plan, plan.optimizer, walk, state, seed)
+        return SignRun(plan, plan.optimizer, self._walk, state, seed)

@@ -2,71 +2,60 @@
 
 import platform
 from collections.abc import Iterator
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from htaac_gpu.backends import contract
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.backends.samples import advanced, started, torus_plan
 from htaac_gpu.backends.table import BACKENDS, OPENABLE
-from htaac_gpu.circuits import Circuit
-from htaac_gpu.circuits.gates import simulate
 from htaac_gpu.errors import SolveError
-from htaac_gpu.formats.generate import generate
-from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.maxcut import MaxCut
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.runtime.machine import usable_cores, usable_memory
 from htaac_gpu.runtime.version import __version__
-from htaac_gpu.settings import Settings
-from htaac_gpu.training.amplitudes import AmplitudePlan
-from htaac_gpu.training.backend import LOSS_TERMS, AmplitudeBackend
-from htaac_gpu.training.choice import make_plan
 
 LIBRARIES = ("numpy", "scipy", "torch", "tensorly", "cupy", "cuquantum", "custatevec", "dask")
-TOLERANCE = 1e-3  # of the largest entry
-MOST_QUBITS_BY_GATES = 10
-# Vertices and settings. The larger cases pass every size at which a kernel changes its strategy.
-CASES = (
-    (100, Settings(preset="paper", repetitions=3)),
-    (100, Settings(ansatz="tree")),
-    (20_000, Settings(preset="paper", repetitions=1)),
-    (20_000, Settings(ansatz="tree")),
-)
+TIMED_SECONDS, RUNS_AT_ONCE = 0.3, 32
+TIMED: dict[str, dict[str, Any]] = {
+    "phase": {},
+    "tree": {"ansatz": "tree"},
+    "ring": {"preset": "paper", "repetitions": 10},
+}
 
 
 class Finding(NamedTuple):
     subject: str
     text: str
     is_fault: bool = False
+    figures: dict[str, float] | None = None
 
 
-def examine() -> Iterator[Finding]:
+def examine(*, is_full: bool = False) -> Iterator[Finding]:
     yield from _installation()
-    plans = [
-        make_plan(
-            settings, Structure(MaxCut(generate("torus", size))._encode(), drop_isolated=False)
-        )
-        for size, settings in CASES
-    ]
+    has_gpu, usable = bool(driver.gpu_names()), {}
+    if is_full and has_gpu and driver.has_cupy():
+        yield _judged(contract.cold_start("cuda"))._replace(subject="cuda")
     for name in OPENABLE:
         try:
-            backend = open_backend(name)
+            usable[name] = open_backend(name).device
         except SolveError as error:
             yield Finding(name, f"not usable: {error}")
             continue
-        yield Finding(name, f"usable, on {backend.device}")
-        for plan in plans:
-            assert isinstance(plan, AmplitudePlan)
-            is_small = plan.circuit.qubits <= MOST_QUBITS_BY_GATES
-            kind = BACKENDS[name]
-            if plan.circuit.name not in kind.circuits or (kind.uses_torch and not is_small):
-                continue
-            if is_small or name != "cpu":
-                yield _check(backend, plan)
+        yield Finding(name, f"usable, on {usable[name]}")
+        yield from map(_judged, contract.checks(name, is_full=is_full))
+    if has_gpu and all(device.startswith("cpu") for device in usable.values()):
+        yield Finding("GPUs", "FAILED: a GPU is listed, but no back end can use it", is_fault=True)
+    for circuit in TIMED if is_full else ():
+        for name in (name for name in usable if circuit in BACKENDS[name].circuits):
+            yield _timed(name, circuit, 1)
+            if BACKENDS[name].shares_launches:
+                yield _timed(name, circuit, RUNS_AT_ONCE)
 
 
 def _installation() -> Iterator[Finding]:
@@ -80,27 +69,35 @@ def _installation() -> Iterator[Finding]:
     yield Finding("GPUs", ", ".join(driver.gpu_names()) or "none")
 
 
-def _measure(backend: AmplitudeBackend, plan: AmplitudePlan, angles: Array) -> dict[str, Array]:
-    with closing(backend.start(plan.circuit, plan.loss, plan.optimizer, angles, 0)) as run:
-        record, gradient = run.evaluate(plan.schedule.controls(np.ones(1))[0])
-        return {"state": run.state(), "loss": record[: len(LOSS_TERMS)], "gradient": gradient}
-
-
-def _check(backend: AmplitudeBackend, plan: AmplitudePlan) -> Finding:
-    circuit: Circuit = plan.circuit
-    case = f"{circuit.name}, {circuit.qubits} qubits"
-    angles = circuit.initial_angles(np.random.default_rng(0))
+def _judged(check: contract.Check) -> Finding:
     try:
-        found = _measure(backend, plan, angles)
+        found, expected = check.found(), check.expected()
     except Exception as error:  # whatever went wrong is the finding
-        return Finding("", f"{case}: FAILED: {first_line(error)}", is_fault=True)
-    if backend.name == "cpu":
-        reference = "a gate-by-gate simulation"
-        expected = {"state": simulate(circuit.gates(angles), circuit.qubits)}
-    else:
-        reference, expected = "the cpu", _measure(open_backend("cpu"), plan, angles)
-    errors = {k: np.abs(found[k] - v).max() / np.abs(v).max() for k, v in expected.items()}
-    agrees = all(error <= TOLERANCE for error in errors.values())
+        return Finding("", f"{check.case}: FAILED: {first_line(error)}", is_fault=True)
+    errors = {k: float(np.abs(found[k] - v).max() / np.abs(v).max()) for k, v in expected.items()}
+    agrees = all(error <= check.tolerance for error in errors.values())
     sizes = ", ".join(f"{name} {error:.0e}" for name, error in errors.items())
-    verdict = "agrees" if agrees else "MISMATCH"
-    return Finding("", f"{case}: {verdict} with {reference} ({sizes})", is_fault=not agrees)
+    verdict = f"{'agrees' if agrees else 'MISMATCH'} with {check.reference}"
+    return Finding("", f"{check.case}: {verdict} ({sizes})", is_fault=not agrees)
+
+
+def _timed(name: str, circuit: str, count: int) -> Finding:
+    plan = torus_plan(contract.LARGE, **TIMED[circuit])
+    case = f"{circuit} on {name}, {contract.LARGE:,} vertices, {count} at once"
+    try:
+        with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
+            backend = contract.backend_for(name, plan)
+            runs = [stack.enter_context(started(backend, plan)) for _ in range(count)]
+
+            def seconds_for(epochs: int) -> float:
+                start = clock.now()
+                list(pool.map(lambda run: advanced(run, plan, epochs), runs))
+                return clock.now() - start
+
+            seconds_for(epochs := 1)  # compiles
+            while (seconds := seconds_for(epochs)) < TIMED_SECONDS:
+                epochs *= 3
+    except Exception as error:
+        return Finding("timing", f"{case}: FAILED: {first_line(error)}", is_fault=True)
+    each = 1000 * seconds / epochs / count
+    return Finding("timing", f"{case}: {each:.3g} ms an epoch a run", figures={"ms_an_epoch": each})

@@ -4,28 +4,21 @@ from typing import NamedTuple
 
 
 class BackendKind(NamedTuple):
-    opener: str | None  # the class; None for a name that stands for a choice among the others
+    opener: str | None  # the class for rings and trees; None for a choice among the others
     circuits: tuple[str, ...] = ("tree", "ring")
-    phase_opener: str | None = None  # the class that runs the phase circuit
     takes_shots: bool = False
     wants_gpu: bool = True
-    graphs_at_once: int = 1  # in one worker of a batch
+    shares_launches: bool = False  # so that a batch should keep many graphs on the device
     uses_torch: bool = False  # which is slow, and meant for small rings
 
 
 EVERY_CIRCUIT = ("phase", "tree", "ring")
 BACKENDS = {
-    "auto": BackendKind(None, EVERY_CIRCUIT, takes_shots=True),
+    "auto": BackendKind(None, EVERY_CIRCUIT, takes_shots=True, shares_launches=True),
     "gpu": BackendKind(None, uses_torch=True),
-    "cpu": BackendKind(
-        "backends.cpu:CpuBackend",
-        EVERY_CIRCUIT,
-        "backends.cpu_phase:CpuPhaseBackend",
-        takes_shots=True,
-        wants_gpu=False,
-    ),
+    "cpu": BackendKind("backends.cpu:CpuBackend", EVERY_CIRCUIT, takes_shots=True, wants_gpu=False),
     "tlq": BackendKind("backends.tlq:TlqBackend", ("ring",), uses_torch=True),
     "custatevec": BackendKind("backends.gpu.custatevec:CuStateVecBackend"),
-    "cuda": BackendKind("backends.gpu.cuda:CudaBackend", graphs_at_once=64),
+    "cuda": BackendKind("backends.gpu.cuda:CudaBackend", EVERY_CIRCUIT, shares_launches=True),
 }
 OPENABLE = tuple(name for name, kind in BACKENDS.items() if kind.opener)

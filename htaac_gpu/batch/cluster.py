@@ -1,21 +1,26 @@
 """Jobs on Dask. Each carries its input, so workers need no shared file system."""
 
+import os
 import threading
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any
 
+from htaac_gpu.backends.site import WARM_WORK, Site
 from htaac_gpu.batch.jobs import Answer, Job, work
 from htaac_gpu.errors import InputError, SolveError, warn
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import first_line, require
+from htaac_gpu.runtime.machine import usable_cores
 
 JOBS_A_THREAD = 2  # one running and one on its way
 POLL_SECONDS = 0.1
+
+_cores = threading.Semaphore(usable_cores())
 
 
 def _work_while_wanted(job: Job) -> Answer:
@@ -31,9 +36,14 @@ def _work_while_wanted(job: Job) -> Answer:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        return work(job, job.settings.threads or 1, budget)
+        # A GPU's worker has more threads than cores, but a time limit means a core's time.
+        with _cores if job.settings.time_limit else nullcontext():
+            answer = work(job, job.settings.threads or 1, budget, Site(least_work=WARM_WORK))
     finally:
         has_ended.set()
+    if answer.lost_device and worker.nanny:
+        os._exit(1)  # the nanny starts a new process, and Dask tries the task again
+    return answer
 
 
 @contextmanager

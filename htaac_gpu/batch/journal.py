@@ -98,9 +98,16 @@ class Journal:
     def append(self, name: str, record: dict[str, Any]) -> Entry:
         # `input` comes first, which is how a torn line is told from a stranger's file.
         whole = {"input": name, "schema": SCHEMA} | record | {"input": name}
-        line = json.dumps(whole, allow_nan=False).encode() + b"\n"
+        return self._append(name, record.get("key"), json.dumps(whole, allow_nan=False))
+
+    def append_result(self, name: str, key: str, text: str) -> Entry:
+        """The JSON comes from a worker, so that this process need not make it."""
+        opening = json.dumps({"input": name, "key": key}).removesuffix("}")
+        return self._append(name, key, f"{opening}, {text.removeprefix('{')}")
+
+    def _append(self, name: str, key: str | None, line: str) -> Entry:
         with self._writing():
-            entry = _write(self._file, Entry(name, record.get("key"), 0, 0), line)
+            entry = _write(self._file, Entry(name, key, 0, 0), line.encode() + b"\n")
             os.fsync(self._file.fileno())
         return entry
 

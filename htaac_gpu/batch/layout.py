@@ -1,5 +1,6 @@
 """How many local workers to start, and what each may use."""
 
+import math
 import os
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import Settings
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+GRAPHS_ON_A_GPU, MOST_AT_ONCE = 64, 16
+LEAST_JOBS_A_CORE = 2  # with fewer, the cores would finish before a GPU had started
 
 
 @dataclass(frozen=True)
@@ -16,12 +18,9 @@ class WorkerShare:
     """One worker's share of the machine."""
 
     threads: int
-    gpu: str | None = None
+    gpu: str | None = None  # whose feeder it calls
     jobs_at_once: int = 1
-
-    def variables(self) -> dict[str, str]:
-        gpu = {} if self.gpu is None else {"CUDA_VISIBLE_DEVICES": self.gpu}
-        return dict.fromkeys(THREAD_VARIABLES, "1") | gpu
+    is_spare: bool = False  # it trains on the CPU, in the time that the others leave idle
 
 
 def visible_gpus(backend: str) -> list[str]:
@@ -37,12 +36,16 @@ def visible_gpus(backend: str) -> list[str]:
 def worker_shares(settings: Settings, workers: int | None, jobs: int | None) -> list[WorkerShare]:
     """`jobs` is their number, where it is known."""
     cores, gpus = usable_cores(), visible_gpus(settings.backend)
-    count = workers or len(gpus) or max(1, cores // (settings.threads or 1))
+    is_auto, is_timed = settings.backend == "auto", settings.time_limit is not None
+    count = workers or max(cores // (settings.threads or 1), len(gpus), 1)
     count = min(count, jobs or count)
     threads = settings.threads or max(1, cores // count)
-    at_once = BACKENDS[settings.backend].graphs_at_once
-    if at_once > 1:  # the graphs share the cores
-        threads = settings.threads or 1
-    return [
-        WorkerShare(threads, gpus[k % len(gpus)] if gpus else None, at_once) for k in range(count)
-    ]
+    if not gpus or (is_auto and not is_timed and jobs and jobs <= LEAST_JOBS_A_CORE * cores):
+        return [WorkerShare(threads)] * count
+    # Under a time limit, each graph has a core to itself for the whole time, as with no GPU.
+    at_once = 1
+    if BACKENDS[settings.backend].shares_launches and not is_timed:
+        at_once = min(math.ceil(GRAPHS_ON_A_GPU * len(gpus) / count), MOST_AT_ONCE)
+    shares = [WorkerShare(threads, gpus[k % len(gpus)], at_once) for k in range(count)]
+    has_spares = is_auto and not (is_timed or workers)
+    return shares + [WorkerShare(threads, is_spare=True)] * count * has_spares

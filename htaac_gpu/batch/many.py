@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from htaac_gpu.batch.dispatch import Dispatch
 from htaac_gpu.batch.jobs import Job
-from htaac_gpu.errors import InputError, SolveError, warn
+from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import load
 from htaac_gpu.problems.base import Problem
@@ -48,8 +48,6 @@ def solve_many(
     with closing(dispatch.answers(jobs(), count)) as answers:
         for answer in answers:
             name, labels = waiting.pop(answer.number)
-            for warning in answer.warnings:
-                warn(warning)
             if not (result := answer.result):
                 fail(name, str(answer.error))
                 continue

@@ -11,10 +11,9 @@ from htaac_gpu.batch.dispatch import Dispatch
 from htaac_gpu.batch.inputs import work_key
 from htaac_gpu.batch.jobs import Answer, Job
 from htaac_gpu.batch.journal import Entry, Journal
-from htaac_gpu.errors import InputError, warn
+from htaac_gpu.errors import InputError
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import load
-from htaac_gpu.result import infeasibility
 
 SOLVED, ALREADY_DONE, FAILED = "solved", "already done", "failed"
 
@@ -73,21 +72,16 @@ class FileBatch:
                 self._waiting[key].append(name)
                 if len(self._waiting[key]) == 1:
                     self._keys[number] = key
-                    yield Job(number, source, self.dispatch.settings, self.reading)
+                    yield Job(number, source, self.dispatch.settings, self.reading, self.saved)
 
     def _take(self, answer: Answer) -> None:
         key = self._keys.pop(answer.number)
         first, *twins = self._waiting.pop(key)
-        for warning in answer.warnings:
-            warn(warning)
-        if not answer.result:
+        if not answer.text:
             for name in first, *twins:
                 self._fail(name, str(answer.error))
             return
-        record = answer.result.to_dict(**dict.fromkeys(self.saved, True))
-        self._by_key[key] = self.journal.append(first, {"key": key} | record)
-        if not answer.result.feasible:
-            warn(RuntimeWarning(f"{first}: {infeasibility(answer.result)}"))
+        self._by_key[key] = self.journal.append_result(first, key, answer.text)
         self._count(first, SOLVED)
         for name in twins:
             self._copy(name, self._by_key[key])

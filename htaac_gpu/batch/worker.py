@@ -5,16 +5,20 @@ import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from htaac_gpu.backends.site import Site
 from htaac_gpu.batch.jobs import Job, work
+from htaac_gpu.batch.layout import WorkerShare
 from htaac_gpu.runtime.budget import Budget
 
 
 def serve(descriptor: int) -> None:
     connection, sending = Connection(descriptor), threading.Lock()
 
-    def answer(job: Job, threads: int) -> None:
+    def answer(job: Job, share: WorkerShare, site: Site) -> None:
         try:
-            found = work(job, threads, Budget())
+            if share.is_spare:
+                os.nice(19)  # for this thread, and those that it starts
+            found = work(job, share.threads, Budget(), site)
             with sending:
                 connection.send(found)
         except BaseException:

@@ -17,9 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reading(parser)
     group = parser.add_argument_group("batch")
     group.add_argument("--output", type=Path, required=True, metavar="FILE", help="JSON Lines")
-    group.add_argument(
-        "--workers", type=int, metavar="N", help="default: one a GPU, or else one a core"
-    )
+    group.add_argument("--workers", type=int, metavar="N", help="default: one a core")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     options.add_reporting(group)
     options.add_settings(parser)

@@ -9,7 +9,7 @@ from pathlib import Path
 from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.formats.gset import read_gset
 from htaac_gpu.formats.text import decode
-from htaac_gpu.runtime.files import atomic_writer
+from htaac_gpu.runtime.files import atomic_writer, cache_folder
 
 PUBLISHER = "https://web.stanford.edu/~yyye/yyye/Gset"
 LARGEST_DOWNLOAD = 10_000_000
@@ -34,10 +34,6 @@ COUNTS = {
 }  # fmt: skip
 
 
-def default_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "htaac"
-
-
 def fetch(name: str, cache: Path | None = None, base_url: str | None = None) -> Path:
     """A cached file is used if its counts are still right."""
     name, base_url = name.upper(), base_url or os.environ.get("HTAAC_GSET_URL") or PUBLISHER
@@ -46,7 +42,7 @@ def fetch(name: str, cache: Path | None = None, base_url: str | None = None) -> 
         raise InputError(f"{name} is not in Gset, which has G1 to G67, G70, G72, G77 and G81")
     if not base_url.startswith(("http://", "https://")):
         raise InputError(f"the base URL must begin with http:// or https://, not {base_url!r}")
-    path = (cache or default_cache()) / name
+    path = (cache or cache_folder()) / name
     try:
         if path.is_file() and not _fault(str(path), path.read_bytes(), counts):
             return path

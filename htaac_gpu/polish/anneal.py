@@ -1,6 +1,7 @@
 """Simulated annealing of s^T W s, several replicas to a thread."""
 
-from typing import NamedTuple
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from htaac_gpu.numerics.native import couplings, kernels, simd_path
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, row_norms
 from htaac_gpu.polish.rounding import energies
 from htaac_gpu.problems.encoding import FixedSum
-from htaac_gpu.runtime.blocks import BlockPlanner
+from htaac_gpu.runtime.blocks import CPU_PACE, BlockPlanner, Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed
 
@@ -26,6 +27,7 @@ QUENCH_START = 0.96
 FIXED_SUM_STRENGTHS = (0.003, 0.1)  # at the start and at the end
 # Mean entries in a row, past which it pays to keep the fields. Penalties make flips rare.
 LONG_ROW, PENALTY_ROW = 40, 8
+LEAST_COLOUR = 500  # vertices, on average, for a device to be worth its barriers
 RARE_FLIPS = 0.05  # the share of the spins that a sweep flips, among penalties
 
 
@@ -39,11 +41,31 @@ class Limits(NamedTuple):
 NO_LIMITS = Limits()
 
 
+class Annealer(Protocol):
+    def sweep(self, temperatures: Array, strengths: Array, seconds: float, /) -> int: ...
+
+    def spins(self) -> Spins: ...
+
+
+class Accelerator(Protocol):
+    """A device that anneals a colour of vertices at a time, to the same spins as the CPU."""
+
+    def pace(self, matrix: Csr) -> Pace: ...
+
+    def annealer(
+        self, matrix: Csr, colour_starts: Array, starts: Spins, seed: int
+    ) -> AbstractContextManager[Annealer]: ...
+
+
 class Annealing:
     """With a fixed sum, the square of its error is added to the energy, ever more strongly."""
 
     def __init__(
-        self, matrix: Csr, fixed_sum: FixedSum | None = None, limits: Limits = NO_LIMITS
+        self,
+        matrix: Csr,
+        fixed_sum: FixedSum | None = None,
+        limits: Limits = NO_LIMITS,
+        accelerator: Accelerator | None = None,
     ) -> None:
         self.matrix, self.fixed_sum, self.limits = matrix, fixed_sum, limits
         self._keeps_fields = (
@@ -56,15 +78,19 @@ class Annealing:
         norms = row_norms(matrix)
         field = norms[norms > 0].mean() if norms.any() else 1.0
         self._order: Array | slice = slice(None)
-        ordered = matrix
+        ordered, self._accelerator = matrix, None
         if not self._keeps_fields:
             # Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
-            self._order = np.lexsort((np.diff(matrix.indptr), kernels.colours(matrix)))
+            colours = kernels.colours(matrix)
+            self._order = np.lexsort((np.diff(matrix.indptr), colours))
+            self._colour_starts = np.cumsum([0, *np.bincount(colours)])
+            if not fixed_sum and len(colours) >= LEAST_COLOUR * (colours.max() + 1):
+                self._accelerator = accelerator
             ordered = matrix[self._order][:, self._order]
-        ordered = sparse.csr_array(
+        self._ordered = sparse.csr_array(
             (ordered.data / field, ordered.indices, ordered.indptr), matrix.shape
         )
-        self._couplings = couplings(ordered)
+        self._couplings = couplings(self._ordered)
         self._last = min(LAST_TEMPERATURE, (limits.coldest or np.inf) / field)
         self._weights, self._total = np.empty(0), 0.0
         self._first = np.linspace(*FIRST_TEMPERATURES, count)
@@ -109,31 +135,35 @@ class Annealing:
         seeds = [kernel_seed(rng) for _ in range(chains)]
         ordered_starts, count = np.atleast_2d(starts)[:, self._order], self.replicas_in_chain
 
-        def chain(index: int) -> Spins:
-            annealer = kernels.Annealer(
-                simd_path(),
-                self._couplings,
-                self._keeps_fields,
-                ordered_starts.take(index * count + np.arange(count), axis=0, mode="wrap"),
-                seeds[index],
-                self._weights,
-                self._total,
-            )
-            planner = BlockPlanner(sweeps, budget)
-            while len(progress := planner.next_block()):
-                temperatures, strengths = self._schedule(progress)
-                if not (
-                    done := annealer.sweep(heat * temperatures, strengths, budget.seconds_left)
-                ):
-                    budget.note_shortage()
-                    break
-                planner.advance(done)
-            return annealer.spins()
+        device = self._accelerator
 
-        ordered = np.concatenate(budget.in_parallel(chain, chains, threads))
+        def chain(index: int) -> Spins:
+            own = ordered_starts.take(index * count + np.arange(count), axis=0, mode="wrap")
+            planner = BlockPlanner(sweeps, budget, device.pace(self.matrix) if device else CPU_PACE)
+            with self._annealer(own, seeds[index]) as annealer:
+                while len(progress := planner.next_block()):
+                    temperatures, strengths = self._schedule(progress)
+                    done = annealer.sweep(heat * temperatures, strengths, budget.seconds_left)
+                    if not done:
+                        budget.note_shortage()
+                        break
+                    planner.advance(done)
+                return annealer.spins()
+
+        ordered = np.concatenate(budget.in_parallel(chain, chains, chains if device else threads))
         spins = np.empty_like(ordered)
         spins[:, self._order] = ordered
         return spins
+
+    def _annealer(self, starts: Spins, seed: int) -> AbstractContextManager[Annealer]:
+        if self._accelerator:
+            return self._accelerator.annealer(self._ordered, self._colour_starts, starts, seed)
+        fixed_sum = self._weights, self._total
+        return nullcontext(
+            kernels.Annealer(
+                simd_path(), self._couplings, self._keeps_fields, starts, seed, *fixed_sum
+            )
+        )
 
     def _schedule(self, progress: Array) -> tuple[Array, Array]:
         """Each replica's temperature, and the fixed sum's strength."""

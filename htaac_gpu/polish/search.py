@@ -8,7 +8,7 @@ import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.numerics.native import is_dense, kernels
-from htaac_gpu.polish.anneal import NO_LIMITS, Annealing, Limits
+from htaac_gpu.polish.anneal import NO_LIMITS, Accelerator, Annealing, Limits
 from htaac_gpu.polish.clusters import contract, contract_heavy, heavy_entries
 from htaac_gpu.polish.merging import Merging
 from htaac_gpu.problems.encoding import FixedSum
@@ -42,6 +42,7 @@ class Effort:
     budget: Budget
     fills_time: bool = False
     sweeps_done: int = 0  # what the circuit's run was worth, in sweeps of the annealer
+    accelerator: Accelerator | None = None
     bar: Progress = SILENT
     on_round: Callable[[Spins], None] | None = None
 
@@ -139,7 +140,7 @@ class Polish:
         return np.asarray(merging.evolved(pool, survival, effort.threads, self._rng)[0])
 
     def _annealing(self) -> Annealing:
-        return Annealing(self.matrix, self.fixed_sum, self._limits())
+        return Annealing(self.matrix, self.fixed_sum, self._limits(), self._effort.accelerator)
 
     def _limits(self) -> Limits:
         """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""

@@ -12,6 +12,7 @@ from htaac_gpu.circuits import Circuit, Tree
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import Readings, Sampler
+from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import AmplitudeRun
@@ -163,7 +164,7 @@ class ShotsRun:
 
 class ShotsBackend:
     name = "cpu"
-    block_seconds = 0.1
+    pace = Pace(0.1)
 
     def __init__(self, shots: int, method: str) -> None:
         self._shots, self._method = shots, method

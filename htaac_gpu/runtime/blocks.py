@@ -1,6 +1,7 @@
 """Cuts a schedule into short blocks, and hurries it where time would run out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,17 +9,26 @@ from numpy.typing import NDArray
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 
-BLOCK_SECONDS = 0.03
 UNHURRIED_SHARE = 0.02  # the first steps are slow, and say little about the rest
 SPARE_SHARE = 0.01
+
+
+class Pace(NamedTuple):
+    """How long a block should be. Where a block's round trip is slow, it has a least length."""
+
+    seconds: float
+    least_steps: int = 1
+
+
+CPU_PACE = Pace(0.03)
 
 
 class BlockPlanner:
     """With time enough, step k of n is at progress k / n, whatever the size of the blocks."""
 
-    def __init__(self, steps: int, budget: Budget, block_seconds: float = BLOCK_SECONDS) -> None:
+    def __init__(self, steps: int, budget: Budget, pace: Pace = CPU_PACE) -> None:
         self.done = self._done_before = 0
-        self._steps, self._budget, self._block_seconds = steps, budget, block_seconds
+        self._steps, self._budget, self._pace = steps, budget, pace
         self._start = clock.now()
         self._position = 0.0
         self._stride = 1.0
@@ -39,7 +49,11 @@ class BlockPlanner:
         remaining = self._steps - self._position
         if remaining < 1e-6 or (self.done and not self._budget.allows()):
             return np.empty(0)
-        count = self._plan_block(remaining) if self.done > self._done_before else 1
+        if self.done > self._done_before:
+            count = self._plan_block(remaining)
+        else:
+            has_time = self._budget.seconds_left > self._pace.seconds
+            count = min(self._pace.least_steps, math.ceil(remaining)) if has_time else 1
         positions = self._position + self._stride * np.arange(1, count + 1)
         return np.minimum(positions / self._steps, 1)
 
@@ -51,7 +65,7 @@ class BlockPlanner:
         elapsed, seconds = max(clock.now() - self._start, 1e-9), self._budget.deadline - self._start
         timed = self.done - self._done_before
         rate = timed / elapsed
-        count = min(self._block_seconds * rate, 8 * timed)
+        count = max(min(self._pace.seconds * rate, 8 * timed), self._pace.least_steps)
         if elapsed > UNHURRIED_SHARE * seconds:
             affordable = max(((1 - SPARE_SHARE) * seconds - elapsed) * rate, 1)
             self._stride = max(remaining / affordable, 1)

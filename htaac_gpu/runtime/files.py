@@ -63,3 +63,17 @@ def sync_folder(path: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def cache_folder() -> Path:
+    """It may not exist, and may be impossible to make."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "htaac"  # noqa: PTH111
+
+
+def is_usable_folder(path: Path) -> bool:
+    """It is made if it can be."""
+    with suppress(OSError):
+        if not str(path).startswith("~"):  # a home that could not be found
+            path.mkdir(parents=True, exist_ok=True)
+            return os.access(path, os.W_OK)
+    return False

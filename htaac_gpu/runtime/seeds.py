@@ -1,8 +1,11 @@
 """Independent random streams from one seed."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+
+WORD = 2**32 - 1
 
 
 class Stream(IntEnum):
@@ -17,3 +20,10 @@ def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
 
 def kernel_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**32))
+
+
+def scramble(word: Any) -> Any:
+    """The kernels' hash, of an integer or a tensor of them."""
+    word = (word ^ (word >> 16)) * 0x7FEB352D & WORD
+    word = (word ^ (word >> 15)) * 0x846CA68B & WORD
+    return word ^ (word >> 16)

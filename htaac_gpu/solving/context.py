@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
+from htaac_gpu.backends.site import Site
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
@@ -45,6 +46,7 @@ class Context:
     scorer: Scorer
     loop: Loop
     threads: int
+    site: Site
     budget: Budget  # the whole solve's
     bar: Progress
     start: float
@@ -79,7 +81,12 @@ class Context:
 
 
 def prepare(
-    problem: Problem, given: Settings, threads: int, budget: Budget, observers: Observers
+    problem: Problem,
+    given: Settings,
+    threads: int,
+    budget: Budget,
+    observers: Observers,
+    site: Site,
 ) -> Context:
     began, encoding = clock.now(), problem._encode()
     digest = encoding.digest() if observers.checkpoint else ""
@@ -89,10 +96,13 @@ def prepare(
     del encoding
     plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
     scorer, alpha_check = Scorer(problem, structure, given.target), plan.alpha_check()
+    # Like the program's own start, a device's is not the solve's work.
+    opening, backend = clock.now(), _backend(plan, threads, site)
+    deadline = start + (given.time_limit or math.inf) + (clock.now() - opening)
     loop = Loop(
         scorer=scorer,
         plan=plan,
-        backend=_backend(plan),
+        backend=backend,
         checkpoint=checkpoint,
         callback=observers.callback,
         profiler=Profiler(observers.profiles),
@@ -102,7 +112,8 @@ def prepare(
         scorer=scorer,
         loop=loop,
         threads=threads,
-        budget=budget.until(start + (given.time_limit or math.inf)),
+        budget=budget.until(deadline),
+        site=site,
         bar=Progress(observers.shows_progress, scorer.merit),
         start=start,
         alpha_check=alpha_check,
@@ -110,10 +121,10 @@ def prepare(
     )
 
 
-def _backend(plan: Plan) -> Backend:
+def _backend(plan: Plan, threads: int, site: Site) -> Backend:
     settings = plan.settings
     if isinstance(settings, AmplitudeSettings) and settings.shots and settings.gradient:
         from htaac_gpu.protocol.shots import ShotsBackend
 
         return ShotsBackend(settings.shots, settings.gradient)
-    return choose_backend(settings.backend, plan.circuit)
+    return choose_backend(plan, threads, site)

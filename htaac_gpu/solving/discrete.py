@@ -1,5 +1,6 @@
 """The solve of a problem whose answer is spins."""
 
+from htaac_gpu.backends.routing import accelerator_for
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.search import Effort, Polish
 from htaac_gpu.result import Result
@@ -28,6 +29,7 @@ def _polished(context: Context, training: Training, budget: Budget) -> Spins:
         budget=budget,
         fills_time=context.settings.fills_time,
         sweeps_done=context.loop.plan.worth_in_sweeps,
+        accelerator=accelerator_for(context.loop.backend, context.site),
         bar=context.bar,
         on_round=checkpoint.keep_polished,
     )

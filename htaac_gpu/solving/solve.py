@@ -1,5 +1,6 @@
 """Sends a problem down its pipeline."""
 
+from htaac_gpu.backends.site import CPU_UNLESS_NAMED, HERE, Site
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
@@ -10,8 +11,16 @@ from htaac_gpu.solving.discrete import solve_discrete
 
 
 def solve(
-    problem: Problem, given: Settings, *, threads: int, budget: Budget, observers: Observers
+    problem: Problem,
+    given: Settings,
+    *,
+    threads: int,
+    budget: Budget,
+    observers: Observers,
+    site: Site = HERE,
 ) -> Result:
     """The caller keeps `budget` to cancel the solve. The time limit is taken from the settings."""
-    context = prepare(problem, given, threads, budget, observers)
+    if observers.callback:  # a launch for each epoch would be slower than the CPU
+        site = CPU_UNLESS_NAMED
+    context = prepare(problem, given, threads, budget, observers, site)
     return solve_continuous(context) if context.scorer.structure.rank else solve_discrete(context)

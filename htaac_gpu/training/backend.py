@@ -6,6 +6,7 @@ from typing import Protocol
 from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.training.loss import Loss
@@ -72,7 +73,7 @@ class Backend(Protocol):
     def name(self) -> str: ...
 
     device: str
-    block_seconds: float  # how long it should run between reports to the loop
+    pace: Pace  # of its reports to the loop
 
 
 class AmplitudeBackend(Backend, Protocol):

@@ -50,7 +50,7 @@ class Loop:
         run = plan.start(self.backend, rng)
         run.profiler = self.profiler
         with closing(run):
-            planner = BlockPlanner(plan.epochs, budget, self.backend.block_seconds)
+            planner = BlockPlanner(plan.epochs, budget, self.backend.pace)
             goal, blocks = self._goal(), []
             saved_at, has_met_target = clock.now(), False
             if saved := self.checkpoint.running(restart):

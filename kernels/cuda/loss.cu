@@ -29,12 +29,6 @@ KERNEL apply_series(const Run* __restrict__ runs, int step, int first_degree, in
     }
 }
 
-INLINE unsigned scramble(unsigned word) {
-    word = (word ^ (word >> 16)) * 0x7feb352du;
-    word = (word ^ (word >> 15)) * 0x846ca68bu;
-    return word ^ (word >> 16);
-}
-
 // This row's part of s^T W s.
 INLINE double row_energy(const Run& run, Index row) {
     const signed char* spins = run.spins + (1 - run.best_slot) * run.vertices;

@@ -111,6 +111,12 @@ INLINE float2 half_angle(float angle) {
     return turn;
 }
 
+INLINE unsigned scramble(unsigned word) {
+    word = (word ^ (word >> 16)) * 0x7feb352du;
+    word = (word ^ (word >> 15)) * 0x846ca68bu;
+    return word ^ (word >> 16);
+}
+
 template <class T>
 INLINE T warp_sum(T value) {
     for (int distance = WARP / 2; distance; distance /= 2) value += __shfl_xor_sync(WHOLE_WARP, value, distance);

@@ -19,6 +19,7 @@ from helpers import (
 from htaac_gpu import MaxCut, SolveError, Solver
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.backends.tlq import TlqBackend
 from htaac_gpu.runtime.budget import Budget
 
 PAPER = {"preset": "paper", "repetitions": 2}
@@ -53,16 +54,18 @@ GPU_BACKENDS = ["custatevec", "cuda"]
 BACKENDS = [
     "tlq",
     *(f"{name} emulated" for name in GPU_BACKENDS),
-    *(pytest.param(name, marks=pytest.mark.gpu) for name in GPU_BACKENDS),
+    *(pytest.param(name, marks=pytest.mark.gpu) for name in [*GPU_BACKENDS, "tlq on-cuda"]),
 ]
 
 
 @pytest.fixture(params=BACKENDS)
 def backend(request):
-    name, _, is_emulated = request.param.partition(" ")
+    name, _, where = request.param.partition(" ")
     if name == "tlq":
         optional("torch"), optional("tensorly")
-    if is_emulated:
+    if where == "on-cuda":
+        return TlqBackend(needs_gpu=True)
+    if where == "emulated":
         request.getfixturevalue("gpu")
     return open_backend(name)
 
@@ -101,7 +104,7 @@ def test_ring(backend, size, settings):
     assert_same_run(backend, plan_for(problem_of(size), **settings))
 
 
-@pytest.mark.parametrize("backend", BACKENDS[1:], indirect=True)
+@pytest.mark.parametrize("backend", BACKENDS[1:-1], indirect=True)
 @pytest.mark.parametrize(("size", "settings"), TREES, ids=str)
 def test_tree(backend, size, settings):
     assert_same_run(backend, plan_for(problem_of(size), **settings))
@@ -126,7 +129,7 @@ def test_whole_solve(backend):
     result = solver.solve(MaxCut(matrix))
     assert result.circuit_value == brute_force_cut(matrix)
     assert (result.backend, result.device) == (backend.name, backend.device)
-    assert result.settings["ansatz"] == ("ring" if backend.name == "tlq" else "tree")
+    assert result.settings["ansatz"] == {"tlq": "ring", "cuda": "phase"}.get(backend.name, "tree")
 
 
 def test_graph_with_no_edges(backend):

@@ -21,7 +21,14 @@ from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.runtime.budget import Budget
 
-SETTINGS = {"backend": "cuda", "seed": 1, "epochs": 25, "restarts": 2, "polish": False}
+SETTINGS = {
+    "backend": "cuda",
+    "ancillas": 2,
+    "seed": 1,
+    "epochs": 25,
+    "restarts": 2,
+    "polish": False,
+}
 UNLIKE = [
     MaxCut(random_matrix(17)),
     MaxCut(random_matrix(32, density=0.9) * 1e3),
@@ -68,10 +75,10 @@ def patient(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"repetitions": 2, "objective": "exact", "order": 2}], ids=str
+    "settings", [{}, {"repetitions": 2, "ancillas": 1, "objective": "exact", "order": 2}], ids=str
 )
 def test_unlike_graphs_share_launches_and_each_equals_its_solo_run(gpu, patient, settings):
-    solver = Solver(**SETTINGS, **settings)
+    solver = Solver(**SETTINGS | settings)
     solo = [solver.solve(problem) for problem in UNLIKE]
     gpu.launched.clear()
     with ThreadPoolExecutor(len(UNLIKE)) as pool:
@@ -80,31 +87,6 @@ def test_unlike_graphs_share_launches_and_each_equals_its_solo_run(gpu, patient,
     assert list(map(essence, together)) == list(map(essence, solo))
     np.testing.assert_equal([r.history for r in together], [r.history for r in solo])
     assert gpu.bytes_in_use() == 0
-
-
-IN_EACH_WORKER = """
-import sys
-from standins.fake_cupy import FakeCupy, Kernel
-from htaac_gpu.backends.gpu import driver
-
-sys.modules["cupy"], launch = FakeCupy(), Kernel.__call__
-driver.driver_version = lambda: 13000
-
-def noted(self, grid, *rest, **options):
-    open(__file__ + f".{grid[1]}", "w").close()
-    launch(self, grid, *rest, **options)
-
-Kernel.__call__ = noted
-"""
-
-
-def test_solve_many_batches_graphs_in_its_worker(gpu, tmp_path, monkeypatch):
-    (tmp_path / "sitecustomize.py").write_text(IN_EACH_WORKER)
-    monkeypatch.syspath_prepend(tmp_path)
-    solver = Solver(**SETTINGS | {"restarts": 1, "epochs": 100})
-    found = {result.input: essence(result) for result in solver.solve_many(UNLIKE, workers=1)}
-    assert found == {k: essence(solver.solve(problem)) for k, problem in enumerate(UNLIKE)}
-    assert list(tmp_path.glob("sitecustomize.py.[234]"))
 
 
 def test_the_batch_is_sized_from_free_memory(gpu, patient):
@@ -126,7 +108,7 @@ def test_a_device_fault_reaches_every_run_of_the_batch(gpu, monkeypatch):
         gpu.cuda.runtime.getDeviceCount()
 
     monkeypatch.setattr(gpu, "check_guards", fault)
-    with pytest.raises(SolveError, match="Emulated GPU failed: cudaError 700"):
+    with pytest.raises(SolveError, match="Emulated GPU failed: cudaError 700; only a new process"):
         Solver(**SETTINGS | {"restarts": 1}).solve(UNLIKE[0])
     gpu.fault = None
     with pytest.raises(SolveError, match="failed"):

@@ -12,6 +12,7 @@ from standins import emulator
 
 from htaac_gpu.backends.gpu import cuda, device
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT
+from htaac_gpu.backends.gpu.resident import RESIDENT_STRUCT
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.walsh import walsh_transform
@@ -66,13 +67,14 @@ def test_no_reduction_is_atomic():
     assert not any(re.search(r"atomic\w+\(", device.source(file)) for file in FILES)
 
 
-def test_struct_has_one_layout_in_both_languages():
+@pytest.mark.parametrize(("struct", "kind"), [("Run", RUN_STRUCT), ("Resident", RESIDENT_STRUCT)])
+def test_struct_has_one_layout_in_both_languages(struct, kind):
     checks = [
-        f"static_assert(__builtin_offsetof(Run, {name}) == {offset});"
-        for name, (_, offset) in RUN_STRUCT.fields.items()
+        f"static_assert(__builtin_offsetof({struct}, {name}) == {offset});"
+        for name, (_, offset) in kind.fields.items()
     ]
-    checks.append(f"static_assert(sizeof(Run) == {RUN_STRUCT.itemsize});")
-    assert emulator.compiled(device.source("run.cuh") + "".join(checks))
+    checks.append(f"static_assert(sizeof({struct}) == {kind.itemsize});")
+    assert emulator.compiled(device.source("resident.cuh") + "".join(checks))
 
 
 @pytest.mark.parametrize("vertices", [2, 500, 1024, 2000, 40_000])  # a tile has 1,024
@@ -112,12 +114,12 @@ KERNEL reverse(float* values) {
 }"""
 
 
-def reverse_with(barrier):
+def reverse_with(barrier, threads=256):
     code, values = (
         device.source("run.cuh") + REVERSE.replace("BARRIER", barrier),
         np.arange(256, dtype="f"),
     )
-    emulator.launch(code, "reverse", (1, 1), 256, [ctypes.c_void_p(values.ctypes.data)])
+    emulator.launch(code, "reverse", (1, 1), threads, [ctypes.c_void_p(values.ctypes.data)])
     return values.tolist()
 
 
@@ -126,3 +128,5 @@ def test_the_emulator_catches_missing_and_divergent_barriers():
     assert reverse_with("") != list(range(256))[::-1]
     with pytest.raises(emulator.KernelError, match="diverged"):
         reverse_with("if (threadIdx.x < 64) __syncthreads();")
+    with pytest.raises(emulator.KernelError, match="__launch_bounds__"):
+        reverse_with("", 512)

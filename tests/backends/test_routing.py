@@ -1,5 +1,8 @@
 """Which back end runs, what users hear when one cannot, and `htaac doctor`."""
 
+import json
+import os
+import subprocess
 import sys
 
 import pytest
@@ -7,9 +10,9 @@ from helpers import optional
 from standins.fake_custatevec import cuStateVecError
 
 from htaac_gpu import InputError, MaxCut, SolveError, Solver
-from htaac_gpu.backends import doctor, routing
+from htaac_gpu.backends import contract, doctor, site
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.backends.gpu import driver
+from htaac_gpu.backends.gpu import driver, trial
 from htaac_gpu.cli import main
 from htaac_gpu.formats.generate import generate
 
@@ -24,19 +27,73 @@ def no_driver(monkeypatch):
     monkeypatch.setattr(driver, "_driver", lambda: None)
 
 
-@pytest.mark.parametrize(("vertices", "expected"), [(1024, "cpu"), (1026, "custatevec")])
-def test_auto_takes_the_gpu_above_twelve_qubits(gpu, vertices, expected):
-    assert solve(vertices).backend == expected
+@pytest.fixture
+def auto(gpu, monkeypatch, clock):
+    """Solves with `auto`, on a device that takes no time, and names the back end that ran."""
+    monkeypatch.setattr(trial, "VERTICES", 64)
+    monkeypatch.setattr(trial, "EPOCHS", 4)
+    monkeypatch.setattr(site, "WARM_WORK", 1)
+
+    def backend(graph=("torus", 2500), **settings):
+        monkeypatch.setattr(trial.Trial, "_verdict", None)  # as in a new process
+        solver = Solver(epochs=1, restarts=1, polish=False, **settings)
+        return solver.solve(MaxCut(generate(*graph))).backend
+
+    return backend
 
 
-def test_auto_is_quiet_with_no_driver(no_driver):
-    assert solve(1026).backend == "cpu"
+def test_auto_checks_a_gpu_once_and_then_remembers(auto, gpu, monkeypatch):
+    assert (auto(), len(gpu.launched), auto(), len(gpu.launched)) == ("cuda", 3, "cuda", 4)
+    monkeypatch.setattr(driver, "driver_version", lambda: 13010)
+    assert (auto(), len(gpu.launched)) == ("cuda", 7)
 
 
-def test_auto_says_why_it_left_a_broken_gpu(gpu):
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"graph": ("torus", 400)},
+        {"graph": ("skewed", 2500)},
+        {"graph": ("torus", 40_000)},
+        {"ansatz": "tree"},
+        {"optimizer": "ballistic"},
+        {"callback": bool},
+    ],
+    ids=str,
+)
+def test_auto_keeps_to_the_cpu_where_a_gpu_would_be_slower_or_would_differ(auto, settings):
+    assert auto(**settings) == "cpu"
+
+
+def test_auto_starts_no_gpu_for_little_work(auto, gpu, monkeypatch):
+    monkeypatch.setattr(site, "WARM_WORK", 1e6)
+    assert (auto(), gpu.counts) == ("cpu", {})
+
+
+def test_auto_is_quiet_with_no_driver(auto, monkeypatch):
+    monkeypatch.setattr(driver, "driver_version", lambda: 0)
+    assert auto() == "cpu"
+
+
+def test_auto_says_why_it_left_a_gpu(auto, gpu, monkeypatch, clock):
     gpu.fault = driver.NO_DEVICE
     with pytest.warns(RuntimeWarning, match="on the CPU, because .* sees no GPU"):
-        assert solve(1026).backend == "cpu"
+        assert auto() == "cpu"
+    gpu.fault, gpu.executes = None, False
+    for ending in "doctor --full$", "to try again":
+        with pytest.warns(RuntimeWarning, match=f"disagrees.*{ending}"):
+            assert auto() == "cpu"
+    gpu.executes = True
+    monkeypatch.setenv("XDG_CACHE_HOME", "/proc/none")
+    monkeypatch.setattr(gpu, "check_guards", lambda: setattr(clock, "time", clock.time + 9))
+    with pytest.warns(RuntimeWarning, match="was slower"):
+        assert auto() == "cpu"
+
+
+def test_the_real_cupy_loads_with_no_usable_home():
+    optional("cupy")
+    program = "from htaac_gpu.backends.gpu import driver; driver.import_cupy()"
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "CUPY_CACHE_DIR"], "/proc/none")
+    subprocess.run([sys.executable, "-c", program], env=os.environ | nowhere, check=True)
 
 
 @pytest.mark.parametrize(
@@ -51,11 +108,11 @@ def test_auto_says_why_it_left_a_broken_gpu(gpu):
 )
 def test_gpu_routes_by_size(gpu, monkeypatch, vertices, settings, expected):
     class Marked(CpuBackend):
-        def __init__(self, *, needs_gpu):
+        def __init__(self, needs_gpu):
             super().__init__()
             self.name = "tlq" if needs_gpu else "tlq on the CPU"
 
-    monkeypatch.setattr(routing, "TlqBackend", Marked)
+    monkeypatch.setattr("htaac_gpu.backends.tlq.TlqBackend", Marked)
     result = solve(vertices, backend="gpu", **settings)
     assert (result.backend, result.settings["ansatz"], result.qubits) == expected
 
@@ -117,24 +174,41 @@ def test_tlq_has_no_tree():
         Solver(backend="tlq", ansatz="tree")
 
 
-def test_doctor_passes_with_no_gpu(no_driver, capsys):
-    assert main(["doctor"]) == 0
+@pytest.fixture
+def small_doctor(monkeypatch):
+    for name, size in {"SMALL": 16, "LARGE": 36, "LARGEST": 1200, "THREADS": 4}.items():
+        monkeypatch.setattr(contract, name, size)
+    monkeypatch.setattr(doctor, "TIMED_SECONDS", 0)
+    monkeypatch.setattr(doctor, "RUNS_AT_ONCE", 2)
+
+
+@pytest.mark.parametrize(("names", "status"), [([], 0), (["Idle GPU"], 1)])
+def test_doctor_with_no_working_gpu(no_driver, monkeypatch, capsys, names, status):
+    monkeypatch.setattr(driver, "gpu_names", lambda: names)
+    assert main(["doctor"]) == status
     printed = capsys.readouterr().out
     assert "custatevec  not usable: no NVIDIA driver" in printed
     assert "tree, 9 qubits: agrees with a gate-by-gate simulation" in printed
+    assert ("no back end can use it" in printed) == status
 
 
-def test_doctor_checks_a_gpu(gpu, capsys):
-    assert main(["doctor"]) == 0
-    assert capsys.readouterr().out.count("tree, 17 qubits: agrees with the cpu") == 2
+def test_the_full_doctor_checks_and_times_a_gpu(gpu, small_doctor, monkeypatch, capsys):
+    gpu.properties["sharedMemPerBlockOptin"] = 4096
+    monkeypatch.setattr(driver, "gpu_names", lambda: ["Emulated GPU"])
+    status = main(["doctor", "--full", "--json"])
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    assert (status, [f["text"] for f in findings if f["is_fault"]]) == (0, [])
+    text = "\n".join(finding["text"] for finding in findings)
+    for part in "starting together", "amsgrad steps", "annealer: agrees", "phase on cuda, 36":
+        assert part in text
+    assert sum(bool(finding["figures"]) for finding in findings) >= 11
 
 
-def test_doctor_fails_on_a_mismatch(gpu, monkeypatch, capsys):
+def test_doctor_fails_on_a_mismatch(gpu, small_doctor, monkeypatch, capsys):
     """The fault is the opposite reading of the order of a gate's targets."""
     right = gpu.statevec._targets_last
     monkeypatch.setattr(
         gpu.statevec, "_targets_last", lambda sv, bits, targets: right(sv, bits, targets[::-1])
     )
-    monkeypatch.setattr(doctor, "CASES", doctor.CASES[:2])
     assert main(["doctor"]) == 1
-    assert capsys.readouterr().out.count("MISMATCH") == 2
+    assert capsys.readouterr().out.count("MISMATCH") == 4

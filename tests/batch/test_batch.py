@@ -14,6 +14,7 @@ from htaac_gpu import InputError, InputWarning, MaxCut, SolveError, Solver, read
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.batch import layout
 from htaac_gpu.batch.journal import Journal
+from htaac_gpu.batch.layout import WorkerShare as Share
 from htaac_gpu.cli import main
 from htaac_gpu.settings import Settings
 
@@ -164,13 +165,15 @@ def test_bad_usage(graphs, capsys):
 @pytest.mark.parametrize(
     ("gpus", "visible", "settings", "workers", "jobs", "expected"),
     [
-        (0, None, {}, None, None, [(1, None)] * 8),
-        (0, None, {}, None, 2, [(4, None)] * 2),
-        (0, None, {"threads": 3}, None, None, [(3, None)] * 2),
-        (2, None, {}, None, None, [(4, "0"), (4, "1")]),
-        (2, "5, GPU-ab,-1,0", {}, None, None, [(4, "5"), (4, "GPU-ab")]),
-        (2, None, {}, 3, None, [(2, "0"), (2, "1"), (2, "0")]),
-        (2, None, {"backend": "cpu"}, None, None, [(1, None)] * 8),
+        (0, None, {}, None, None, [Share(1)] * 8),
+        (0, None, {}, None, 2, [Share(4)] * 2),
+        (0, None, {"threads": 3}, None, None, [Share(3)] * 2),
+        (1, None, {}, None, None, [Share(1, "0", 8)] * 8 + [Share(1, is_spare=True)] * 8),
+        (1, None, {}, None, 16, [Share(1)] * 8),
+        (1, None, {"time_limit": 5}, None, 16, [Share(1, "0")] * 8),
+        (1, None, {"backend": "custatevec"}, None, 16, [Share(1, "0")] * 8),
+        (2, "5, GPU-ab,-1", {"backend": "cuda"}, 2, 9, [Share(4, "5", 16), Share(4, "GPU-ab", 16)]),
+        (2, None, {"backend": "cpu"}, None, None, [Share(1)] * 8),
     ],
 )
 def test_layout(monkeypatch, gpus, visible, settings, workers, jobs, expected):
@@ -178,8 +181,7 @@ def test_layout(monkeypatch, gpus, visible, settings, workers, jobs, expected):
     monkeypatch.setattr(driver, "gpu_names", lambda: ["card"] * gpus)
     monkeypatch.setattr(driver, "has_cupy", lambda: True)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible or "")
-    found = layout.worker_shares(Settings(**settings), workers, jobs)
-    assert [(p.threads, p.variables().get("CUDA_VISIBLE_DEVICES")) for p in found] == expected
+    assert layout.worker_shares(Settings(**settings), workers, jobs) == expected
 
 
 def test_progress_counts_the_inputs(graphs):

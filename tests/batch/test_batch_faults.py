@@ -6,12 +6,12 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 import pytest
-from helpers import HTAAC, essence, htaac, optional, random_matrix, wait_until, write_graph
+from helpers import HTAAC, essence, htaac, is_gone, optional, random_matrix, wait_until, write_graph
 
 from htaac_gpu import MaxCut, SolveError, Solver, read
 
@@ -56,12 +56,6 @@ def assert_one_result_each(expected):
     lines = [json.loads(line) for line in Path("out").read_text().splitlines()]
     assert len(lines) == COUNT
     assert {line["input"]: essence(line) for line in lines} == expected
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import Sampler
 from htaac_gpu.protocol.shots import ShotsBackend
 from htaac_gpu.training.alpha import check_alpha
+from htaac_gpu.training.backend import SAMPLED_RECORD
 
 CIRCUITS = [
     {"ancillas": 1},

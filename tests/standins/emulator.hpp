@@ -124,8 +124,9 @@ const char* launch(void (*function)(T...), const unsigned* shape, const char* ki
 
 }  // namespace emulator
 
-#define EXPORT(name)                                                                              \
+#define EXPORT(name, most_threads)                                                                \
     extern "C" const char* launch_##name(const unsigned* shape, const char* kinds, void** values) { \
+        if (shape[2] > most_threads) return "more threads than its __launch_bounds__";            \
         return emulator::launch(name, shape, kinds, values);                                      \
     }
 
@@ -140,6 +141,11 @@ T __shfl_xor_sync(unsigned mask, T value, int distance) {
 
 using std::isfinite;
 inline float2 make_float2(float x, float y) { return {x, y}; }
+inline int __float_as_int(float x) {
+    int bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
 inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 inline int __clzll(long long x) { return x ? __builtin_clzll(x) : 64; }
 

@@ -1,7 +1,12 @@
 """Compiles CUDA source, unchanged, against emulator.hpp."""
 
+import atexit
 import ctypes
+import fcntl
+import hashlib
+import os
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -9,9 +14,14 @@ from functools import cache
 from pathlib import Path
 
 HEADER = Path(__file__).with_suffix(".hpp")
-FLAGS = "-std=c++17 -O2 -shared -fPIC -fno-gnu-unique -U_FORTIFY_SOURCE -Wl,-Bsymbolic".split()  # noqa: SIM905
+FLAGS = ["-std=c++17", "-O2", "-shared", "-fPIC", "-fno-gnu-unique", "-fno-strict-aliasing"]
+FLAGS += ["-U_FORTIFY_SOURCE", "-Wl,-Bsymbolic"]
 TRAPS = ["-fsanitize=signed-integer-overflow,shift,bounds", "-fno-sanitize-recover=all"]
 ONE_AT_A_TIME = threading.Lock()
+if "HTAAC_EMULATOR_FOLDER" not in os.environ:  # the processes that this one starts share it
+    _folder = tempfile.mkdtemp()
+    os.environ["HTAAC_EMULATOR_FOLDER"] = _folder
+    atexit.register(shutil.rmtree, _folder, ignore_errors=True)
 
 
 class KernelError(Exception):
@@ -24,12 +34,19 @@ def kernel_names(code):
 
 @cache
 def compiled(code):
-    exports = "".join(f"\nEXPORT({name})" for name in kernel_names(code))
-    with tempfile.TemporaryDirectory() as folder:
-        library = Path(folder, "kernels.so")
-        command = ["g++", *FLAGS, *TRAPS, "-include", HEADER, "-x", "c++", "-", "-o", library]
-        subprocess.run(command, input=code + exports, text=True, check=True)
-        return ctypes.CDLL(str(library))
+    bounds = dict(re.findall(r"#define (\w*KERNEL) .*__launch_bounds__\((\w+)", code))
+    kernels = re.findall(r"^(\w*KERNEL) (\w+)\(", code, re.MULTILINE)
+    exports = "".join(f"\nEXPORT({name}, {bounds[kind]})" for kind, name in kernels)
+    key = hashlib.sha256((HEADER.read_text() + code + exports).encode()).hexdigest()
+    library = Path(os.environ["HTAAC_EMULATOR_FOLDER"], key + ".so")
+    with library.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not library.exists():
+            draft = library.with_suffix(".draft")
+            command = ["g++", *FLAGS, *TRAPS, "-include", HEADER, "-x", "c++", "-", "-o", draft]
+            subprocess.run(command, input=code + exports, text=True, check=True)
+            draft.replace(library)
+    return ctypes.CDLL(str(library))
 
 
 def launch(code, name, grid, threads, values, shared=0, first_block=0):

@@ -1,10 +1,11 @@
 """The part of CuPy that the product uses, and no more. It is stricter than the real one."""
 
+import copy
 import ctypes
 import threading
 import weakref
 from collections import Counter
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -39,6 +40,13 @@ class DeviceArray:
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed")
 
+    def __getitem__(self, span):
+        assert span.step is None and 0 <= (span.start or 0) <= span.stop <= len(self._values)
+        view = copy.copy(self)
+        view._values, view._base = self._values[span], self
+        view.data = SimpleNamespace(ptr=view._values.ctypes.data)
+        return view
+
     def set(self, arr):
         assert type(arr) is np.ndarray
         assert (arr.dtype, arr.shape) == (self._values.dtype, self._values.shape)
@@ -47,7 +55,8 @@ class DeviceArray:
 
     def get(self):
         self._gpu.count("synchronisations")
-        self._gpu.check_guards()
+        if self._gpu.executes:
+            self._gpu.check_guards()
         return self._values.copy()
 
     def guards_hold(self):
@@ -82,6 +91,19 @@ class Kernel:
             emulator.launch(self._code, self._name, grid, threads, values, shared_mem)
 
 
+class NullStream:
+    """Outside it, a thread is on whatever stream its caller chose, and cuStateVec is not."""
+
+    def __init__(self, thread):
+        self._thread = thread
+
+    def __enter__(self):
+        self._thread.depth = getattr(self._thread, "depth", 0) + 1
+
+    def __exit__(self, *_):
+        self._thread.depth -= 1
+
+
 class Event:
     """Its clock is the count of launches."""
 
@@ -114,11 +136,12 @@ class FakeCupy:
         self._thread = threading.local()
         runtime = SimpleNamespace(
             getDeviceCount=self._device_count,
+            deviceSynchronize=self._device_count,
             getDevice=lambda: 0,
             getDeviceProperties=lambda device: self.properties,
             memGetInfo=lambda: (self.capacity - self.bytes_in_use(), self.capacity),
         )
-        stream = SimpleNamespace(null=nullcontext())
+        stream = SimpleNamespace(null=NullStream(self._thread))
         self.ranges = []
         self.cuda = SimpleNamespace(
             runtime=runtime,
@@ -147,6 +170,7 @@ class FakeCupy:
         return array
 
     def RawModule(self, code, *, options):
+        self.counts["modules"] += 1
         return SimpleNamespace(get_function=lambda name: Kernel(self, code, name))
 
     def get_default_memory_pool(self):
@@ -169,6 +193,7 @@ class FakeCupy:
 
     def count(self, what):
         assert getattr(self._thread, "device", None) == 0, "this thread chose no device"
+        assert getattr(self._thread, "depth", 0), "this work is on the caller's stream"
         self.counts[what] += 1
 
     def _live(self):

@@ -1,6 +1,5 @@
-"""Both circuits on fused kernels, with many runs to a launch."""
+"""The ring and the tree on fused kernels, with many runs to a launch."""
 
-from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
 
@@ -8,12 +7,9 @@ import numpy as np
 
 from htaac_gpu.backends.gpu.device import blocks_for
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Tile, tile_passes
-from htaac_gpu.backends.gpu.gather import Gatherer
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
-from htaac_gpu.backends.gpu.run import LIBRARY_RESERVE, GpuBackend, GpuRun
+from htaac_gpu.backends.gpu.run import GpuBackend, GpuRun
 from htaac_gpu.circuits import Circuit, Ring
-from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.training.backend import AmplitudeRun
 from htaac_gpu.training.loss import Loss
 
 MOST_RUNS = 256  # each has a thread
@@ -22,8 +18,6 @@ MOST_RING_THREADS = 512  # as in ring.cu
 RING_STATIC_SHARED = 2048
 MOST_TILE_BITS = 14
 LEVELS_A_LAUNCH = 10  # as in tree.cu
-
-_gatherers: dict[int, Gatherer] = defaultdict(Gatherer)
 
 
 def ring_tile_bits(shared_memory: int) -> int:
@@ -102,11 +96,10 @@ class CudaBackend(GpuBackend):
     def __init__(self) -> None:
         super().__init__()
         self._tile_bits = ring_tile_bits(self._gpu.shared_memory)
-        self._gatherer = _gatherers[self._gpu.number]
 
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
         places = max(MOST_RUNS - self._gatherer.runs, FEWEST_RUNS)
-        return min(self.runs_that_fit(circuit, loss, self._gatherer.held_bytes), places)
+        return min(self.runs_that_fit(circuit, loss), places)
 
     def _own_sizes(self, circuit: Circuit) -> Sizes:
         if isinstance(circuit, Ring):
@@ -114,19 +107,10 @@ class CudaBackend(GpuBackend):
             return {"slopes": ((circuit.parameters + circuit.qubits) * tiles, np.float32)}
         return {"nodes": (4 << max(circuit.qubits - LEVELS_A_LAUNCH, 0), np.float32)}
 
-    def start(
-        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
-    ) -> AmplitudeRun:
-        needed = self._bytes(circuit, loss) + LIBRARY_RESERVE
-        with self._gatherer.admission(lambda: needed <= self._gpu.free_memory()):
-            return super().start(circuit, loss, optimizer, angles, seed)
-
     def _open(self, memory: RunMemory) -> GpuRun:
-        circuit, loss = memory.circuit, memory.loss
+        circuit = memory.circuit
         ring = circuit if isinstance(circuit, Ring) else None
         evolution = RingEvolution(ring, self._tile_bits) if ring else TreeEvolution(circuit.qubits)
-        shape = ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
         run = GpuRun(self._gpu, memory, evolution)
-        run.resources.enter_context(self._gatherer.membership(shape, self._bytes(circuit, loss)))
-        run.submit = partial(self._gatherer.submit, shape, run.run_batch)
+        run.submit = partial(self._gatherer.submit, memory.shape, run.run_batch)
         return run

@@ -1,5 +1,7 @@
 """One GPU: its memory and our kernels."""
 
+import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -8,7 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from htaac_gpu.backends.gpu.driver import broken_library, check_capability, load_cupy
+from htaac_gpu.backends.gpu.driver import (
+    broken_library,
+    check_capability,
+    is_fatal,
+    load_cupy,
+    lost_device,
+)
 from htaac_gpu.backends.gpu.timeline import Timeline
 from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.numerics.arrays import Array
@@ -20,15 +28,30 @@ DeviceArray: TypeAlias = Any  # cupy.ndarray, which ships no types
 THREADS = 256  # as in run.cuh
 MOST_BLOCKS = 4096  # kernels stride over the rest
 COMPILE_OPTIONS = ("--std=c++17",)
-SHARED_HEADER = "run.cuh"
+POINTER = np.uint64
+
+# Threads that load NVRTC together can find it half loaded, and would each compile the same file.
+_starting = threading.RLock()
 
 
 @cache
 def source(file: str) -> str:
-    """With the header pasted in: CuPy's cache would not notice a change in an included file."""
+    """With headers pasted in: CuPy's cache would not notice a change in an included file."""
     text = (resources.files("htaac_gpu.kernels") / "cuda" / file).read_text()
-    include = f'#include "{SHARED_HEADER}"'
-    return text.replace(include, source(SHARED_HEADER)) if include in text else text
+    return re.sub(r'#include "(.+)"', lambda included: source(included[1]), text)
+
+
+def struct_type(file: str, name: str) -> np.dtype[Any]:
+    """Of a struct whose fields each take a line and 8 bytes."""
+    body = source(file).split(f"struct {name} {{")[1].split("};")[0]
+    kinds = {"Index": np.int64, "double": np.float64}
+    members = re.findall(r"^ +([\w *]+) (\w+);$", body, re.MULTILINE)
+    return np.dtype([(field, kinds.get(kind, POINTER)) for kind, field in members])
+
+
+@cache
+def _module(cupy: Any, device: int, file: str) -> Any:
+    return cupy.RawModule(code=source(file + ".cu"), options=COMPILE_OPTIONS)
 
 
 def blocks_for(items: int) -> int:
@@ -43,19 +66,19 @@ class Device:
     """CuPy's current device. Work is queued on the default stream, as cuStateVec's is."""
 
     def __init__(self) -> None:
-        self._cupy = load_cupy()
         self._kernels: dict[str, Any] = {}
-        self._modules: dict[str, Any] = {}
-        try:
-            self.number: int = self._cupy.cuda.runtime.getDevice()
-            properties = self._cupy.cuda.runtime.getDeviceProperties(self.number)
-        except RuntimeError as error:
-            raise broken_library("CUDA", error) from None
+        with _starting:
+            self._cupy = load_cupy()
+            try:
+                self.number: int = self._cupy.cuda.runtime.getDevice()
+                properties = self._cupy.cuda.runtime.getDeviceProperties(self.number)
+            except RuntimeError as error:
+                raise broken_library("CUDA", error) from None
         self.name: str = properties["name"].decode()
         self.shared_memory: int = properties["sharedMemPerBlockOptin"]
         check_capability(self.name, (properties["major"], properties["minor"]))
         with self.working():
-            self._kernel("loss.conclude")  # a missing NVRTC shows only now
+            self._kernel("anneal.anneal_sweeps")  # a missing NVRTC shows only now
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -68,8 +91,18 @@ class Device:
         except Exception as error:
             if type(error).__module__.split(".")[0] not in ("cupy", "cupy_backends", "cuquantum"):
                 raise
+            if is_fatal(error) or not self._still_works():
+                raise lost_device(self.name, error) from error
             advice = "free some of it" if isinstance(error, MemoryError) else "run htaac doctor"
             raise SolveError(f"{self.name} failed: {first_line(error)}; {advice}") from error
+
+    def _still_works(self) -> bool:
+        """cuStateVec's errors do not say what CUDA's own was."""
+        try:
+            self._cupy.cuda.runtime.deviceSynchronize()
+        except RuntimeError:
+            return False
+        return True
 
     def free_memory(self) -> int:
         with self.working():
@@ -96,8 +129,9 @@ class Device:
     ) -> None:
         """`name` is file.function. Python's numbers become C's int and float."""
         kernel = self._kernel(name)
-        if shared and shared > kernel.max_dynamic_shared_size_bytes:
-            kernel.max_dynamic_shared_size_bytes = shared
+        with _starting:  # the limit is the whole process's, and must never fall
+            if shared and shared > kernel.max_dynamic_shared_size_bytes:
+                kernel.max_dynamic_shared_size_bytes = shared
         scalars = {int: np.int32, bool: np.int32, float: np.float32}
         typed = tuple(scalars[type(a)](a) if type(a) in scalars else a for a in arguments)
         kernel(grid, (threads,), typed, shared_mem=shared)
@@ -105,11 +139,11 @@ class Device:
     def _kernel(self, name: str) -> Any:
         if name not in self._kernels:
             file, function = name.split(".")
-            if file not in self._modules:
-                code = source(file + ".cu")
-                self._modules[file] = self._cupy.RawModule(code=code, options=COMPILE_OPTIONS)
             try:
-                self._kernels[name] = self._modules[file].get_function(function)
+                with _starting:
+                    self._kernels[name] = _module(self._cupy, self.number, file).get_function(
+                        function
+                    )
             except RuntimeError as error:
                 raise broken_library("NVRTC", error) from None
         return self._kernels[name]

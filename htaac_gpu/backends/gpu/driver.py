@@ -1,14 +1,20 @@
 """Whether a GPU can be used, and if not, the cause and the cure."""
 
 import ctypes
+import os
+import sys
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from htaac_gpu.errors import SolveError
+from htaac_gpu.errors import DeviceLostError, SolveError
 from htaac_gpu.runtime.extras import first_line, install_hint, require
+from htaac_gpu.runtime.files import cache_folder, is_usable_folder
 
 LEAST_CAPABILITY = (7, 5)
 INSUFFICIENT_DRIVER, NO_DEVICE = 35, 100
+# After these, by driver_types.h, the process must be started again.
+FATAL = (214, 226, 700, 702, 710, 714, 715, 716, 717, 718, 719)
 NO_DRIVER = (
     "no NVIDIA driver was found; install one, or in Docker add --gpus all; or use the cpu back end"
 )
@@ -54,11 +60,25 @@ def cuda_extra() -> str:
     return "cuda12" if 0 < driver_version() < 13000 else "cuda13"
 
 
+def import_cupy() -> Any:
+    """CuPy makes its cache folder as it is imported, which fails in a read-only container."""
+    own = os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache")  # noqa: PTH111
+    if "cupy" not in sys.modules and not is_usable_folder(Path(own)):
+        folder = cache_folder() / "cupy"
+        if not is_usable_folder(folder):
+            folder, os.environ["CUPY_CACHE_IN_MEMORY"] = Path("/"), "1"  # it need only exist
+        os.environ["CUPY_CACHE_DIR"] = str(folder)
+    try:
+        return require("cupy", cuda_extra(), "a GPU back end")
+    except OSError as error:
+        raise broken_library("CuPy", error) from None
+
+
 def load_cupy() -> Any:
     """CuPy, once it is known to see a device."""
     if not (version := driver_version()):
         raise SolveError(NO_DRIVER)
-    cupy = require("cupy", cuda_extra(), "a GPU back end")
+    cupy = import_cupy()
     try:
         cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
@@ -85,7 +105,19 @@ def check_capability(name: str, capability: tuple[int, int]) -> None:
         )
 
 
+def is_fatal(error: BaseException) -> bool:
+    return getattr(error, "status", None) in FATAL
+
+
+def lost_device(name: str, error: BaseException) -> SolveError:
+    return DeviceLostError(
+        f"{name} failed: {first_line(error)}; only a new process can use it again"
+    )
+
+
 def broken_library(library: str, error: BaseException) -> SolveError:
+    if is_fatal(error):
+        return lost_device("the GPU", error)
     return SolveError(
         f"{library} does not start ({first_line(error)}); {install_hint(cuda_extra())}"
     )

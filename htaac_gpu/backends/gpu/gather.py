@@ -8,13 +8,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.numerics.arrays import Array
 
-RunBatch: TypeAlias = Callable[[Sequence[Request]], list[Array]]
+RunBatch: TypeAlias = Callable[[Sequence[Any]], list[Array]]
 PATIENCE_SECONDS = 0.1  # for a run that is busy on the host
+SHORT_PATIENCE = 0.002  # where each run fills its own part of the device
 
 
 class Gatherer:
@@ -24,7 +24,7 @@ class Gatherer:
         self.held_bytes = 0
         self._changed = threading.Condition()
         self._members: Counter[Hashable] = Counter()
-        self._waiting: dict[Hashable, list[tuple[Request, Future[Array]]]] = defaultdict(list)
+        self._waiting: dict[Hashable, list[tuple[Any, Future[Array]]]] = defaultdict(list)
         self._is_busy = False
 
     @property
@@ -53,7 +53,9 @@ class Gatherer:
             self.held_bytes += size
             self._changed.notify_all()
 
-    def submit(self, shape: Hashable, run_batch: RunBatch, request: Request) -> Array:
+    def submit(
+        self, shape: Hashable, run_batch: RunBatch, request: Any, *, is_patient: bool = True
+    ) -> Array:
         """The first to come leads: it waits for the rest, and launches for them all."""
         answer: Future[Array] = Future()
         with self._changed:
@@ -63,15 +65,15 @@ class Gatherer:
             if len(queue) >= self._members[shape]:
                 self._changed.notify_all()
         if is_leader:
-            self._lead(shape, run_batch)
+            self._lead(shape, run_batch, PATIENCE_SECONDS if is_patient else SHORT_PATIENCE)
         return answer.result()
 
-    def _lead(self, shape: Hashable, run_batch: RunBatch) -> None:
+    def _lead(self, shape: Hashable, run_batch: RunBatch, patience: float) -> None:
         queue, has_device = self._waiting[shape], False
         try:
             with self._changed:
                 self._changed.wait_for(lambda: not self._is_busy)
-                self._changed.wait_for(lambda: len(queue) >= self._members[shape], PATIENCE_SECONDS)
+                self._changed.wait_for(lambda: len(queue) >= self._members[shape], patience)
                 self._changed.wait_for(lambda: not self._is_busy)
                 del self._waiting[shape]
                 self._is_busy = has_device = True
@@ -89,3 +91,10 @@ class Gatherer:
             with self._changed:
                 self._is_busy &= not has_device
                 self._changed.notify_all()
+
+
+_gatherers: dict[int, Gatherer] = {}
+
+
+def gatherer_of(device: int) -> Gatherer:
+    return _gatherers.setdefault(device, Gatherer())

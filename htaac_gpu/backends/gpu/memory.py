@@ -1,17 +1,15 @@
 """What one run keeps on the device, and the `Run` struct that tells the kernels where."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from htaac_gpu.backends.gpu.device import (
-    SHARED_HEADER,
     Device,
     DeviceArray,
     address,
     blocks_for,
-    source,
+    struct_type,
 )
 from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.numerics.arrays import Array
@@ -22,14 +20,7 @@ OPTIMIZERS = ("adam", "amsgrad", "natural")
 Sizes = dict[str, tuple[int, Any]]  # of zeroed arrays: the count, and the type
 
 
-def _struct_type() -> np.dtype[Any]:
-    body = source(SHARED_HEADER).split("struct Run {")[1].split("};")[0]
-    kinds = {"Index": np.int64, "double": np.float64}
-    members = re.findall(r"^ +([\w *]+) (\w+);$", body, re.MULTILINE)
-    return np.dtype([(name, kinds.get(kind, np.uint64)) for kind, name in members])
-
-
-RUN_STRUCT = _struct_type()
+RUN_STRUCT = struct_type("run.cuh", "Run")
 
 
 def _constants(circuit: Circuit, loss: Loss) -> dict[str, tuple[Any, Any]]:
@@ -94,6 +85,9 @@ class RunMemory:
         seed: int,
     ) -> None:
         self.circuit, self.loss, self.optimizer = circuit, loss, optimizer
+        ring = circuit if isinstance(circuit, Ring) else None
+        # Runs of one shape can share a launch.
+        self.shape = ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
         constants, sizes = _constants(circuit, loss), _working_sizes(circuit, loss, optimizer) | own
         self.arrays: dict[str, DeviceArray] = {
             **{name: device.upload(*table) for name, table in constants.items()},

@@ -9,9 +9,11 @@ import numpy as np
 
 from htaac_gpu.backends.gpu.device import Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
+from htaac_gpu.backends.gpu.gather import gatherer_of
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import MOMENTS, AmplitudeRun, too_large
@@ -96,11 +98,11 @@ class GpuRun:
 
 class GpuBackend(ABC):
     name: ClassVar[str]
-    block_seconds = 0.25
+    pace = Pace(0.25)
 
     def __init__(self) -> None:
         self._gpu = Device()
-        self.device = self._gpu.name
+        self.device, self._gatherer = self._gpu.name, gatherer_of(self._gpu.number)
 
     @abstractmethod
     def _own_sizes(self, circuit: Circuit) -> Sizes:
@@ -112,8 +114,11 @@ class GpuBackend(ABC):
     def _bytes(self, circuit: Circuit, loss: Loss) -> int:
         return bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
 
-    def runs_that_fit(self, circuit: Circuit, loss: Loss, held_by_others: int = 0) -> int:
-        needed, free = self._bytes(circuit, loss), self._gpu.free_memory() + held_by_others
+    def runs_that_fit(self, circuit: Circuit, loss: Loss) -> int:
+        needed, free = (
+            self._bytes(circuit, loss),
+            self._gpu.free_memory() + self._gatherer.held_bytes,
+        )
         if needed + LIBRARY_RESERVE > free:
             raise too_large(circuit, needed + LIBRARY_RESERVE, free, self.device)
         return (free - LIBRARY_RESERVE) // needed
@@ -121,11 +126,17 @@ class GpuBackend(ABC):
     def start(
         self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
     ) -> AmplitudeRun:
-        with self._gpu.working():
+        size = self._bytes(circuit, loss)
+        with (
+            self._gatherer.admission(lambda: size + LIBRARY_RESERVE <= self._gpu.free_memory()),
+            self._gpu.working(),
+        ):
             memory = RunMemory(self._gpu, circuit, loss, optimizer, self._own_sizes(circuit), seed)
             try:
                 memory.arrays["angles"].set(np.ascontiguousarray(angles, np.float32))
-                return self._open(memory)
+                run = self._open(memory)
+                run.resources.enter_context(self._gatherer.membership(memory.shape, size))
+                return run
             except BaseException:
                 memory.arrays.clear()
                 raise

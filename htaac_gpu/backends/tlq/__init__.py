@@ -4,6 +4,7 @@ from htaac_gpu.backends.gpu import driver
 from htaac_gpu.circuits import Circuit, Ring
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.extras import require
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.training.backend import AmplitudeRun, too_large
@@ -12,9 +13,9 @@ from htaac_gpu.training.loss import Loss
 
 class TlqBackend:
     name = "tlq"
-    block_seconds = 0.1
+    pace = Pace(0.1)
 
-    def __init__(self, *, needs_gpu: bool = False) -> None:
+    def __init__(self, needs_gpu: bool = False) -> None:
         if needs_gpu and not driver.driver_version():
             raise SolveError(driver.NO_DRIVER)
         self._torch = require("torch", "tlq", "the tlq back end")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,18 +15,10 @@ from htaac_gpu.circuits import Ring
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
+from htaac_gpu.runtime.seeds import WORD, scramble
 from htaac_gpu.training.backend import ENERGY
 from htaac_gpu.training.loss import Loss
 from htaac_gpu.training.schedule import CONTROLS
-
-WORD = 2**32 - 1
-
-
-def scramble(word: Any) -> Any:
-    """The kernels' hash, so that the noise is the same as theirs."""
-    word = (word ^ (word >> 16)) * 0x7FEB352D & WORD
-    word = (word ^ (word >> 15)) * 0x846CA68B & WORD
-    return word ^ (word >> 16)
 
 
 class TlqRun:
@@ -81,7 +72,8 @@ class TlqRun:
         if training and (noise := float(controls[CONTROLS.index("noise")])):
             words = scramble(self._noisy ^ scramble((self._seed + scramble(self._epoch)) & WORD))
             pull[: len(words)] += noise / 2**31 * ((words ^ 2**31) - 2**31).float()
-        with self._phase("backward"):
+        # Autograd's own thread would start with no CUDA context, and warn of it.
+        with self._phase("backward"), torch.autograd.set_multithreading_enabled(False):
             (gradient,) = torch.autograd.grad(state, angles, pull)
         record = measured.cpu().numpy()
         self._last_energy = float(record[ENERGY])

@@ -55,3 +55,10 @@ class Ballistics:
     def controls(self, progress: Array, step: float, noise: float) -> Array:
         """The step and the noise at each fraction of the run."""
         return np.column_stack([np.full(len(progress), step * self._step), noise * (1 - progress)])
+
+
+def with_fading(controls: Array, earlier_progress: float) -> Array:
+    """For each of a plan's controls: the step, the share of the pumps that fades, and the noise."""
+    progress, steps, noise = controls.T
+    before = np.append(earlier_progress, progress[:-1])
+    return np.column_stack([steps, (progress - before) / np.maximum(1 - before, 1e-12), noise])

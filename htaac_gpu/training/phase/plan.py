@@ -12,11 +12,11 @@ from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed
 from htaac_gpu.training.alpha import checked_phase
-from htaac_gpu.training.backend import Backend, Run
+from htaac_gpu.training.backend import RECORD, Backend, Run
 from htaac_gpu.training.phase.ballistic import Ballistics
 from htaac_gpu.training.phase.matchings import Matchings
 from htaac_gpu.training.plan import Plan, Reading
-from htaac_gpu.training.presets.phase import longest_useful_run
+from htaac_gpu.training.presets.phase import epoch_work, longest_useful_run
 from htaac_gpu.training.resolved import Resolved
 
 LEAST_READINGS, LONGEST_INTERVAL = 32, 256
@@ -51,6 +51,7 @@ class PhasePlan(Plan):
         self.optimizer = (
             Matchings(structure) if settings.optimizer == "sign" else Ballistics(structure)
         )
+        self.epoch_work = epoch_work(settings.optimizer, structure)
         self.interval = int(np.clip(self.epochs // LEAST_READINGS, 1, LONGEST_INTERVAL))
 
     @property
@@ -81,6 +82,11 @@ class PhasePlan(Plan):
         scored = max(SCORED_ENTRIES // (self.structure.matrix.nnz + 1), 1)
         states = run.rounded_states(kernels.STATES if self.settings.polish else scored)
         return Reading([run.best_spins(), *states[:scored]], states)
+
+    def record(self, energy: float, objective: float, squeeze: float) -> Array:
+        """A row of RECORD, from a reading whose figures are all energies."""
+        terms = {"objective": self.signal * objective, "squeeze": self.signal * squeeze}
+        return np.array([(terms | {"energy": energy}).get(name, 0) for name in RECORD])
 
     def estimates(self, measured: dict[str, Array]) -> dict[str, Array]:
         return {"estimated_value": self.structure.value(measured["objective"] / self.signal)}

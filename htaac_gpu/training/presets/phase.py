@@ -51,7 +51,7 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
     step, noise = STRENGTHS[optimizer]
     epochs, restarts = given.epochs, given.restarts
     if not given.time_limit:
-        work = _epoch_work(optimizer, structure)
+        work = epoch_work(optimizer, structure)
         enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS[optimizer])
         affordable = max(round(RUN_WORK[optimizer] / work, -2), LEAST_EPOCHS[optimizer])
         epochs = epochs or int(min(enough, affordable))
@@ -80,7 +80,7 @@ def _optimizer(structure: Structure) -> str:
     return "ballistic" if structure.has_penalties or has_long_rows else "sign"
 
 
-def _epoch_work(optimizer: str, structure: Structure) -> float:
+def epoch_work(optimizer: str, structure: Structure) -> float:
     """A unit is very roughly a nanosecond of one core."""
     size, entries = structure.vertices, structure.matrix.nnz
     if optimizer == "sign":

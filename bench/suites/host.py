@@ -1,0 +1,41 @@
+"""The host's work for each graph of a GPU batch, beside a stand-in device that answers at once."""
+
+import os
+import sys
+from pathlib import Path
+
+from bench.context import CORES, Context, Rows, htaac
+from bench.results import rounded
+
+TESTS = Path(__file__).parents[2] / "tests"
+
+
+def run(context: Context) -> Rows:
+    sys.path.insert(0, str(TESTS))
+    from standins import everywhere
+
+    variables = everywhere.prepare(context.scratch, executes=False)
+    few, many = context.pick((20, 180), (1, 3))
+    paths = [context.generated("torus", context.pick(20_000, 100), seed) for seed in range(many)]
+    cores, alone = sorted(os.sched_getaffinity(0)), None
+    for count in context.pick([1, CORES], [CORES]):
+        flags = "--backend=cuda", "--no-polish", "--seed=0", "--no-progress", "--output"
+        os.sched_setaffinity(0, cores[:count])
+        try:
+            short, long = (
+                htaac("batch", *paths[:n], *flags, context.scratch / f"{count}-{n}", **variables)
+                for n in (few, many)
+            )
+        finally:
+            os.sched_setaffinity(0, cores)
+        each = (long.seconds - short.seconds) / (many - few)  # so that start-up cancels
+        alone = alone or each
+        yield (
+            "host",
+            {
+                "Cores": count,
+                "Core-seconds a graph": rounded(each * count, 2),
+                "Graphs a minute": round(60 / each),
+                "Over one core": round(alone / each, 2),
+            },
+        )

@@ -1,0 +1,220 @@
+"""The phase circuit on CUDA. This is the host's side; `resident.py` holds the device."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
+from htaac_gpu.backends.gpu.memory import Sizes
+from htaac_gpu.backends.gpu.resident import (
+    READING,
+    Launch,
+    Parcel,
+    Residence,
+    Resident,
+    pace_for,
+    parcel,
+    threads_for,
+)
+from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.profiler import OFF
+from htaac_gpu.training.backend import RECORD, too_large
+from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics, with_fading
+from htaac_gpu.training.phase.matchings import COSINE_SHIFT, COSINES, SPEEDS, Matchings
+from htaac_gpu.training.phase.plan import PhasePlan, PhaseRun
+
+STATES = kernels.STATES
+MOST_RUNS = 8  # of one solve; they fill an A100
+MOST_SHORT_NUMBERS = 1 << 16
+BYTES_PER_ANGLE, BYTES_PER_ENTRY = {"sign": 4, "ballistic": 18}, 16
+
+
+def most_shared_vertices(residence: Residence) -> int:
+    """The largest state that a block can keep in its shared memory."""
+    return min(residence.shared_memory // 2, MOST_SHORT_NUMBERS)
+
+
+def matrix_tables(matrix: Csr) -> dict[str, Array]:
+    name, kind = (
+        ("whole_entries", np.int32) if matrix.dtype == np.int32 else ("entries", np.float32)
+    )
+    return {
+        "starts": matrix.indptr.astype(np.int64),
+        "columns": matrix.indices.astype(np.int32, copy=False),
+        name: matrix.data.astype(kind, copy=False),
+    }
+
+
+class CudaPhaseRun(ABC):
+    """The device trains, rounds and scores. A CPU run reads the last state out, and saves it."""
+
+    profiler = OFF
+    _unit = 1.0  # of the device's energies
+
+    def __init__(self, residence: Residence, plan: PhasePlan, state: Array, seed: int) -> None:
+        self._residence, self._plan, self._seed = residence, plan, seed
+        self._size, self._host = plan.structure.vertices, CpuPhaseBackend().start(plan, state, seed)
+        self._resident: Resident | None = None
+        self._saved = self._host.snapshot()
+        self._epoch, self._best_energy, self._progress = 0, math.inf, 0.0
+        self._best_state: int | None = None  # set while the best spins are on the device alone
+        self._is_stale = False
+
+    @abstractmethod
+    def _parcel(self, state: Array) -> Parcel: ...
+
+    @abstractmethod
+    def _rows(self, controls: Array) -> Array:
+        """The optimiser's own controls."""
+
+    @abstractmethod
+    def _state(self, resident: Resident) -> Array:
+        """In the CPU's layout."""
+
+    def _packed(
+        self, launch: Launch, tables: dict[str, Array], zeroed: Sizes, sums: int, **numbers: float
+    ) -> Parcel:
+        tables["best_energies"] = np.full(STATES, np.inf)
+        zeroed["spins"] = STATES * self._size, np.int8
+        zeroed["partial_sums"] = STATES * sums * (launch.threads + 1), np.float64
+        return parcel(launch, tables, zeroed, vertices=self._size, seed=self._seed, **numbers)
+
+    def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
+        epochs = self._epoch + np.arange(len(controls))
+        is_read = (epochs % self._plan.interval == 0) | (np.abs(controls[:, 0] - 1) <= 1e-9)
+        if goal > -math.inf and is_read.any():  # one block cannot stop the others
+            controls, is_read = (part[: is_read.argmax() + 1] for part in (controls, is_read))
+        rows = np.column_stack([self._rows(controls), is_read]).astype(np.float32, order="C")
+        with self.profiler.timing("step"):
+            if self._resident is None:
+                self._resident = self._residence.start(packed := self._parcel(self._saved["state"]))
+                self.profiler.saw_on_device(packed.size)
+            readings = self._unit * self._resident.run(rows, self._epoch, int(is_read.sum()))
+        records = np.empty((len(readings) + 1, len(RECORD)))
+        records[0] = self._saved["reading"]
+        for place, reading in enumerate(readings, 1):
+            leader = int(reading[:, 0].argmin())
+            records[place] = self._plan.record(*reading[leader])
+            if reading[leader, 0] < self._best_energy:
+                self._best_energy, self._best_state = reading[leader, 0], leader
+        self._epoch, self._progress = self._epoch + len(controls), controls[-1, 0]
+        self._saved["reading"], self._is_stale = records[-1], True
+        return records[np.cumsum(is_read)]
+
+    def best_spins(self) -> Spins:
+        if self._resident and self._best_state is not None:
+            spins = np.empty(self._size, np.int8)
+            first, self._best_state = self._best_state * self._size, None
+            spins[self._plan.optimizer.order] = self._resident.read(
+                "spins", np.int8, self._size, first
+            )
+            self._saved["best_spins"] = spins
+        return self._saved["best_spins"]
+
+    def _on_host(self) -> PhaseRun:
+        if self._resident and self._is_stale:
+            self.best_spins()
+            self._saved["state"], self._is_stale = self._state(self._resident), False
+            self._saved["counters"] = np.array([self._epoch, self._best_energy, self._progress])
+            self._host.restore(self._saved)
+        return self._host
+
+    def rounded_states(self, count: int, /) -> Spins:
+        return self._on_host().rounded_states(count)
+
+    def angles(self) -> Array:
+        return self._on_host().angles()
+
+    def snapshot(self) -> dict[str, Array]:
+        return self._on_host().snapshot()
+
+    def restore(self, snapshot: Mapping[str, Array], /) -> None:
+        self.close()
+        self._host.restore(snapshot)
+        self._saved, self._best_state, self._is_stale = self._host.snapshot(), None, False
+        epoch, self._best_energy, self._progress = snapshot["counters"].tolist()
+        self._epoch = int(epoch)
+
+    def close(self) -> None:
+        if self._resident:
+            self._resident.close()
+        self._resident = None
+
+
+class CudaSignRun(CudaPhaseRun):
+    def _parcel(self, state: Array) -> Parcel:
+        own, size = self._plan.optimizer, self._size
+        assert isinstance(own, Matchings)
+        self._unit, edges = own.unit, own.edges
+        starts = np.append(np.flatnonzero(np.diff(edges.matchings, prepend=-1)), len(edges.firsts))
+        threads = threads_for(max(int(np.diff(starts).max(initial=0)), size // 2))
+        if size <= most_shared_vertices(self._residence):
+            launch = Launch("phase.sign_epochs_in_shared", STATES, threads, 2 * (size + size % 2))
+        else:
+            launch = Launch("phase.sign_epochs_in_global", STATES, threads)
+        ends = np.column_stack([edges.firsts, edges.seconds, edges.shares])
+        tables = matrix_tables(own.scoring) | {
+            "edges": ends.astype(np.int16 if launch.shared_bytes else np.int32),
+            "group_starts": starts.astype(np.int64),
+            "pin_shares": own.pin_shares,
+            "speeds": SPEEDS,
+            "cosines": COSINES,
+            "angles": state.T,
+        }
+        numbers = {
+            "groups": len(starts) - 1,
+            "pinned_edges": len(own.pin_shares),
+            "cosine_shift": COSINE_SHIFT,
+        }
+        return self._packed(launch, tables, {}, kernels.DIAMETERS + 1, **numbers)
+
+    def _rows(self, controls: Array) -> Array:
+        return controls[:, 1:]
+
+    def _state(self, resident: Resident) -> Array:
+        return resident.read("angles", np.uint16, STATES * self._size).reshape(STATES, -1).T
+
+
+class CudaBallisticRun(CudaPhaseRun):
+    def _parcel(self, state: Array) -> Parcel:
+        own = self._plan.optimizer
+        assert isinstance(own, Ballistics)
+        launch = Launch("phase.ballistic_epochs", STATES, threads_for(self._size))
+        tables = matrix_tables(own.matrix)
+        tables |= {"mobilities": own.mobilities, "motion": np.moveaxis(state, 2, 0)}
+        zeroed: Sizes = {"fields": (STATES * self._size, np.float32)}
+        numbers = {"free_rows": len(own.mobilities), "restraint": RESTRAINT}
+        return self._packed(launch, tables, zeroed, READING, **numbers)
+
+    def _rows(self, controls: Array) -> Array:
+        return with_fading(controls, self._progress)
+
+    def _state(self, resident: Resident) -> Array:
+        motion = resident.read("motion", np.float32, 3 * STATES * self._size)
+        return np.moveaxis(motion.reshape(STATES, 3, -1), 0, 2)
+
+
+class CudaPhaseBackend:
+    """Serves one solve."""
+
+    name = "cuda"
+
+    def __init__(self, residence: Residence, plan: PhasePlan) -> None:
+        self._residence, self.device = residence, residence.device
+        self.pace = pace_for(plan.structure.matrix.nnz / 2 + plan.structure.vertices / 2 + 10_000)
+
+    def concurrent_runs(self, plan: PhasePlan, threads: int) -> int:
+        structure, room = plan.structure, self._residence.room()
+        needed = BYTES_PER_ANGLE[plan.settings.optimizer] * STATES * structure.vertices
+        needed += BYTES_PER_ENTRY * structure.matrix.nnz
+        if needed > room:
+            raise too_large(plan.circuit, needed, max(room, 0), self.device, "use the cpu back end")
+        return min(room // needed, MOST_RUNS)
+
+    def start(self, plan: PhasePlan, state: Array, seed: int) -> PhaseRun:
+        kind = CudaSignRun if isinstance(plan.optimizer, Matchings) else CudaBallisticRun
+        return kind(self._residence, plan, state, seed)
