@@ -51,9 +51,12 @@ class Result:
     size: int
     value: int | float
     circuit_value: int | float
+    optimal: bool = False
+    proof: str | None = None
     bound: float | None = None
     bound_certified: bool | None = None
     gap: float | None = None
+    sdp_bound: float | None = field(default=None, repr=False)
     estimated_value: float | None = field(default=None, repr=False)
     estimated_value_error: float | None = field(default=None, repr=False)
     alpha_check: dict[str, float | None] | None = field(default=None, repr=False)
@@ -106,6 +109,8 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
         "circuit value": "{circuit_value} (before any polish)",
     }
+    if result.get("optimal"):  # results of the first release lack it
+        rows["optimal"] = "yes, proved by {proof}"
     if bound is not None:
         kind = "certified" if result["bound_certified"] else "an estimate, not certified"
         rows["bound"] = f"{bound:.10g} ({kind})" + ("" if gap is None else f"; gap {gap:.2%}")

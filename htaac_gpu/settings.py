@@ -81,7 +81,7 @@ class Settings:
         int, RUN, "CPU threads; all usable cores if not given", least=1, most=4096
     )
     polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically")
-    bound: bool = _option(bool, RUN, "also bound the optimum, by the SDP dual", False)
+    bound: bool = _option(bool, RUN, "also prove how far off the optimum can be", False)
 
     shots: int | None = _option(
         int, DEVICE, "train from this many samples of each circuit", least=2, most=10**15

@@ -40,7 +40,7 @@ def energy_bound(
         start = relax(structure, start, rng, relaxing, bar=bar, tolerance=TOLERANCE)
     matrix, constant = structure.matrix, 0.0
     if structure.linear:
-        matrix, constant = _with_linear(matrix, structure.linear, start.multipliers.linear)
+        matrix, constant = with_linear(matrix, structure.linear, start.multipliers.linear)
     if structure.fixed_sum:
         found = _with_fixed_sum(structure, structure.fixed_sum, matrix, start, budget)
     else:
@@ -48,7 +48,7 @@ def energy_bound(
     return found and Bound(found.energy + constant, found.certified)
 
 
-def _with_linear(matrix: Csr, linear: Linear, multipliers: Array) -> tuple[Csr, float]:
+def with_linear(matrix: Csr, linear: Linear, multipliers: Array) -> tuple[Csr, float]:
     """y (c - bound) is at most 0 if c is within its bounds, and at most miss^2 + y^2 / 4 always."""
     bounds = np.where(multipliers > 0, linear.upper, np.where(multipliers < 0, linear.lower, 0))
     terms = multipliers * bounds + linear.is_soft * multipliers**2 / 4

@@ -1,5 +1,9 @@
-"""From a bound on the energy to the bound and the gap that a result reports."""
+"""From what was proved to the bound, the gap and the claim of optimality that a result reports.
 
+All is worked out for a minimum, in exact fractions, and rounded away from the value.
+"""
+
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,44 +16,99 @@ from htaac_gpu.problems.scorer import Scorer
 SCORING_ERROR = 1e-12  # of a continuous problem's value, whose vectors are unit only to rounding
 
 
-class Reported(NamedTuple):
-    bound: float | None = None
-    bound_certified: bool | None = None
-    gap: float | None = None
+class Floor(NamedTuple):
+    """No solution is below `least`."""
+
+    least: Fraction
+    is_certified: bool
+    proof: str | None = None  # set if it shows that the solution is optimal
 
 
-def reported(scorer: Scorer, found: Bound | None, value: int | float, verdict: Verdict) -> Reported:
-    """The tighter of what was found and the trivial bound.
+class Judgement:
+    """Gathers the bounds on one solution. Any two values differ by a multiple of `step`, if set."""
 
-    All is worked out for a minimum, in exact fractions, and rounded away from the value.
-    """
-    problem, sign = scorer.problem, 1 if scorer.problem.sense == "min" else -1
-    trivial, unit = sign * problem._trivial_bound(), Fraction(problem._least_weight())
-    candidates = [(trivial, True)]
-    if found:
-        candidates.append((sign * scorer.structure.proved_value(found.energy), found.certified))
-    least, is_certified = max(candidates)
-    if verdict.unmet:
-        return Reported(sign * rounded_down(least) + 0.0, is_certified)
-    reached = sign * Fraction(value)
-    if rounded_down(least) > reached:
-        # A solution that is feasible only within the tolerance may well beat the true optimum.
-        allowance = SCORING_ERROR * max(abs(trivial), abs(reached), unit)
-        if scorer.structure.rank and (verdict.violation or least - reached <= allowance):
-            least = reached
+    def __init__(
+        self, scorer: Scorer, value: int | float, verdict: Verdict, step: Fraction
+    ) -> None:
+        self._scorer, self._value, self._verdict, self._step = scorer, value, verdict, step
+        self._sign = 1 if scorer.problem.sense == "min" else -1
+        self._reached = self._sign * Fraction(value)
+        self._blur = Fraction(0 if isinstance(value, int) else math.ulp(value))
+        self._floors: list[Floor] = []
+        self._plain: Fraction | None = None
+
+    @property
+    def proof(self) -> str | None:
+        proofs = (floor.proof for floor in self._floors if floor.proof)
+        return None if self._verdict.unmet else next(proofs, None)
+
+    def add_gain(self, most_gain: Fraction, method: str) -> None:
+        """No solution is better than this one by more."""
+        least = self._reached - most_gain
+        if most_gain < 0:
+            self._report_fault(least)
         else:
-            if is_certified:
-                warn(RuntimeWarning(_fault(sign * rounded_down(least), value)))
-            least, is_certified = trivial, True
-            if rounded_down(least) > reached:
-                return Reported()
-    bound = rounded_down(least)
-    gap = (reached - Fraction(bound)) / max(abs(Fraction(bound)), abs(reached), unit)
-    return Reported(sign * bound + 0.0, is_certified, float(gap))
+            self._floors.append(Floor(least - self._blur, True, None if most_gain else method))
 
+    def add_trivial(self) -> None:
+        self._plain = self._add(
+            self._sign * self._scorer.problem._trivial_bound(), True, "every term"
+        )
 
-def _fault(bound: float, value: int | float) -> str:
-    return (
-        f"a solution of value {value} beats the bound {bound!r}, so that bound is wrong and is not "
-        "reported; this is a fault in htaac, so please report it"
-    )
+    def add_energy(self, found: Bound | None, *, is_plain: bool) -> None:
+        if found:
+            least = self._sign * self._scorer.structure.proved_value(found.energy)
+            kept = self._add(least, found.certified, "bound")
+            if is_plain and kept is not None:
+                self._plain = kept if self._plain is None else max(self._plain, kept)
+
+    def _add(self, least: Fraction, is_certified: bool, method: str) -> Fraction | None:
+        """Returns it as it is before any rounding to the step; None if it was dropped."""
+        reached, is_continuous = self._reached, bool(self._scorer.structure.rank)
+        if rounded_down(least) > reached and not self._verdict.unmet:
+            # A solution that is feasible only within the tolerance may well beat the true optimum.
+            size = max(abs(self._scorer.problem._trivial_bound()), abs(reached), self._unit())
+            if not (
+                is_continuous
+                and (self._verdict.violation or least - reached <= SCORING_ERROR * size)
+            ):
+                if is_certified:
+                    self._report_fault(least)
+                return None
+            least = reached
+        gain, tightest = reached + self._blur - least, least
+        if self._step and gain >= 0 and not self._verdict.unmet:
+            gain -= gain % self._step
+            tightest = max(least, reached - self._blur - gain)
+        is_proof = is_certified and gain == 0 and not is_continuous
+        self._floors.append(Floor(tightest, is_certified, method if is_proof else None))
+        return least
+
+    def _unit(self) -> Fraction:
+        return Fraction(self._scorer.problem._least_weight())
+
+    def _report_fault(self, least: Fraction) -> None:
+        warn(
+            RuntimeWarning(
+                f"a solution of value {self._value} beats the bound {self._shown(least)!r}, so that "
+                "bound is wrong and is not reported; this is a fault in htaac, so please report it"
+            )
+        )
+
+    def _shown(self, least: Fraction) -> float:
+        return self._sign * rounded_down(least) + 0.0
+
+    def bound_fields(self) -> dict[str, float | bool | None]:
+        """An estimate is reported only where it is tighter than all that was proved."""
+        floors = [floor for floor in self._floors if floor.is_certified or not self.proof]
+        if not floors:
+            return {}
+        least, is_certified = max(floor[:2] for floor in floors)
+        bound, reached = Fraction(rounded_down(least)), self._reached
+        gap = 0 if self.proof else (reached - bound) / max(abs(bound), abs(reached), self._unit())
+        return {
+            "bound": self._shown(least),
+            "bound_certified": is_certified,
+            "gap": None if self._verdict.unmet else float(gap),
+            "sdp_bound": None if self._plain is None else self._shown(self._plain),
+        }

@@ -1,7 +1,6 @@
 """A result in forms other than JSON."""
 
 import csv
-import math
 from typing import IO
 
 from htaac_gpu.result import Result
@@ -35,15 +34,11 @@ def maxsat_lines(result: Result) -> str:
     """As the MaxSAT Evaluation wants them. The optimum is claimed only where it is proved."""
     if not result.feasible:
         return f"c hard clauses broken: {result.violation}\ns UNKNOWN"
-    least = result.bound if result.bound_certified and result.bound is not None else 0
-    is_optimal = result.value <= max(
-        math.ceil(least) if isinstance(result.value, int) else least, 0
-    )
     return "\n".join(
         [
             f"c circuit value {result.circuit_value}",
             f"o {result.value}",
-            "s OPTIMUM FOUND" if is_optimal else "s SATISFIABLE",
+            "s OPTIMUM FOUND" if result.optimal else "s SATISFIABLE",
             "v " + "".join(map(str, result.assignment.values())),
         ]
     )

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.arrays import Csr, Spins
 from htaac_gpu.numerics.native import is_dense, kernels
 from htaac_gpu.polish.anneal import NO_LIMITS, Accelerator, Annealing, Limits
 from htaac_gpu.polish.clusters import contract, contract_heavy, heavy_entries
+from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.merging import Merging
 from htaac_gpu.problems.encoding import FixedSum
 from htaac_gpu.problems.scorer import Scorer
@@ -42,6 +43,7 @@ class Effort:
     budget: Budget
     fills_time: bool = False
     sweeps_done: int = 0  # what the circuit's run was worth, in sweeps of the annealer
+    prover: Prover | None = None
     accelerator: Accelerator | None = None
     bar: Progress = SILENT
     on_round: Callable[[Spins], None] | None = None
@@ -55,7 +57,8 @@ class Polish:
         self.matrix, self.fixed_sum = scorer.structure.matrix, scorer.structure.fixed_sum
         self._tightener = scorer.problem._tightener()
         self._best, self._value = start, scorer.value(start)
-        self._overhead = 0.0
+        self._overhead, self._is_proved = 0.0, False
+        self._narrower: Prover | None = None  # set if the search is of its remainder alone
 
     def improve(self, pool: Sequence[Spins] = ()) -> Spins:
         """Never returns spins that the exact scorer finds worse than the start."""
@@ -63,12 +66,12 @@ class Polish:
         self._offer(start)
         self._tighten(self._best)
         self._overhead = 4 * (clock.now() - began)  # a first guess at a pass over the graph
-        if not self.matrix.nnz or not self._may_go_on():
-            return self._best
-        if len(pool) > 1:
-            self._offer(self._merged(np.array(pool)))
+        self._reduce()
+        if self.matrix.nnz and len(pool) > 1 and self._may_go_on():
+            self._offer(self._widened(self._merged(np.array(list(map(self._narrowed, pool))))))
             self._tighten(self._best)
-        if not self._annealing_pays() or not self._may_go_on():
+        self._solve_parts()
+        if not self.matrix.nnz or not self._annealing_pays() or not self._may_go_on():
             return self._best
         annealing = self._annealing()
         sweeps = float(np.clip(ROUND_WORK / annealing.sweep_work, *SWEEPS_RANGE))
@@ -76,8 +79,9 @@ class Polish:
         most_rounds = ROUNDS_WITH_FIXED_SUM if self.fixed_sum else ROUNDS
         rounds, tightenings = 0, MOST_TIGHTENINGS
         while (self._effort.fills_time or rounds < most_rounds) and self._may_go_on():
-            found = self._search_every_scale(annealing, self._best, round(sweeps))
-            self._offer(found)
+            found = self._search_every_scale(annealing, self._narrowed(self._best), round(sweeps))
+            self._offer(found := self._widened(found))
+            self._solve_parts()
             if tightenings and self._tighten(found):
                 annealing, tightenings = self._annealing(), tightenings - 1
                 continue
@@ -91,6 +95,30 @@ class Polish:
                 by_time if self._effort.fills_time else rounds / most_rounds, self._value
             )
         return self._best
+
+    def _reduce(self) -> None:
+        if prover := self._effort.prover:
+            prover.analyse(self._effort.budget.share(1, reserve=self._overhead))
+            self._keep_if_better(prover.best_with(self._best))
+            # Hard clauses are searched under their own, gentler penalties.
+            self._narrower = (
+                prover if prover.remainder is not None and not self._tightener else None
+            )
+
+    def _solve_parts(self) -> None:
+        if (prover := self._effort.prover) and self._may_go_on():
+            budget = self._effort.budget.share(1, reserve=self._overhead)
+            self._keep_if_better(prover.improved(self._best, budget))
+
+    def _narrowed(self, spins: Spins) -> Spins:
+        return self._narrower.narrowed(spins) if self._narrower else spins
+
+    def _widened(self, spins: Spins) -> Spins:
+        return self._narrower.widened(spins) if self._narrower else spins
+
+    @property
+    def _searched(self) -> Csr:
+        return self._narrower.remainder if self._narrower else self.matrix
 
     def _offer(self, spins: Spins) -> None:
         self._keep_if_better(self._descend(spins))
@@ -126,7 +154,7 @@ class Polish:
     def _merged(self, pool: Spins) -> Spins:
         """A dense matrix does not shrink to clusters, so its states are reheated instead."""
         effort, budget = self._effort, self._effort.budget.share(1, reserve=self._overhead)
-        if is_dense(self.matrix):
+        if is_dense(self._searched):
             annealing = self._annealing()
             chains = math.ceil(len(pool) / annealing.replicas_in_chain)
             found = annealing.replicas(
@@ -134,20 +162,20 @@ class Polish:
             )
             return np.asarray(found[annealing.energies(found).argmin()])
         merging, survival = (
-            Merging(self.matrix, budget, self._limits()),
+            Merging(self._searched, budget, self._limits()),
             1 if effort.fills_time else 0.5,
         )
         return np.asarray(merging.evolved(pool, survival, effort.threads, self._rng)[0])
 
     def _annealing(self) -> Annealing:
-        return Annealing(self.matrix, self.fixed_sum, self._limits(), self._effort.accelerator)
+        return Annealing(self._searched, self.fixed_sum, self._limits(), self._effort.accelerator)
 
     def _limits(self) -> Limits:
         """Linear terms can nearly cancel the couplings, leaving far weaker real fields."""
         structure = self._scorer.structure
         if (
             structure.anchor is None
-            or not (fields := self.matrix @ self._best.astype(np.float64)).any()
+            or not (fields := self._searched @ self._narrowed(self._best).astype(float)).any()
         ):
             return NO_LIMITS
         weak, fairly_weak = np.quantile(np.abs(fields[fields != 0]), [0.05, 0.2])
@@ -159,9 +187,11 @@ class Polish:
         value = self._scorer.value(spins)
         if self._scorer.merit(value) >= self._scorer.merit(self._value):
             self._best, self._value = spins, value
+            prover = self._effort.prover
+            self._is_proved = prover is not None and prover.most_gain(spins) == 0
 
     def _may_go_on(self) -> bool:
-        is_done = self._scorer.meets_target(self._value)
+        is_done = self._is_proved or self._scorer.meets_target(self._value)
         return not is_done and self._effort.budget.allows(2 * self._overhead)
 
     def _search_every_scale(self, annealing: Annealing, start: Spins, sweeps: int) -> Spins:

@@ -11,7 +11,7 @@ import numpy as np
 from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.exact import rational_sum
-from htaac_gpu.problems.encoding import Encoding
+from htaac_gpu.problems.encoding import Encoding, SpinTerms
 
 MOST_UNMET_LISTED = 100
 
@@ -55,6 +55,10 @@ class Problem(ABC):
     @abstractmethod
     def _least_weight(self) -> float:
         """Of the objective's own terms: the unit of a gap between two numbers near 0."""
+
+    def _spin_terms(self) -> SpinTerms | None:
+        """Over the encoding's rows; None if the objective is not one of pairs of spins."""
+        return None
 
     def _judge(self, solution: Array) -> Verdict:
         return Verdict()

@@ -5,7 +5,7 @@ from typing import Any
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.numerics.exact import exact_sum
 from htaac_gpu.problems.convert import as_listing
-from htaac_gpu.problems.encoding import Encoding
+from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import directed_graph
 from htaac_gpu.problems.maxcut import OnGraph
 from htaac_gpu.problems.products import Products
@@ -28,6 +28,9 @@ class MaxDiCut(OnGraph):
 
     def _encode(self) -> Encoding:
         return self._arcs.encode(self._graph.weights, 0.0, self.sense, self._encoding_error())
+
+    def _spin_terms(self) -> SpinTerms:
+        return self._arcs.spin_terms(self._graph.weights, self.sense, self._graph.error)
 
     def _score(self, solution: Spins) -> int | float:
         return exact_sum(self._graph.weights[self._arcs.hold(self._sides(solution))])

@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -122,6 +122,20 @@ class Encoding:
         ):
             digest.update(np.asarray(values, "<f8").tobytes())
         return digest.hexdigest() + ("" if self.rank is None else " continuous")
+
+
+class SpinTerms(NamedTuple):
+    """What to minimise, in the problem's own numbers, for the methods that must not round.
+
+    But for a constant and its sign, the objective sums weights * quarters / 4 * s_first * s_second.
+    """
+
+    size: int
+    firsts: Array
+    seconds: Array
+    weights: Array
+    quarters: Array | int
+    error: float  # the most that reading has moved the objective
 
 
 def symmetric(rows: Array, columns: Array, values: Array, size: int) -> Csr:

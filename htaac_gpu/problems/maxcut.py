@@ -9,7 +9,7 @@ from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.numerics.exact import exact_sum, summing_error
 from htaac_gpu.problems.base import Problem, best_sum, least_weight
 from htaac_gpu.problems.convert import as_listing
-from htaac_gpu.problems.encoding import Encoding, symmetric
+from htaac_gpu.problems.encoding import Encoding, SpinTerms, symmetric
 from htaac_gpu.problems.graph import Graph, simple_graph
 
 
@@ -41,6 +41,10 @@ class Cut(OnGraph):
         weights = graph.weights.astype(np.float64)
         matrix = symmetric(graph.tails, graph.heads, sign * weights, graph.size)
         return Encoding(matrix, float(weights.sum()) / 2, -sign / 4, self._encoding_error())
+
+    def _spin_terms(self) -> SpinTerms:
+        graph, quarters = self._graph, 2 if self.sense == "max" else -2
+        return SpinTerms(graph.size, graph.tails, graph.heads, graph.weights, quarters, graph.error)
 
     def _score(self, solution: Spins) -> int | float:
         graph = self._graph

@@ -14,8 +14,8 @@ from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.exact import exact_sum, summing_error
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Tightener, Verdict, least_weight
 from htaac_gpu.problems.convert import checked_number, number_array
-from htaac_gpu.problems.encoding import Encoding
-from htaac_gpu.problems.graph import exact_numbers
+from htaac_gpu.problems.encoding import Encoding, SpinTerms
+from htaac_gpu.problems.graph import exact_numbers, reading_error
 from htaac_gpu.problems.products import Products
 from htaac_gpu.problems.twosat import satisfy
 from htaac_gpu.runtime.limits import check_graph_size
@@ -63,6 +63,7 @@ class Max2Sat(Problem):
         if min(given, default=0) < 0:
             raise InputError(f"a clause's weight must be at least 0, not {min(given)}")
         self._weights = exact_numbers(number_array(given), "weights")
+        self._reading_error = reading_error(number_array(given), self._weights)
         self._pairs = np.array(soft_pairs + hard_pairs, np.int64).reshape(-1, 2)
         size = max(variables, int(np.abs(self._pairs).max(initial=0)))
         check_graph_size(size, len(self._pairs), "clauses")
@@ -115,6 +116,11 @@ class Max2Sat(Problem):
 
     def _encode(self) -> Encoding:
         return self._encode_with(self._first_penalties())
+
+    def _spin_terms(self) -> SpinTerms:
+        tops = np.full(len(self._pairs) - self._soft, self._top, self._weights.dtype)
+        weights = np.where(self._is_empty, 0, np.concatenate([self._weights, tops]))
+        return self._failures.spin_terms(weights, "min", self._reading_error)
 
     def _trivial_bound(self) -> Fraction:
         return Fraction(0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.encoding import Encoding, symmetric
+from htaac_gpu.problems.encoding import Encoding, SpinTerms, symmetric
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,20 @@ class Products:
         np.add.at(fields, self.second, b * quarter)
         couplings, constant = a * b * quarter, offset + math.fsum(quarter)
         return spin_encoding(fields, self.first, self.second, couplings, constant, sense, error)
+
+    def spin_terms(self, weights: Array, sense: str, error: float) -> SpinTerms:
+        ones, reference = np.ones(len(weights), np.int8), np.full(len(weights), self.size)
+        a, b = (
+            ones - 2 * np.asarray(side, np.int8) for side in (self.first_side, self.second_side)
+        )
+        return SpinTerms(
+            self.size + 1,
+            np.concatenate([self.first, self.first, self.second]),
+            np.concatenate([self.second, reference, reference]),
+            np.tile(weights, 3),
+            np.concatenate([a * b, a, b]) * (1 if sense == "min" else -1),
+            error,
+        )
 
 
 def spin_encoding(

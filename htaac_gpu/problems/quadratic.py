@@ -11,7 +11,7 @@ from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import exact_sum, rational_sum, summing_error
 from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
 from htaac_gpu.problems.convert import as_listing, checked_number, number_array, tuple_listing
-from htaac_gpu.problems.encoding import Encoding
+from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.products import Products, spin_encoding
 
@@ -85,6 +85,9 @@ class QUBO(Quadratic):
             self._weights, float(self._offset), self.sense, self._encoding_error()
         )
 
+    def _spin_terms(self) -> SpinTerms:
+        return self._products.spin_terms(self._weights, self.sense, self._reading_error)
+
     def _trivial_bound(self) -> Fraction:
         return Fraction(self._offset) + best_sum(self._weights, self.sense, self._reading_error)
 
@@ -134,6 +137,13 @@ class Ising(Quadratic):
     def _trivial_bound(self) -> Fraction:
         reach = rational_sum(np.abs(self._weights)) + Fraction(self._reading_error)
         return Fraction(self._offset) + (reach if self.sense == "max" else -reach)
+
+    def _spin_terms(self) -> SpinTerms:
+        seconds = np.where(self._first == self._second, self.size, self._second)
+        quarters = 4 if self.sense == "min" else -4
+        return SpinTerms(
+            self.size + 1, self._first, seconds, self._weights, quarters, self._reading_error
+        )
 
     def _values(self, solution: Spins) -> Array:
         return 1 - 2 * self._sides(solution)

@@ -12,6 +12,7 @@ class Stream(IntEnum):
     RESTART = 0
     POLISH = 1
     BOUND = 2
+    EXACT = 3
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,10 +1,15 @@
 """How every solve ends: the bound, and the result."""
 
+from contextlib import nullcontext
+from fractions import Fraction
 from typing import Any
 
 from htaac_gpu.bounds.constrained import energy_bound
-from htaac_gpu.bounds.gap import Reported, reported
+from htaac_gpu.bounds.cycles import bound_with_cycles
+from htaac_gpu.bounds.gap import Judgement
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.polish.exact.graph import whole_form
+from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.relaxation import Relaxed
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
@@ -14,30 +19,49 @@ from htaac_gpu.solving.context import Context
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
+EXACT_SHARE = 0.5  # of the bound's time
+
 
 def conclude(
-    context: Context, training: Training, solution: Array, relaxed: Relaxed | None = None
+    context: Context,
+    training: Training,
+    solution: Array,
+    relaxed: Relaxed | None = None,
+    prover: Prover | None = None,
 ) -> Result:
-    scorer, loop, best, budget = context.scorer, context.loop, training.best, context.budget
+    scorer, loop, best = context.scorer, context.loop, training.best
     problem, value, verdict = scorer.problem, scorer.value(solution), scorer.verdict(solution)
-    bound = Reported()
-    if context.settings.bound and not budget.is_cancelled:
-        with context.stage("bound"):
-            rng = context.generator(Stream.BOUND)
-            found = energy_bound(scorer.structure, relaxed or solution, rng, budget, context.bar)
-            bound = bound if budget.is_cancelled else reported(scorer, found, value, verdict)
+    wants_bound = context.settings.bound and not context.budget.is_cancelled
+    with context.stage("bound") if wants_bound else nullcontext():
+        terms = problem._spin_terms() if wants_bound else None
+        judgement = Judgement(
+            scorer, value, verdict, whole_form(terms).step if terms else Fraction()
+        )
+        if wants_bound or isinstance(value, int):
+            judgement.add_trivial()
+        if prover and wants_bound:
+            prover.analyse(context.budget.share(EXACT_SHARE))
+        if prover and (gain := prover.most_gain(solution)) is not None:
+            judgement.add_gain(gain, prover.proof)
+        if wants_bound:
+            _add_relaxations(context, judgement, relaxed or solution, prover)
+    bound = judgement.bound_fields() if wants_bound and not context.budget.is_cancelled else {}
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
     described: dict[str, Any] = problem._describe(scorer.structure.expand(solution))
-    described |= bound._asdict() | estimates
+    described |= bound | estimates
     return Result(
         problem=problem.name,
         sense=problem.sense,
         size=problem.size,
         value=value,
         circuit_value=best.value,
+        optimal=judgement.proof is not None,
+        proof=judgement.proof,
         **described,
-        stop_reason=_stop_reason(context, not verdict.unmet and scorer.meets_target(value)),
+        stop_reason=_stop_reason(
+            context, not verdict.unmet and scorer.meets_target(value), judgement
+        ),
         feasible=not verdict.unmet,
         violation=verdict.violation,
         circuit_violation=scorer.verdict(best.solution).violation,
@@ -60,9 +84,28 @@ def conclude(
     )
 
 
-def _stop_reason(context: Context, is_on_target: bool) -> str:
+def _add_relaxations(
+    context: Context, judgement: Judgement, start: Array | Relaxed, prover: Prover | None
+) -> None:
+    structure, rng, budget = (
+        context.scorer.structure,
+        context.generator(Stream.BOUND),
+        context.budget,
+    )
+    plain = energy_bound(structure, start, rng, budget, context.bar)
+    judgement.add_energy(plain, is_plain=True)
+    is_tight = judgement.proof or (prover and prover.has_tight_bound)
+    if structure.signs_solve and plain and plain.certified and not is_tight:
+        tighter = bound_with_cycles(structure.matrix, rng, budget, context.bar)
+        judgement.add_energy(tighter if tighter and tighter.certified else None, is_plain=False)
+
+
+def _stop_reason(context: Context, is_on_target: bool, judgement: Judgement) -> str:
     if context.budget.is_cancelled:
         return "interrupted"
     if is_on_target:
         return "target"
-    return "time_limit" if context.budget.ran_short else "finished"
+    was_cut_short = context.budget.ran_short and not (
+        judgement.proof and context.settings.polish and context.budget.allows()
+    )
+    return "time_limit" if was_cut_short else "finished"

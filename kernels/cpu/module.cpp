@@ -39,5 +39,6 @@ PYBIND11_MODULE(_native, module) {
     bind_training(module);
     bind_phase(module);
     bind_polish(module);
+    bind_exact(module);
     bind_bounds(module);
 }

@@ -1,0 +1,1 @@
+"""The methods that can prove an optimum. They work in whole numbers, and so never round."""
