@@ -68,3 +68,9 @@ def gpu(monkeypatch, tmp_path):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and not driver.driver_version():
         pytest.skip("needs an NVIDIA GPU, and there is no driver")
+
+
+@pytest.fixture
+def no_prover(monkeypatch):
+    """Leaves the exact methods out, so that a test sees the search alone."""
+    monkeypatch.setattr("htaac_gpu.polish.exact.prover.MOST_EDGES", -1)

@@ -90,8 +90,8 @@ class Judgement:
     def _report_fault(self, least: Fraction) -> None:
         warn(
             RuntimeWarning(
-                f"a solution of value {self._value} beats the bound {self._shown(least)!r}, so that "
-                "bound is wrong and is not reported; this is a fault in htaac, so please report it"
+                f"a solution of value {self._value} beats the bound {self._shown(least)!r}, so "
+                "that bound is not reported; this is a fault in htaac, so please report it"
             )
         )
 

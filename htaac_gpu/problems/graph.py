@@ -70,7 +70,8 @@ def exact_numbers(values: Array, source: str) -> Array:
 
 def reading_error(given: Array, kept: Array) -> float:
     """How far `exact_numbers` can have moved the given numbers, in all."""
-    return summing_error(kept) if given.dtype == object and kept.dtype.kind == "f" else 0.0
+    was_moved = given.dtype == object and kept.dtype.kind == "f" and given.tolist() != kept.tolist()
+    return summing_error(kept) if was_moved else 0.0
 
 
 def _count(number: int, noun: str) -> str:

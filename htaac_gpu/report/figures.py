@@ -4,16 +4,15 @@ import base64
 import io
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from htaac_gpu.report.page import Markup, escaped, tag
-from htaac_gpu.runtime.extras import require
 
 BLUE, ORANGE, GREEN, GREY = "#1f63b5", "#d9730d", "#2a8a5b", "#77818d"
 
 
 def new_axes(across: str = "", up: str = "") -> Any:
-    figure = require("matplotlib.figure", "plot", "a report").Figure(
-        (5.6, 3.5), layout="constrained"
-    )
+    figure = Figure((5.6, 3.5), layout="constrained")
     axes = figure.add_subplot(xlabel=across, ylabel=up)
     axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, GREY, "black"])
     axes.spines[["top", "right"]].set_visible(False)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import networkx
 import numpy as np
 
 from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
 from htaac_gpu.result import summary_rows
-from htaac_gpu.runtime.extras import require
 from htaac_gpu.training.backend import LOSS_TERMS
 
 MOST_LABELS_DRAWN = 40
@@ -74,7 +74,7 @@ def _value_figures(result: dict[str, Any], trace: dict[str, Any], epochs: Any) -
 
 
 def _partition(assignment: dict[str, int], edges: list[list[int]]) -> Markup:
-    networkx, axes = require("networkx", "plot", "a report"), new_axes()
+    axes = new_axes()
     graph, is_one = networkx.empty_graph(len(assignment)), np.array(list(assignment.values())) == 1
     graph.add_edges_from(edges)
     places = np.array(list(networkx.spring_layout(graph, seed=0).values()))

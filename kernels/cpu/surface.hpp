@@ -28,7 +28,8 @@ public:
                     if (!permit.spend(std::exchange(work_, 0)) || permit.spent() > most_work) return;
                 }
             if (!permit.spend(std::exchange(work_, 0)) || permit.spent() > most_work) return;
-            if (covered_ == 2 * edges || (longest == 4 && 2 * covered_ < edges)) return;
+            const bool is_past_mean_face = longest * edges >= 2 * edges + longest * graph_.vertices;
+            if (covered_ == 2 * edges || (is_past_mean_face && 2 * covered_ < edges)) return;
             longest = std::min(longest, graph_.vertices);
             stale = covered_ == before && longest == graph_.vertices ? stale + 1 : 0;
         }

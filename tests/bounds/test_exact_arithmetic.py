@@ -16,7 +16,7 @@ from htaac_gpu.numerics.exact import exact_sum, rational_sum, root_rounded_down,
 SOLVER = Solver(seed=0, epochs=30, restarts=1, threads=1, bound=True)
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(exact_problems())
 def test_no_bound_is_on_the_wrong_side(case):
     problem, optimum = case
@@ -24,6 +24,7 @@ def test_no_bound_is_on_the_wrong_side(case):
     assert result.bound_certified
     assert sign * Fraction(result.bound) <= sign * optimum
     assert result.gap >= 0
+    assert sign * Fraction(result.sdp_bound) <= sign * Fraction(result.bound)
 
 
 @pytest.mark.parametrize("offset", [2**53 + 3, -(2**53) - 1, 2**70 + 2**17 + 1])

@@ -45,14 +45,14 @@ def test_polish_is_reported_apart_from_the_circuit():
     assert polished.runs == plain.runs
 
 
-def test_polish_stops_at_the_target():
+def test_polish_stops_at_the_target(no_prover):
     solver = Solver(seed=0, epochs=2, restarts=1, target=600, time_limit=1e5)
     result = solver.solve(MaxCut(generate("torus", 900)))
     assert result.stop_reason == "target"
     assert result.circuit_value < 600 <= result.value
 
 
-def test_clusters_gain_where_annealing_stalls(data):
+def test_clusters_gain_where_annealing_stalls(no_prover, data):
     assert Solver(seed=0, epochs=200).solve(read(data / "gset" / "G81")).value >= 14_000
 
 
@@ -70,20 +70,20 @@ def with_pendant(graph, weight):
 
 
 @pytest.mark.parametrize("weight", [10**3, 10**6, 10**12])
-def test_one_heavy_edge_does_not_drown_the_rest(weight):
+def test_one_heavy_edge_does_not_drown_the_rest(no_prover, weight):
     graph, solver = generate("skewed", 400), Solver(seed=0, restarts=2)
     plain, heavy = (solver.solve(with_pendant(graph, w)) for w in (0, weight))
     assert heavy.value - weight >= 0.998 * plain.value
     assert heavy.circuit_value - weight >= 0.99 * plain.value
 
 
-def test_a_heavy_pendant_on_g14(data):
+def test_a_heavy_pendant_on_g14(no_prover, data):
     result = Solver(seed=0).solve(with_pendant(read(data / "gset" / "G14")._graph, 10**6))
     assert result.value - 10**6 >= 3058
     assert result.circuit_value - 10**6 >= 3050
 
 
-def test_light_edges_are_settled_beneath_many_heavy_ones():
+def test_light_edges_are_settled_beneath_many_heavy_ones(no_prover):
     graph, solver = generate("random", 400), Solver(seed=0, epochs=50, restarts=1)
     light = list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
     heavy = [(k, k + 400, 10**6) for k in range(400)]
@@ -103,7 +103,7 @@ def test_merging_beats_every_state_that_it_is_given():
     ("weight", "epochs", "anneals"), [(1, 10_000, False), (1, 100, True), (10**6, 10_000, True)]
 )
 def test_annealing_is_left_out_where_the_circuit_has_outdone_it(
-    monkeypatch, weight, epochs, anneals
+    no_prover, monkeypatch, weight, epochs, anneals
 ):
     searches = []
     monkeypatch.setattr(Polish, "_search", lambda _, __, start, ___: searches.append(0) or start)

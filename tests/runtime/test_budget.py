@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from collections import Counter
 
 import numpy as np
@@ -17,9 +18,11 @@ from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish import merging, rounding
+from htaac_gpu.polish.exact import surface
 from htaac_gpu.polish.relaxation import Lagrangian
 from htaac_gpu.protocol import shots
 from htaac_gpu.protocol.measure import Sampler
+from htaac_gpu.runtime.apart import call_apart
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT
 from htaac_gpu.settings import Settings
@@ -39,6 +42,9 @@ PORTIONS = {
     "lanczos": (spectrum, "inner"),
     "ordering": (kernels.MinimumDegree, "advance"),
     "factorising": (kernels.Factorisation, "advance"),
+    "contracting": (kernels, "contract_exactly"),
+    "matching": (surface, "_matched"),
+    "separating": (kernels, "broken_cycles"),
 }
 GRAPH = generate("random", 300)
 PROGRAM = SDP(random_matrix(30), [(random_matrix(30, 1), 0)])
@@ -49,6 +55,9 @@ CASES = [
     ("phases", None, MaxCut(GRAPH), {"epochs": 5000}),
     ("phases", None, MaxCut(GRAPH), {"epochs": 5000, "optimizer": "ballistic"}),
     ("merges", None, MaxCut(GRAPH), {"epochs": 20}),
+    ("contracting", None, MaxCut(GRAPH), {"epochs": 20}),
+    ("matching", "ordering", MaxCut(generate("torus", 2500)), {"epochs": 1}),
+    ("separating", None, MaxCut(GRAPH), {"epochs": 20, "polish": False}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
     ("sweeps", None, MaxCut(GRAPH), TREE),
@@ -59,7 +68,7 @@ CASES = [
     ("refining", None, MinBisection(GRAPH), TREE | {"polish": False}),
     ("relaxing", None, MaxCut(GRAPH), TREE),
     ("lanczos", "relaxing", MaxCut(GRAPH), TREE),
-    ("ordering", None, MaxCut(GRAPH), TREE),
+    ("ordering", "relaxing", MaxCut(GRAPH), TREE),
     ("factorising", None, MaxCut(GRAPH), TREE),
     ("factorising", None, MinBisection(GRAPH), TREE | {"polish": False}),
 ]
@@ -172,3 +181,7 @@ def test_a_long_chain_of_hard_clauses_is_mended():
     problem = Max2Sat([(-k,) for k in range(1, 20_001)], hard=[(1,), *chain])
     result = Solver(seed=0, time_limit=1e-9).solve(problem)
     assert (result.feasible, result.value) == (True, 20_000)
+
+
+def test_a_call_apart_is_killed_when_the_budget_is_spent():
+    assert (call_apart(Budget(), abs, -2), call_apart(Budget(0.0), time.sleep, 1e6)) == (2, None)

@@ -20,7 +20,7 @@ LONG_ROW, SMALL_SIZE = 60, 200  # past both, a problem is too dense for any of t
 TINY_BLOCK = 24  # edges; all such blocks are contracted together
 EASY_WORK, MOST_WORK = 1e7, 1e8  # tensor entries: before matching is tried, and in all
 LEAST_SHRINK = 0.9
-PATIENCE = 6  # attempts with no gain
+PATIENCE = 9  # attempts with no gain
 # The edges that the attempts of one call may visit, by matching and by contraction.
 MATCHING_WORK, HELD_WORK = 1e6, 3e4
 
@@ -69,22 +69,15 @@ class Block:
             self.method = "matching"
 
     def improve(self, work_share: float, rng: np.random.Generator, budget: Budget) -> None:
-        surface, stale = self.surface, 0
-        if surface:
-            attempts = (
-                0
-                if surface.is_planar
-                else max(int(work_share * MATCHING_WORK / len(self.graph)), 1)
-            )
-        else:
-            attempts = int(work_share * HELD_WORK / len(self.graph))
-        for _ in range(attempts):
+        surface, stale, found = self.surface, 0, self.spins
+        attempts = int(work_share * (MATCHING_WORK if surface else HELD_WORK) / len(self.graph))
+        for _ in range(max(attempts, 1) * (not surface.is_planar) if surface else attempts):
             if self.is_solved or stale == PATIENCE or not budget.allows():
                 break
             if surface:
-                found = surface.improved(self.spins, rng, budget)
+                found = surface.improved(found, rng, budget, afresh=stale % 2 == 1)
             else:
-                found = narrow.with_a_narrow_part_solved(self.graph, self.spins, rng, budget)
+                found = narrow.with_a_narrow_part_solved(self.graph, found, rng, budget)
             stale = 0 if self.offer(found) else stale + 1
 
 

@@ -35,6 +35,7 @@ class Surface:
         self._unit <<= max((int(magnitudes.max()) // self._unit).bit_length() - WEIGHT_BITS, 0)
         self._costs = (magnitudes // self._unit).astype(np.int64)
         self._is_positive = np.asarray(graph.weights > 0, bool)
+        self._ideal: Array | None = None  # the lightest broken edges, whatever the handles say
 
     def has_only_cycles(self) -> bool:
         """The bound rests on this, so it is checked apart from the search that found them."""
@@ -48,14 +49,27 @@ class Surface:
         nothing = np.zeros(len(self._graph), bool)
         if (is_broken := self._lightest(nothing, nothing, budget)) is None:
             return None
+        self._ideal = is_broken
         least = 2 * self._unit * int(self._costs[is_broken].sum()) - self._total
         return least, self._spins(is_broken)
 
-    def improved(self, spins: Spins, rng: np.random.Generator, budget: Budget) -> Spins:
-        """The best spins that agree with these along one short cycle round each handle."""
-        root = int(rng.integers(self._graph.size))
-        is_frozen = kernels.handles(self._graph, self._sides, root, MOST_HANDLES)[1]
-        was_broken = self._graph.is_cut(spins) != self._is_positive
+    def improved(
+        self, spins: Spins, rng: np.random.Generator, budget: Budget, *, afresh: bool
+    ) -> Spins:
+        """The best spins that agree with these along one short cycle round each handle.
+
+        `afresh` holds those cycles as the bound has them instead, but for one edge where it must.
+        That may be worse, but it can leave a rut.
+        """
+        graph, root = self._graph, int(rng.integers(self._graph.size))
+        is_frozen = kernels.handles(graph, self._sides, root, MOST_HANDLES)[1]
+        was_broken = graph.is_cut(spins) != self._is_positive
+        if afresh and self._ideal is not None:
+            edges = rng.permutation(np.flatnonzero(is_frozen))
+            edges = edges[np.argsort((self._ideal != was_broken)[edges], kind="stable")]
+            lines = SpinGraph(graph.size, graph.firsts[edges], graph.seconds[edges], edges)
+            held = kernels.spins_across(lines, (self._ideal != self._is_positive)[edges])
+            was_broken = graph.is_cut(held) != self._is_positive
         is_broken = self._lightest(is_frozen, is_frozen & was_broken, budget)
         return spins if is_broken is None else self._spins(is_broken)
 

@@ -21,6 +21,7 @@ from htaac_gpu.problems.structure import Structure
 RESTRAINT = 0.17  # how much more slowly a decided vertex's pump fades
 FIRST_SPREAD = 0.1
 LEAST_MASS = 0.3  # of the typical one
+LIGHTEST = 1e-15  # beside a mean weight near 1; float32 holds no smaller share
 STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge
 LANCZOS_STEPS = 16
 
@@ -38,6 +39,7 @@ class Ballistics:
         free = matrix if anchor is None else matrix[:-1, :-1]
         norms = row_norms(free)
         masses = np.maximum(norms, LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1)
+        masses = np.maximum(masses, LIGHTEST)
         least, greatest = extreme_eigenvalues(rescaled(free, masses**-0.5), LANCZOS_STEPS)
         # At these masses, the softest mode comes loose just as the pumps begin to fade.
         softest = max(-least, 0.5)
