@@ -44,3 +44,15 @@ def collected_warnings() -> Iterator[list[Warning]]:
         yield heard
     finally:
         _collector.reset(token)
+
+
+@contextmanager
+def reading(name: str, what: str) -> Iterator[None]:
+    """Libraries raise a dozen kinds of error for damaged data."""
+    try:
+        yield
+    except (InputError, SolveError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        raise InputError(f"{name}: not a readable {what} ({cause})") from None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.problems.table import PROBLEMS
 
 if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr
@@ -49,6 +50,8 @@ class Result:
     problem: str
     sense: str
     size: int
+    terms: int | None = field(default=None, repr=False)
+    format: str | None = field(default=None, repr=False)
     value: int | float
     circuit_value: int | float
     optimal: bool = False
@@ -75,6 +78,7 @@ class Result:
     version: str
     assignment: dict[Hashable, int] = field(repr=False)
     factor: "Array | None" = field(default=None, repr=False, compare=False)
+    labels: list[Hashable] | None = field(default=None, repr=False)
     trace: dict[str, list[float]] = field(default_factory=dict, repr=False)
     edges: list[list[int]] | None = field(default=None, repr=False)
     profile: dict[str, float | None] | None = field(default=None, repr=False)
@@ -88,6 +92,8 @@ class Result:
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
         plain["assignment"] = _with_text_labels(self.assignment)
         plain["factor"] = None if self.factor is None else self.factor.tolist()
+        if self.labels is not None:
+            plain["labels"] = list(_with_text_labels(dict.fromkeys(self.labels, 0)))
         del plain["history"], plain["angles"], plain["_operator"]
         if self.input is None:
             del plain["input"]
@@ -105,7 +111,7 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
     """For people to read, from a result's fields."""
     runs, bound, gap = result["runs"], result["bound"], result["gap"]
     rows = {
-        "problem": "{problem}, {size:,} variables",
+        "problem": _described(result),
         "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
         "circuit value": "{circuit_value} (before any polish)",
     }
@@ -132,6 +138,14 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
                 f"{figure / 1e6:,.0f} MB" if name in sizes else f"{figure:.3f} s"
             )
     return rows
+
+
+def _described(result: dict[str, Any]) -> str:
+    """So that a wrong guess at a file shows at once. Results of the first release say less."""
+    things, terms = PROBLEMS[result["problem"]].nouns
+    text = f"{{problem}}, {{size:,}} {things}"
+    text += "" if result.get("terms") is None else f", {{terms:,}} {terms}"
+    return text + (", read as {format}" if result.get("format") else "")
 
 
 def infeasibility(result: Result) -> str:

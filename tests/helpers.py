@@ -1,6 +1,7 @@
 """Small problems, and ways to run them."""
 
 import importlib
+import io
 import itertools
 import json
 import os
@@ -251,3 +252,9 @@ def is_gone(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def written(write, *arguments, **options):
+    stream = io.BytesIO()
+    write(stream, *arguments, **options)
+    return stream.getvalue()

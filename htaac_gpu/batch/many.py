@@ -54,6 +54,7 @@ def solve_many(
             if labels is not None:
                 sides = result.assignment.items()
                 result = replace(result, assignment={labels[k]: side for k, side in sides})  # type: ignore[call-overload]
+                result = replace(result, labels=result.labels and list(labels))
             yield replace(result, input=name)
     if failures:
         quoted = "; ".join(failures[:MOST_FAILURES_QUOTED])

@@ -15,6 +15,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--encoding", metavar="NAME", help="for a legacy code page other than cp1252"
     )
+    group.add_argument(
+        "--weight", metavar="NAME", help="the column or attribute that holds the weights, or none"
+    )
 
 
 def given_reading(arguments: argparse.Namespace) -> ReadOptions:

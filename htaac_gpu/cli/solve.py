@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="FILE",
-        help="save the result as JSON, or as label and side if FILE is .csv",
+        help="save the result as JSON, or only the solution if FILE is .csv",
     )
     add_reporting(output)
     output.add_argument(

@@ -1,14 +1,34 @@
 """DIMACS CNF, and WCNF both with a `p` line and in the form of 2022, where `h` marks hard."""
 
 import math
+import re
 from collections.abc import Iterator
 
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
+from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.maxsat import Max2Sat
 from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
+
+HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
+
+
+def evidence_of_cnf(opening: Opening) -> Evidence:
+    return evidence_if(opening.problem_word == "cnf", Strength.DECLARED)
+
+
+def evidence_of_wcnf(opening: Opening) -> Evidence:
+    if opening.problem_word == "wcnf" or opening.problem == "maxsat":
+        return Evidence(Strength.DECLARED if opening.problem_word == "wcnf" else Strength.ASKED)
+    rows, widths = opening.numeric, opening.widths
+    are_clauses = (
+        len(rows) > 4 and all(f[-1] == "0" for _, f in rows) and min(widths) > 2 and max(widths) > 3
+    )
+    return evidence_if(
+        are_clauses or HARD_CLAUSE.search(opening.text.data, 0, 1 << 16), Strength.DISTINCTIVE
+    )
 
 
 def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:

@@ -2,26 +2,24 @@
 
 import re
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from htaac_gpu.formats.numbers import looks_numeric
-from htaac_gpu.formats.rows import Row, is_comment
+from htaac_gpu.formats.rows import SAMPLE, Row, find_delimiter, is_comment
 from htaac_gpu.formats.text import Text, quoted
+from htaac_gpu.problems.names import (
+    COLUMN_WEIGHTS,
+    UNWEIGHTED,
+    end_columns,
+    folded,
+    is_default,
+    weight_name,
+)
 
-VERTEX = "(node|vertex|id|name|label)*"
-END_NAMES = [
-    (re.compile(f"{VERTEX}{tail}{VERTEX}"), re.compile(f"{VERTEX}{head}{VERTEX}"))
-    for tail, head in [
-        ("(source|src|from|start|tail|origin)", "(target|tgt|dst|dest|destination|to|end|head)"),
-        ("(node|vertex|id|v|n)1", "(node|vertex|id|v|n)2"),
-        ("(node|vertex)a", "(node|vertex)b"),
-    ]
-]
-LETTER_NAMES = [("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")]
-WEIGHT_NAMES = [
-    re.compile(p) for p in (r"(edge)?weights?", r"weight.*|w|wt|value|val|cost|capacity")
-]
 TAG = re.compile(r"[#%]\w")
+TIME = re.compile(r"[0-9]{9,13}(\.[0-9]*)?|[0-9]{4}-[0-9]{2}-[0-9]{2}.*")
+UNIX_TIME = re.compile(r"1[0-9]{9}")
 MOST_TITLE_ROWS = 10
 
 
@@ -43,7 +41,10 @@ def is_label_not_comment(row: Row, columns: Columns) -> bool:
     return has_weight and bool(TAG.match(fields[0]))
 
 
-def find_columns(text: Text, sample: list[Row]) -> Columns:
+def find_columns(
+    text: Text, sample: list[Row], weight: str | None, *, has_extras: bool = False
+) -> Columns:
+    """With `has_extras`, columns past the third are expected, and are left unread."""
     rows = [row for row in sample if not is_comment(row)]
     if not rows or _has_text(rows[1:] or rows, (0, 1)):
         rows = [row for row in sample if not is_comment(row) or TAG.match(row[1][0])]
@@ -51,54 +52,68 @@ def find_columns(text: Text, sample: list[Row]) -> Columns:
         raise text.error(None, "the file holds no edges")
     for place, (line, fields) in enumerate(rows[:MOST_TITLE_ROWS]):
         body = rows[place + 1 :]
-        ends = named_ends(fields, body)
-        if ends and not any(looks_numeric(word) for word in fields):
+        # R leaves the index's own cell out of a header.
+        is_short = (
+            len(fields) > 1
+            and _counts_rows(body)
+            and all(len(f) == len(fields) + 1 for _, f in body)
+        )
+        names = ["", *fields] if is_short and not any(map(looks_numeric, fields)) else fields
+        if ends := _header_ends(names, body, weight):
             _report_titles(text, rows[:place])
-            positions = ends + _weight_column(text, (line, fields), ends, body)
-            return Columns(positions, len(fields), line + 1, _has_text(body, ends), fields)
-    return _unnamed_columns(text, rows)
+            positions = ends + _weight_column(text, (line, names), ends, body, weight)
+            return Columns(positions, len(names), line + 1, _has_text(body, ends), fields)
+    return _unnamed_columns(text, rows, weight, has_extras)
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+def _counts_rows(rows: list[Row]) -> bool:
+    return bool(rows) and is_default([fields[0] for _, fields in rows])
+
+
+def _header_ends(names: list[str], body: list[Row], weight: str | None) -> tuple[int, ...]:
+    """Empty unless these names are surely a header."""
+    has_numbers = any(map(looks_numeric, names))
+    if not has_numbers and (ends := named_ends(names, body)):
+        return ends
+    first = next(k for k, name in enumerate(names) if name)
+    is_indexed = first > 0 or (folded(names[0]) in ("index", "unnamed0") and _counts_rows(body))
+    if is_indexed and body and all(any(fields[: max(first, 1)]) for _, fields in body):
+        rest = names[(first := max(first, 1)) :]
+        return (first, first + 1) if len(rest) > 1 and (is_default(rest) or not has_numbers) else ()
+    if weight in names[2:] and not has_numbers:
+        return 0, 1
+    # Numbers above labels of text are pandas's own names for the columns.
+    is_pandas = (
+        names in (["0", "1"], ["0", "1", "2"])
+        and body
+        and not any(looks_numeric(w) for _, f in body for w in f[:2])
+    )
+    return (0, 1) if is_pandas else ()
 
 
 def named_ends(fields: list[str], body: list[Row]) -> tuple[int, ...]:
-    keys = list(map(_key, fields))
-    for patterns in END_NAMES:
-        found = [[k for k, key in enumerate(keys) if p.fullmatch(key)] for p in patterns]
-        if all(found):
-            ends = found[0][0], found[1][0]
-            # A flow network may have vertices named source and target, or n1 and n2.
-            later = {row[1][k] for row in body if row[1] != fields for k in ends if k < len(row[1])}
-            return () if later & {fields[k] for k in ends} else ends
-    for pair in LETTER_NAMES:
-        if set(pair) <= set(keys) and len(keys) > 2:
-            return tuple(map(keys.index, pair))
-    return ()
+    ends = end_columns(fields)
+    # A flow network may have vertices named source and target, or n1 and n2.
+    later = {row[1][k] for row in body if row[1] != fields for k in ends if k < len(row[1])}
+    is_lettered = all(len(fields[k]) == 1 for k in ends)
+    return () if later & {fields[k] for k in ends} and not is_lettered else ends
 
 
 def _weight_column(
-    text: Text, header: Row, ends: tuple[int, ...], body: list[Row]
+    text: Text, header: Row, ends: tuple[int, ...], body: list[Row], weight: str | None
 ) -> tuple[int, ...]:
     line, names = header
-    others = [k for k in range(len(names)) if k not in ends]
-    for pattern in WEIGHT_NAMES:
-        if found := [k for k in others if pattern.fullmatch(_key(names[k]))]:
-            if len(found) > 1:
-                raise text.error(line, "two columns could be the weight; name just one `weight`")
-            return (found[0],)
-    numeric = [
-        k
-        for k in others
-        if _key(names[k]) not in ("", "id", "index", "key") and _is_numeric(body, k)
-    ]
-    if numeric == [2] and len(names) == 3:
-        text.warn(line, f"took the column {quoted(names[2])} as the weight")
-        return (2,)
-    if numeric:
-        text.warn(line, f"every weight is 1; to use {quoted(names[numeric[0]])}, name it `weight`")
-    return ()
+    places = {name: k for k, name in enumerate(names) if k not in ends and name}
+    if len(places) < sum(map(bool, names)) - 2 and any(
+        names.count(k) > 1 and "weight" in folded(k) for k in places
+    ):
+        raise text.error(line, "two columns could be the weight; name just one `weight`")
+    is_numeric: dict[Hashable, bool] = {name: _is_numeric(body, k) for name, k in places.items()}
+    is_lone = len(places) == 1 and min(places.values()) > max(ends)
+    chosen = weight_name(
+        is_numeric, weight, (*COLUMN_WEIGHTS, "2"), text.at(line), takes_lone=is_lone
+    )
+    return () if chosen is None else (places[str(chosen)],)
 
 
 def _is_numeric(rows: list[Row], position: int) -> bool:
@@ -111,29 +126,82 @@ def _has_text(rows: list[Row], ends: tuple[int, ...]) -> bool:
     return not all(_is_numeric(rows, position) for position in ends)
 
 
-def _unnamed_columns(text: Text, rows: list[Row]) -> Columns:
+def _unnamed_columns(text: Text, rows: list[Row], weight: str | None, has_extras: bool) -> Columns:
     widths = Counter(len(fields) for _, fields in reversed(rows))
     usual = max(widths.most_common(1)[0][0], 2)
-    if usual > 3:
-        line = next(line for line, fields in rows if len(fields) == usual)
-        raise text.error(
+    usual_rows = [row for row in rows if len(row[1]) == usual] or rows
+    line, skipped = usual_rows[0][0], 0
+    are_times = len(usual_rows[0][1]) > 2 and all(TIME.fullmatch(f[-1]) for _, f in usual_rows)
+    # Rows that count from 0 have pandas's index, unless they are a path's.
+    is_counted = len(rows) > 3 and rows[0][1][0] == "0" and _counts_rows(rows) and not are_times
+    if is_counted and (usual == 4 or (usual == 3 and not _is_numeric(rows, 2))):
+        skipped = 1
+        text.warn(line, "skipped the first column, which counts the rows")
+    elif is_counted and usual == 3 and any(f[1:2] != [str(int(f[0]) + 1)] for _, f in rows[:-1]):
+        text.warn(
             line,
-            f"found {usual} columns; keep two vertices and a weight, or add a header that names "
-            "source, target and weight",
+            "read the first column as a vertex; if it only counts the rows, add a header such as "
+            ",source,target",
+        )
+    elif usual > 3 and not (has_extras or weight):
+        if not are_times:
+            raise text.error(
+                line,
+                f"found {usual} columns; choose the weight's with --weight 3, or add a header that "
+                "names source, target and weight",
+            )
+        text.warn(line, "took the third column as the weight, and ignored those after it")
+    elif (
+        are_times
+        and not (has_extras or weight)
+        and len(rows) > 3
+        and all(UNIX_TIME.fullmatch(f[-1]) for _, f in usual_rows)
+    ):
+        text.warn(line, "took the third column as the weight; if it is a time, use --weight none")
+    if rows[0][1] == ["0", "1", "2"] and find_delimiter(text) and len(rows) > 1:
+        text.warn(
+            line,
+            "read 0,1,2 as an edge; if it is pandas's header, name the columns source, target and "
+            "weight",
+        )
+    elif (
+        rows[0][1] == ["0", "1"]
+        and find_delimiter(text)
+        and 2 < len(rows) < SAMPLE
+        and not any("0" in f for _, f in rows[1:])
+    ):
+        text.warn(
+            line,
+            "read 0,1 as an edge; if it is pandas's header, name the columns source and target",
         )
     has_text = _has_text(rows[1:] or rows, (0, 1))
 
     def is_edge(fields: list[str]) -> bool:
+        fields = fields[skipped:]
         if len(fields) >= 2 and all(map(looks_numeric, fields[:2])):
             return True
         ends_fit = has_text or any(map(looks_numeric, fields[:2]))
-        weight_fits = looks_numeric(fields[2]) if len(fields) > 2 else usual == 2 or not has_text
-        return len(fields) >= 2 and ends_fit and weight_fits
+        weight_fits = (
+            (weight or looks_numeric(fields[2]))
+            if len(fields) > 2
+            else usual - skipped == 2 or not has_text
+        )
+        return len(fields) >= 2 and (ends_fit or bool(skipped)) and bool(weight_fits)
 
     first = next((k for k, row in enumerate(rows[:MOST_TITLE_ROWS]) if is_edge(row[1])), 0)
     _report_titles(text, rows[:first])
-    width = 3 if any(len(fields) == 3 for _, fields in rows[first:]) else 2
-    return Columns(tuple(range(width)), width, rows[first][0], has_text)
+    width = max(usual, 3 if any(len(fields) == 3 for _, fields in rows[first:]) else 2)
+    positions = tuple(range(skipped, min(width, skipped + 3)))
+    if weight == UNWEIGHTED:
+        positions = positions[:2]
+    elif weight:
+        if not (weight.isdecimal() and 2 + skipped < int(weight) <= width):
+            raise text.error(
+                line,
+                f"no header names {quoted(weight)}; number the weight's column, from 3 to {width}",
+            )
+        positions = *positions[:2], int(weight) - 1
+    return Columns(positions, width, rows[first][0], _has_text(rows[1:] or rows, positions[:2]))
 
 
 def _report_titles(text: Text, rows: list[Row]) -> None:

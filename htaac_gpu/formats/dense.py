@@ -5,84 +5,172 @@ For a correlation problem a cell may also be `?` (free), `a..b` (an interval), o
 """
 
 import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.formats import numbers
+from htaac_gpu.formats.columns import named_ends
 from htaac_gpu.formats.entries import WeightColumn
-from htaac_gpu.formats.rows import Row, find_delimiter, is_comment, split_rows
-from htaac_gpu.formats.text import Text
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
+from htaac_gpu.formats.labels import whole_labels
+from htaac_gpu.formats.rows import SAMPLE
+from htaac_gpu.formats.square import (
+    FREE,
+    SENSES,
+    Square,
+    find_square,
+    is_cell,
+    padded,
+    ragged_row,
+    table_rows,
+)
+from htaac_gpu.formats.text import Text, quoted
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.convert import MOST_AMBIGUOUS, matrix_listing
 from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.problems.names import aligned, is_default
 
-FREE, SENSES = ("?", "nan", "na", ""), ("min", "max")
+UNIT_TOLERANCE = 1e-6  # float32's rounding
+LEAST_CELLS = 0.8  # the share of a matrix's words that must be cells, for the rest to be its faults
 
 
-def is_cell(word: str) -> bool:
-    return word.lower() in FREE + SENSES or numbers.looks_numeric(
-        word.replace("..-", "").replace("..", "")
+def has_unit_diagonal(diagonal: Array) -> bool:
+    return bool(len(diagonal) and (np.abs(diagonal.astype(np.float64) - 1) <= UNIT_TOLERANCE).all())
+
+
+def _square(text: Text) -> Square:
+    if "square" not in text.found:
+        text.found["square"] = find_square(text, table_rows(text))
+    return text.found["square"]
+
+
+def evidence(opening: Opening) -> Evidence:
+    if opening.problem == "correlation":
+        return Evidence(Strength.ASKED)
+    widest, text = max((len(fields) for _, fields in opening.rows), default=0), opening.text
+    lines = text.data.count(b"\n")
+    is_triangle = opening.widths[:5] == [1, 2, 3, 4, 5]
+    if not widest or (lines > 2 * widest + SAMPLE and not is_triangle):
+        return NO_EVIDENCE
+    header, names = opening.rows[0][1], [fields[0] for _, fields in opening.rows[1:]]
+    if (
+        len(names) > 2
+        and not is_default(names)
+        and not any(map(is_cell, names))
+        and {*names} <= {*header[1:]}
+    ):
+        return Evidence(Strength.DISTINCTIVE)  # even if rows are missing, which its reader will say
+    if ragged_row(square := _square(text)) and not square.is_named_alike:
+        return NO_EVIDENCE
+    table, size = padded(square), len(square.rows)
+    words = [word for fields in table[:20] for word in fields]
+    if sum(map(is_cell, words)) < LEAST_CELLS * len(words) or not any(words):
+        return NO_EVIDENCE
+    if square.is_named_alike:
+        return Evidence(Strength.DISTINCTIVE)
+    is_symmetric = table == [list(column) for column in zip(*table, strict=True)]
+    names_ends = any(named_ends(fields, []) for _, fields in opening.rows[:20])
+    if names_ends and not (
+        is_default(square.column_names or ["a"]) and (size > MOST_AMBIGUOUS or is_symmetric)
+    ):
+        return NO_EVIDENCE
+    if size > MOST_AMBIGUOUS:
+        is_hollow = not any(
+            fields[MOST_AMBIGUOUS:] != [""] * (size - MOST_AMBIGUOUS) for fields in table
+        )
+        return NO_EVIDENCE if is_hollow else Evidence(Strength.DISTINCTIVE)
+    diagonal = [fields[k] for k, fields in enumerate(table)]
+    is_unit = all(map(numbers.REAL.fullmatch, diagonal)) and has_unit_diagonal(np.array(diagonal))
+    is_likely = (is_unit or (is_symmetric and len(set(diagonal)) == 1)) and (
+        size == 3 or (size == 2 and not all(map(numbers.is_count, words)))
     )
+    if not all(map(is_cell, words)) or not (
+        is_likely or (opening.problem == "qubo" and size > 1 and all(words))
+    ):
+        return NO_EVIDENCE
+    could_be_edges = all(numbers.is_count(word) for fields in table for word in fields[:2])
+    doubt = "read as a matrix; if each row is an edge, use --format edgelist"
+    return Evidence(Strength.DISTINCTIVE, doubt if could_be_edges else None)
 
 
-def _is_heading(fields: list[str]) -> bool:
-    """A row with one damaged number must not pass for one."""
-    counting = ([str(first + k) for k in range(len(fields) - 1)] for first in (0, 1))
-    if not fields[0] and fields[1:] in counting:
-        return True
-    return not all(map(is_cell, fields)) and not any(map(numbers.looks_numeric, fields))
+class Cells:
+    """A square's numbers, with its columns in the order of its rows, and its other words."""
 
-
-def square_rows(text: Text) -> list[Row]:
-    """Without a title, and without any names along the top and down the side."""
-    rows = [row for row in split_rows(text, find_delimiter(text)) if not is_comment(row)]
-    count = len(rows)
-    while rows and _is_heading(rows[0][1]):
-        del rows[0]
-    has_names = len(rows) < count or not all(is_cell(fields[0]) for _, fields in rows)
-    if has_names and all(len(fields) == len(rows) + 1 for _, fields in rows):
-        rows = [(line, fields[1:]) for line, fields in rows]
-    for line, fields in rows:
-        if len(fields) != len(rows):
+    def __init__(self, text: Text, square: Square) -> None:
+        self._text, self._square, size = text, square, len(square.rows)
+        if short := ragged_row(square):
             raise text.error(
-                line,
-                f"a square matrix of {len(rows):,} rows cannot have {len(fields):,} entries in one",
+                short[0],
+                f"a square matrix of {size:,} rows cannot have {len(short[1]):,} entries in one",
             )
-    if not rows:
-        raise text.error(None, "found no rows of numbers")
-    return rows
+        names, self._order = aligned(square.row_names, square.column_names, size, text.name)
+        self.labels: Sequence[Hashable] = (
+            names if isinstance(names, range) else whole_labels(list(map(str, names))) or names
+        )
+        self.words: dict[tuple[int, int], str] = {}
+        column, is_number = WeightColumn(), dict[str, bool]()
+        for i, ((line, _), fields) in enumerate(zip(square.rows, padded(square), strict=True)):
+            for j, place in enumerate(self._order):
+                if (word := fields[place]) not in is_number:
+                    if not is_cell(word) or word.lower().strip("+-") in ("inf", "infinity"):
+                        raise self.error(i, j, f"{quoted(word)} is not a number")
+                    is_number[word] = word.lower() not in FREE + SENSES and ".." not in word
+                if not is_number[word]:
+                    self.words[i, j] = word.lower()
+                column.add(line, word if is_number[word] else "0")
+        self.values = column.values(text).reshape(size, size)
+
+    def error(self, row: int, column: int, message: str) -> InputError:
+        line, names = self._square.rows[row][0], self._square.column_names
+        places = f"row {row + 1}, column {self._order[column] + 1}"
+        if names:
+            places = f"row {self.labels[row]!r}, column {names[self._order[column]]!r}"
+        return self._text.error(line, f"{places}: {message}")
 
 
-def read_matrix(text: Text) -> Listing:
-    rows, column = square_rows(text), WeightColumn()
-    for line, fields in rows:
-        for word in fields:
-            column.add(line, word)
-    values = column.values(text)
-    tails, heads = np.divmod(places := np.flatnonzero(values), len(rows))
-    return Listing(text.name, range(len(rows)), tails, heads, values[places], mirrors_expected=True)
+def read_matrix(text: Text, problem: str | None = None) -> Listing | Problem:
+    cells = Cells(text, _square(text))
+    if problem == "correlation" or (not problem and has_unit_diagonal(cells.values.diagonal())):
+        return _correlation(text, cells)
+    for (i, j), word in cells.words.items():
+        # A blank is 0. So is a missing value where only one triangle is given.
+        if word and not (word in FREE and (i == j or (j, i) not in cells.words)):
+            raise cells.error(
+                i,
+                j,
+                f"{quoted(word)} is a cell only for --problem correlation",
+            )
+    return replace(matrix_listing(cells.values, text.name), labels=cells.labels)
 
 
-def read_correlation(text: Text) -> Problem:
-    rows, column = square_rows(text), WeightColumn()
+def _correlation(text: Text, cells: Cells) -> Problem:
     special: dict[tuple[int, int], Any] = {}
-    is_number = np.zeros((len(rows), len(rows)), bool)
-    for i, (line, fields) in enumerate(rows):
-        for j, word in enumerate(map(str.lower, fields)):
-            is_number[i, j] = word not in FREE + SENSES and ".." not in word
-            column.add(line, word if is_number[i, j] else "0")
-            if not is_number[i, j] and word not in FREE:
-                cell = word if word in SENSES else _interval(text, line, word)
-                if special.setdefault((min(i, j), max(i, j)), cell) != cell:
-                    raise text.error(line, f"column {j + 1} differs from its mirror image")
-    matrix = np.where(is_number, column.values(text).reshape(is_number.shape).astype(float), np.nan)
+    matrix = cells.values.astype(np.float64)
+    for (i, j), word in cells.words.items():
+        matrix[i, j] = np.nan
+        if word not in FREE:
+            cell = word if word in SENSES else _interval(text, _square(text).rows[i][0], word)
+            if special.setdefault((min(i, j), max(i, j)), cell) != cell:
+                raise cells.error(i, j, "it differs from its mirror image")
+    return nearest_correlation(text.name, cells.labels, matrix, special)
+
+
+def nearest_correlation(
+    name: str, labels: Sequence[Hashable], matrix: Array, special: dict[tuple[int, int], Any]
+) -> Problem:
     goals = [(entry, special.pop(entry)) for entry, cell in list(special.items()) if cell in SENSES]
     try:
-        return _extreme(matrix, goals, special) if goals else NearestCorrelation(matrix, special)
+        problem = _extreme(matrix, goals, special) if goals else NearestCorrelation(matrix, special)
     except InputError as error:
-        raise text.error(None, str(error)) from None
+        raise InputError(f"{name}: {error}") from None
+    problem.labels = labels
+    return problem
 
 
 def _interval(text: Text, line: int, word: str) -> tuple[float, float]:
@@ -98,6 +186,6 @@ def _extreme(matrix: Any, goals: list[Any], constraints: dict[tuple[int, int], A
     for (i, j), value in np.ndenumerate(matrix):
         if not math.isnan(value):
             known = 1 if i == j else constraints.setdefault((min(i, j), max(i, j)), float(value))
-            if known != float(value):
+            if isinstance(known, tuple) or abs(known - float(value)) > UNIT_TOLERANCE:
                 raise InputError(f"row {i + 1}, column {j + 1} is {value:g}, but must be {known}")
     return Correlation(len(matrix), goals[0][0], constraints, sense=goals[0][1])

@@ -1,9 +1,13 @@
-"""DIMACS graphs: `p edge vertices edges`, then `e i j [weight]` or `a i j weight`."""
+"""DIMACS graphs: `p edge vertices edges`, then `e i j [weight]` or `a i j weight`.
+
+PACE's files are the same, with no letter before an edge.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
 
 from htaac_gpu.formats.entries import careful_entries, check_count
+from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text, quoted
@@ -18,9 +22,15 @@ def problem_line(text: Text) -> tuple[Row | None, Iterator[Row]]:
     return next((row for row in rows if row[1][0] in ("p", "P")), None), rows
 
 
+def evidence(opening: Opening) -> Evidence:
+    return evidence_if(opening.problem_word not in (None, "cnf", "wcnf", "qubo"), Strength.DECLARED)
+
+
 def read_dimacs(text: Text) -> Listing:
     header, rows = problem_line(text)
     line, fields = header or (None, [])
+    if fields[1:2] == ["ocr"] and len(fields) > 4 and all(map(is_count, fields[2:])):
+        fields = [*fields[:2], str(int(fields[2]) + int(fields[3])), fields[4]]  # two sides
     if len(fields) != 4 or not all(map(is_count, fields[2:])):
         raise text.error(line, "expected a line `p edge VERTICES EDGES`")
     size, promised = map(int, fields[2:])
@@ -29,6 +39,8 @@ def read_dimacs(text: Text) -> Listing:
 
     def edges() -> Iterator[Row]:
         for line, (kind, *rest) in rows:
+            if is_count(kind):
+                kind, rest = "e", [kind, *rest]
             if len(kind) > 1 or not kind.isalpha() or kind in "pP":
                 raise text.error(line, f"expected `e VERTEX VERTEX`, not {quoted(kind)}")
             kinds[kind.lower()] += 1

@@ -11,7 +11,7 @@ from htaac_gpu.formats import numbers
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.convert import number_array
+from htaac_gpu.problems.values import number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
 LARGEST_EXACT_FLOAT = 2**53

@@ -42,16 +42,16 @@ def _lists(text: Text) -> Iterator[tuple[tuple[str, ...], int, dict[str, str]]]:
         raise text.error(stack[-1][1], "this [ is never closed")
 
 
-def read_gml(text: Text) -> Listing:
+def read_gml(text: Text, weight: str | None = None) -> Listing:
     graph, names, has_ended = AttributedGraph(text), [], False
     for path, line, values in _lists(text):
         if has_ended and path[0] == "graph":
             raise text.error(line, "a second graph begins; keep one to a file")
         if path == ("graph", "node"):
             graph.add_vertex(line, values.get("id"))
-            names.append(values.get("label", ""))
+            names.append(values.get("label") or values.get("name", ""))
         elif path == ("graph", "edge"):
             graph.edges.append((line, values))
         elif path == ("graph",):
             graph.is_directed, has_ended = values.get("directed") == "1", True
-    return graph.listing(names if all(names) and len(set(names)) == len(names) else None)
+    return graph.listing(weight, names)

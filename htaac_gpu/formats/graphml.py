@@ -17,6 +17,8 @@ class _Parser:
         self._expat.CharacterDataHandler = self._characters.append
         self._open: list[tuple[str, dict[str, str]]] = []
         self._edge_keys: dict[str, str] = {}
+        self._name_keys: set[str] = set()
+        self.names: dict[str, str] = {}
         self._defaults: dict[str, str] = {}
         self._graphs = self._skipped_lines = 0
 
@@ -54,6 +56,8 @@ class _Parser:
         elif tag == "key" and attributes.get("for", "all") in ("edge", "all"):
             key = attributes.get("id", "")
             self._edge_keys[key] = attributes.get("attr.name", key).casefold()
+        elif tag == "key" and attributes.get("attr.name", "").casefold() in ("name", "_nx_name"):
+            self._name_keys.add(attributes.get("id", ""))
         elif tag == "node" and parent == "graph":
             self.graph.add_vertex(self._line, attributes.get("id"))
         elif tag == "edge" and parent == "graph":
@@ -67,13 +71,18 @@ class _Parser:
         parent, owner = self._open[-1] if self._open else ("", {})
         if (tag, parent) == ("default", "key") and owner.get("id") in self._edge_keys:
             self._defaults[self._edge_keys[owner["id"]]] = "".join(self._characters)
+        elif (tag, parent) == ("data", "node") and attributes.get("key") in self._name_keys:
+            self.names[owner.get("id", "")] = "".join(self._characters)
         elif (tag, parent) == ("data", "edge"):
             key = attributes.get("key", "")
             if (name := self._edge_keys.get(key, key)) not in ("source", "target"):
                 owner[name] = "".join(self._characters)
 
 
-def read_graphml(text: Text) -> Listing:
+def read_graphml(text: Text, weight: str | None = None) -> Listing:
     parser = _Parser(text)
     parser.parse()
-    return parser.graph.listing()
+    # igraph and graph-tool number their nodes n0, n1 and so on, and keep the names as data.
+    graph = parser.graph
+    are_numbered = all(identifier == f"n{k}" for identifier, k in graph.vertices.items())
+    return graph.listing(weight, [parser.names.get(k, "") for k in graph.vertices if are_numbered])

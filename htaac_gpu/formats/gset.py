@@ -9,11 +9,38 @@ from htaac_gpu.formats.entries import (
     quick_entries,
     span,
 )
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
+from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import numeric_rows
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.graph import Listing
 
 WIDTHS = (2, 3)
+
+
+def fits_its_header(opening: Opening) -> bool:
+    size, words = opening.counts[0], (word for _, fields in opening.numeric[1:] for word in fields)
+    return all(is_count(word) and int(word) <= size for word in words)
+
+
+def evidence(opening: Opening) -> Evidence:
+    """Rows of three under a header of two are plain. Rows of two must match the header's counts."""
+    if len(opening.counts) != 2:
+        return NO_EVIDENCE
+    (size, promised), widths = opening.counts, opening.widths[1:]
+    if 2 * widths.count(3) > len(widths) or not (promised or widths):
+        return Evidence(Strength.PLAUSIBLE)
+    ends = {int(word) for _, fields in opening.numeric[1:] for word in fields if is_count(word)}
+    if (
+        set(widths) != {2}
+        or not fits_its_header(opening)
+        or {0, size} <= ends
+        or opening.body_rows != promised
+    ):
+        return NO_EVIDENCE
+    other = "csv" if opening.delimiter else "edgelist"
+    doubt = f"read as the header of a Gset file; if it is an edge, use --format {other}"
+    return Evidence(Strength.PLAUSIBLE, doubt, opening.numeric[0][0])
 
 
 def read_gset(text: Text) -> Listing:

@@ -11,6 +11,18 @@ from htaac_gpu.formats.text import LEGACY, Text, quoted
 from htaac_gpu.numerics.arrays import Array
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+SAVED_FLOAT = re.compile(r"-?[0-9]+\.(0+|[0-9]+[eE]\+?[0-9]+)")
+
+
+def whole_labels(words: Sequence[str]) -> list[int] | None:
+    """If all are plainly integers, or all are whole floats, as `savetxt` writes them."""
+    if all(map(PLAIN_INTEGER.fullmatch, words)):
+        return list(map(int, words))
+    if all(map(SAVED_FLOAT.fullmatch, words)):
+        values = set(floats := list(map(float, words)))
+        if len(values) == len(words) and all(abs(x) < 2**53 and x % 1 == 0 for x in values):
+            return list(map(int, floats))
+    return None
 
 
 def typed_labels(text: Text, words: Sequence[str], ends: Array) -> tuple[Sequence[Hashable], Array]:
@@ -18,8 +30,8 @@ def typed_labels(text: Text, words: Sequence[str], ends: Array) -> tuple[Sequenc
 
     `ends` are indices into `words`, and come back as indices into the labels.
     """
-    if all(map(PLAIN_INTEGER.fullmatch, words)):
-        labels, places = np.unique(np.array(list(map(int, words)), np.int64), return_inverse=True)
+    if (whole := whole_labels(words)) is not None:
+        labels, places = np.unique(np.array(whole, np.int64), return_inverse=True)
         return labels.tolist(), places[ends]
     if text.encoding_is_guess and (odd := next((w for w in words if not w.isascii()), None)):
         text.warn(

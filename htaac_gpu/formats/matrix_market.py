@@ -1,6 +1,8 @@
 """Matrix Market. SciPy's reader takes 1,5 for 1, so the entries go through ours."""
 
+import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,17 +14,28 @@ from htaac_gpu.formats.entries import (
     quick_entries,
     span,
 )
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.runtime.limits import check_graph_size
 
+HIDDEN_SIZES = re.compile(r"% *(\d+) +\1 +\d+")
 BANNER_WORDS = {
     "layout": ("coordinate", "array"),
     "field": ("real", "double", "integer", "unsigned-integer", "pattern"),
     "symmetry": ("general", "symmetric"),
 }
+
+
+def evidence(opening: Opening) -> Evidence:
+    """With no banner, a file so named may be a plain list of edges."""
+    counts = opening.counts
+    has_size_line = opening.suffix == ".mtx" and len(counts) == 3 and counts[0] == counts[1]
+    if not has_size_line or opening.body_rows != counts[2]:
+        return NO_EVIDENCE
+    return Evidence(Strength.NAMED, "there is no banner, so read as a general matrix")
 
 
 def is_banner(line: str) -> bool:
@@ -32,7 +45,15 @@ def is_banner(line: str) -> bool:
 def read_matrix_market(text: Text) -> Listing:
     layout, field, symmetry = _banner(text)
     rows = numeric_rows(text)
+    # The Network Repository turns the line of sizes into a comment.
+    hidden = [
+        (n, line[1:].split())
+        for n, line in islice(text.lines(()), 3)
+        if HIDDEN_SIZES.fullmatch(line)
+    ]
     line, header = next(rows, (None, []))
+    if hidden and not (len(header) == 3 and header[0] == header[1]):
+        (line, header), rows = hidden[0], numeric_rows(text)
     if len(header) != (2 if layout == "array" else 3) or not all(map(is_count, header)):
         raise text.error(line, "expected the counts of rows, columns and entries")
     assert line is not None
@@ -65,7 +86,12 @@ def read_matrix_market(text: Text) -> Listing:
 
 
 def _banner(text: Text) -> list[str]:
-    line, banner = next((pair for pair in text.lines(()) if is_banner(pair[1])), (1, ""))
+    line, banner = next(
+        (pair for pair in islice(text.lines(()), 201) if is_banner(pair[1])), (1, "")
+    )
+    if not banner:
+        widths = [len(fields) for _, fields in islice(numeric_rows(text), 2)]
+        return ["coordinate", "pattern" if widths[1:] == [2] else "real", "general"]
     words = banner.lower().strip('",;').replace(",", " ").replace(";", " ").split()[2:]
     if len(words) != len(BANNER_WORDS):
         raise text.error(

@@ -1,19 +1,44 @@
 """METIS: `vertices edges [format [weights]]`, then a line of neighbours for each vertex."""
 
+import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from htaac_gpu.formats.entries import careful_entries, check_count
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import COMMENT_MARKS, Text
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.runtime.limits import check_graph_size
 
+CHECKED_LINES = 2000
 
-def read_metis(text: Text) -> Listing:
-    start, header = next(numeric_rows(text), (1, []))
+
+def evidence(opening: Opening) -> Evidence:
+    """The counts must fit, and the first vertices must list each other."""
+    counts, widths = opening.counts, set(opening.widths[1:])
+    if not counts:
+        return NO_EVIDENCE
+    if opening.suffix == ".graph" and not (
+        len(counts) in (2, 3) and widths in ({len(counts)}, {3})
+    ):
+        return Evidence(Strength.LIKELY)
+    layout = _layout(opening.numeric[0][1])
+    if not layout or not widths or not _begins_mutually(opening, *layout):
+        return NO_EVIDENCE
+    words = len(re.findall(rb"\S+", re.sub(rb"\n[ \t]*([#%]|//).*", b"", opening.body)))
+    if opening.body_rows > counts[0] or words != counts[0] * layout[0] + 2 * counts[1] * layout[1]:
+        return NO_EVIDENCE
+    doubt = "read as the header of a METIS file; if it is an edge, use --format edgelist"
+    is_doubtful = widths == {2} and opening.suffix != ".graph"
+    return Evidence(Strength.LIKELY, doubt if is_doubtful else None, opening.numeric[0][0])
+
+
+def _layout(header: list[str]) -> tuple[int, int] | None:
+    """How many words come before a vertex's neighbours, and how many each neighbour takes."""
     flags = "".join(header[2:3]).zfill(3)
     if (
         not 2 <= len(header) <= 4
@@ -21,18 +46,43 @@ def read_metis(text: Text) -> Listing:
         or flags.strip("01")
         or flags[3:]
     ):
+        return None
+    has_size, has_vertex_weights, has_weights = map(int, flags)
+    return has_size + has_vertex_weights * int("".join(header[3:]) or 1), 1 + has_weights
+
+
+def _begins_mutually(opening: Opening, skipped: int, width: int) -> bool:
+    size, start = opening.counts[0], opening.numeric[0][0]
+    if opening.text.data.count(b"\n") > 2 * size + 2 * CHECKED_LINES:
+        return False
+    lines = [line for _, line in islice(opening.text.all_lines(), start, start + CHECKED_LINES)]
+    rows = [line.split()[skipped::width] for line in lines if not line.startswith(COMMENT_MARKS)]
+    if opening.body_rows == size:
+        rows = [
+            line.split()[skipped::width]
+            for line in lines
+            if line and not line.startswith(COMMENT_MARKS)
+        ]
+    if not all(is_count(word) and 0 < int(word) <= size for row in rows for word in row):
+        return False
+    known = len(rows) if len(lines) == CHECKED_LINES else size
+    arcs = {(k, int(word)) for k, row in enumerate(rows, 1) for word in row if int(word) <= known}
+    return all(tail != head and (head, tail) in arcs for tail, head in arcs)
+
+
+def read_metis(text: Text) -> Listing:
+    start, header = next(numeric_rows(text), (1, []))
+    if not (layout := _layout(header)):
         raise text.error(
             start, "expected the counts of vertices and edges, and a format such as 001"
         )
     size, promised = map(int, header[:2])
     check_graph_size(size, promised, text.at(start))
-    has_size, has_vertex_weights, has_weights = map(int, flags)
-    skipped = has_size + has_vertex_weights * int("".join(header[3:]) or 1)
-    lines = _vertex_lines(text, start, size)
+    (skipped, width), lines = layout, _vertex_lines(text, start, size)
 
     def edges() -> Iterator[Row]:
         for vertex, (line, content) in enumerate(lines, start=1):
-            words, width = content.split()[skipped:], 1 + has_weights
+            words = content.split()[skipped:]
             if len(words) % width:
                 raise text.error(line, "the last neighbour has no weight")
             for first in range(0, len(words), width):

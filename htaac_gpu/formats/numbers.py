@@ -9,13 +9,18 @@ from htaac_gpu.formats.text import Text, quoted
 INTEGER = re.compile(r"[+-]?[0-9]{1,309}")
 REAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 NUMERIC = re.compile(r"[+\-\u2212]?[0-9.,'\u2019\s]*[0-9][.,]?([eEdD][+-]?[0-9]+)?")
+HEXADECIMAL = re.compile(
+    r"[+-]?0x[0-9a-f]\.?[0-9a-f]{0,30}p[+-]?[0-9]{1,3}"
+)  # as graph-tool writes
 NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(([.,'\u2019\s])[0-9]{3})(\2[0-9]{3})*(?![0-9])")
 
 
 def looks_numeric(word: str) -> bool:
-    return len(word) < 400 and bool(NUMERIC.fullmatch(word) or NOT_FINITE.fullmatch(word))
+    return len(word) < 400 and bool(
+        NUMERIC.fullmatch(word) or NOT_FINITE.fullmatch(word) or HEXADECIMAL.fullmatch(word)
+    )
 
 
 def is_count(word: str) -> bool:
@@ -23,6 +28,8 @@ def is_count(word: str) -> bool:
 
 
 def number(text: Text, line: int, word: str, noun: str = "weight") -> int | float:
+    if HEXADECIMAL.fullmatch(word):
+        return float.fromhex(word)
     plain = word.replace("\u2212", "-").replace("d", "e").replace("D", "e")
     if INTEGER.fullmatch(plain):
         return int(plain)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from htaac_gpu.errors import InputError
 from htaac_gpu.formats.table import FORMATS
 from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.settings import RATIO, Option
@@ -13,7 +14,9 @@ READ_OPTIONS = {
     ),
     "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
     "ratio": RATIO,
-    "instance": Option(int, "input", "which problem of an OR-Library file, from 1", least=1),
+    "instance": Option(
+        int, "input", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
+    ),
 }
 
 
@@ -25,8 +28,12 @@ class ReadOptions:
     sense: str | None = None
     ratio: float | None = None
     instance: int | None = None
+    weight: str | None = None
 
     def __post_init__(self) -> None:
         for name, option in READ_OPTIONS.items():
             if (value := getattr(self, name)) is not None:
                 option.accept(name, value)
+        for name in "encoding", "weight":
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {value!r}")

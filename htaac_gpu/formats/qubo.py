@@ -1,15 +1,46 @@
-"""QUBO files: qbsolv's, Biq Mac's and OR-Library's."""
+"""QUBO files: qbsolv's, Biq Mac's, QOBLIB's and OR-Library's."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 
+from htaac_gpu.formats import gset
 from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import careful_entries, check_count, header_counts
-from htaac_gpu.formats.numbers import is_count
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
+from htaac_gpu.formats.model import Model
+from htaac_gpu.formats.numbers import is_count, number
 from htaac_gpu.formats.rows import Row, numeric_rows
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.runtime.limits import check_graph_size
+
+
+def evidence_of_qbsolv(opening: Opening) -> Evidence:
+    return evidence_if(opening.problem_word == "qubo", Strength.DECLARED)
+
+
+def evidence_of_biqmac(opening: Opening) -> Evidence:
+    """It has Gset's shape, so only the problem that is asked for tells them apart."""
+    if opening.problem != "qubo" or not gset.evidence(opening).strength:
+        return NO_EVIDENCE
+    return Evidence(
+        Strength.LIKELY, "read as --format biqmac, whose entries off the diagonal count twice"
+    )
+
+
+def evidence_of_orlib(opening: Opening) -> Evidence:
+    return evidence_if(opening.widths[:3] == [1, 2, 3], Strength.DISTINCTIVE)
+
+
+def _declared(text: Text, name: str, otherwise: int) -> int | float:
+    """A number that a comment gives this name."""
+    pattern = rf"^[ \t]*[c#%][ \t]*{name}[ \t:=]+(\S+)[ \t]*$".encode()
+    if not (match := re.search(pattern, text.data, re.MULTILINE | re.IGNORECASE)):
+        return otherwise
+    return number(
+        text, text.data.count(b"\n", 0, match.start()) + 1, match[1].decode(), "declared number"
+    )
 
 
 def _terms(
@@ -21,7 +52,7 @@ def _terms(
     return Listing(text.name, labels, *ends, entries.weights, is_half_matrix=is_half_matrix)
 
 
-def read_qbsolv(text: Text) -> Listing:
+def read_qbsolv(text: Text) -> Model:
     """Variables count from 0, and a coupler counts once."""
     header, rows = problem_line(text)
     line, fields = header or (None, [])
@@ -29,7 +60,8 @@ def read_qbsolv(text: Text) -> Listing:
         raise text.error(line, "expected a line `p qubo TOPOLOGY VARIABLES DIAGONALS COUPLERS`")
     size, diagonals, couplers = map(int, fields[3:])
     check_graph_size(size, diagonals + couplers, text.at(line))
-    return _terms(text, rows, range(size), diagonals + couplers, is_half_matrix=False)
+    terms = _terms(text, rows, range(size), diagonals + couplers, is_half_matrix=False)
+    return Model(terms, offset=_declared(text, "offset", 0)).scaled(_declared(text, "scale", 1))
 
 
 def _counts(text: Text, row: Row | None) -> tuple[range, int]:
@@ -41,6 +73,11 @@ def read_biqmac(text: Text) -> Listing:
     """One triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
     rows = numeric_rows(text)
     return _terms(text, rows, *_counts(text, next(rows, None)), is_half_matrix=True)
+
+
+def read_qs(text: Text) -> Model:
+    """QOBLIB's: Biq Mac's form, with an offset in a comment."""
+    return Model(read_biqmac(text), offset=_declared(text, "objectiveoffset", 0))
 
 
 def read_orlib(text: Text, instance: int | None = None) -> Listing:

@@ -1,10 +1,13 @@
 """From a file to a problem."""
 
+from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
 from htaac_gpu.errors import InputError, InputWarning, warn
-from htaac_gpu.formats.detect import detect, detect_binary
+from htaac_gpu.formats.containers import opened
+from htaac_gpu.formats.evidence import detect, detect_binary, refuse_unread
+from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import Source, load
 from htaac_gpu.formats.table import FORMATS
@@ -14,7 +17,7 @@ from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import resolve_name
 
-PARTICULAR_OPTIONS = ("sense", "ratio", "instance")  # each suits only some problems or formats
+GENERAL_OPTIONS = ("problem", "format", "encoding")  # the rest suit only some problems or formats
 
 
 def read(
@@ -26,52 +29,68 @@ def read(
     sense: str | None = None,
     ratio: float | None = None,
     instance: int | None = None,
+    weight: str | None = None,
 ) -> Problem:
     """The problem in a file, or in standard input for "-". docs/formats.md lists the formats."""
-    options, start = ReadOptions(problem, format, encoding, sense, ratio, instance), clock.now()
+    start = clock.now()
+    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight)
     found = parse(load(path), options)
     found._read_seconds = clock.now() - start
     return found
 
 
 def parse(source: Source, options: ReadOptions) -> Problem:
-    start, data = clock.now(), source.unpacked()
-    name = options.format or detect_binary(data, source.suffix)
+    start, (source, options, container) = clock.now(), opened(source, options)
+    file, data, suffix = source.name, source.stored, source.suffix
+    del source
+    if not options.format:
+        refuse_unread(file, data, suffix)
+    name = options.format or detect_binary(data, suffix)
     if name and FORMATS[name].magic:
         if options.encoding:
-            warn(InputWarning(f"{source.name}: encoding has no effect on a file of {name}"))
-        problem = _build(source.name, name, options, source.name, data)
+            warn(InputWarning(f"{file}: encoding has no effect on a file of {name}"))
+        problem = _build(file, name, options, file, data)
     else:
-        text = decode(source.name, data, options.encoding)
-        del data
-        name = name or detect(text, source.suffix, options.problem)
         try:
-            problem = _build(source.name, name, options, text)
+            text = decode(file, data, options.encoding)
+            del data
+            if not name:
+                refuse_unread(file, text.data, suffix)
+                name = detect(text, suffix, options.problem)
+            problem = _build(file, name, options, text)
         except InputError as error:
-            hint = "" if options.format else f" (read as {name}; --format names another)"
+            if options.format or not str(error).startswith(file):
+                raise
+            refuse_unread(file, b"", suffix, has_failed=True)
+            hint = f" (read as {name}; --format names another)" if name else ""
             raise InputError(f"{error}{hint}") from None
     problem._read_seconds = clock.now() - start
+    problem._format = f"{name} in {container}" if container else name
     return problem
 
 
 def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem:
     """`content` is what the reader of the format `name` takes."""
-    row = FORMATS[name]
-    problem = options.problem or (row.sniffer and resolve_name(f"formats.{row.sniffer}")(*content))
-    problem = problem or row.problems[0]
-    if problem not in row.problems:
-        raise InputError(f"{file}: this format holds {' or '.join(row.problems)}, not {problem}")
-    kind = PROBLEMS[problem]
-    given = {k: value for k in PARTICULAR_OPTIONS if (value := getattr(options, k)) is not None}
-    if unfit := [option for option in given if option not in row.options + kind.options]:
+    row, given = FORMATS[name], {k: v for k, v in asdict(options).items() if v is not None}
+    if options.problem and options.problem not in row.problems:
+        raise InputError(
+            f"{file}: this format holds {' or '.join(row.problems)}, not {options.problem}"
+        )
+
+    def taken(names: tuple[str, ...], **declared: Any) -> dict[str, Any]:
+        return {k: v for k, v in {**row.defaults, **declared, **given}.items() if k in names}
+
+    found = resolve_name(f"formats.{row.reader}")(*content, **taken(row.options))
+    own = found.name if isinstance(found, Problem) else getattr(found, "problem", None)
+    if own and options.problem not in (None, own):
+        raise InputError(f"{file}: the file declares itself {own}, not {options.problem}")
+    kind = PROBLEMS[problem := own or options.problem or row.problems[0]]
+    if unfit := [k for k in given if k not in GENERAL_OPTIONS + row.options + kind.options]:
         raise InputError(f"{file}: {unfit[0]} does not apply to {problem} from a {name} file")
-
-    def taken(names: tuple[str, ...]) -> dict[str, Any]:
-        return {k: value for k, value in {**row.defaults, **given}.items() if k in names}
-
-    reader = resolve_name(f"formats.{row.special_readers.get(problem, row.reader)}")
-    found = reader(*content, **taken(row.options))
     if isinstance(found, Problem):
         return found
     assert kind.builder
-    return resolve_name(kind.builder)(found, **taken(kind.options))
+    build = resolve_name(kind.builder)
+    if isinstance(found, Model):
+        return build(found.terms, offset=found.offset, **taken(kind.options, sense=found.sense))
+    return build(found, **taken(kind.options))

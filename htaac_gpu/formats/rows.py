@@ -13,6 +13,8 @@ from htaac_gpu.formats.text import COMMENT_MARKS, Text
 Row: TypeAlias = tuple[int, list[str]]  # the line's number, and its fields
 SAMPLE = 200
 QUOTED_OR_BARE = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+PLAIN_NUMBERS = re.compile(r"[-0-9. ]*")
+BRACKETED = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\{.*\}$")  # networkx's tuples and attributes
 QUOTED = re.compile(r'"[^"]*"')
 TRAILING_COMMENT = re.compile(r"\s(#|%|//)(\s.*)?$")
 EXCEL_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
@@ -20,10 +22,20 @@ EXCEL_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 def find_delimiter(text: Text) -> str | None:
     """None for spaces, and for tabs between numbers alone."""
+    if "delimiter" not in text.found:
+        text.found["delimiter"] = _delimiter(text)
+    return text.found["delimiter"]
+
+
+def _delimiter(text: Text) -> str | None:
     lines = [line for _, line in islice(text.lines(), SAMPLE)]
     if lines and (hint := EXCEL_HINT.fullmatch(lines[0])):
         return hint[1]
-    bare = [QUOTED.sub('""', line) for line in lines]
+    if all(map(PLAIN_NUMBERS.fullmatch, lines)):
+        return None
+    bare = [BRACKETED.sub('""', QUOTED.sub('""', line)) for line in lines]
+    if all(re.fullmatch(r"[^\s:,;|]+(:[^\s:,;|]+){1,2}", line) for line in bare):
+        return ":"
 
     def is_common(delimiter: str) -> bool:
         return 2 * sum(delimiter in line for line in bare) >= max(len(bare), 1)
@@ -34,22 +46,32 @@ def find_delimiter(text: Text) -> str | None:
         is_grouped = any(
             re.fullmatch(r"\S+\t\S+\t-?\d{1,3}([^\S\t]\d{3})+\S*", line) for line in tabbed
         )
-        return None if is_numeric and not is_grouped else "\t"
+        return None if is_numeric and not is_grouped and not _has_blank_cells(text) else "\t"
     if semicolon_or_bar := next(filter(is_common, ";|"), None):
         return semicolon_or_bar
     return "," if 2 * sum(map(_is_split_by_commas, bare)) >= max(len(bare), 1) else None
 
 
+def _has_blank_cells(text: Text) -> bool:
+    """Tabs that only line columns up leave whole columns empty."""
+    rows = [
+        line.rstrip(b"\n").split(b"\t")
+        for line in islice(io.BytesIO(text.data), SAMPLE)
+        if line.strip()
+    ]
+    is_even = len({len(cells) for cells in rows}) == 1
+    return is_even and not all(map(all, rows)) and all(map(any, zip(*rows, strict=True)))
+
+
 def _is_split_by_commas(line: str) -> bool:
-    line = re.sub(r"\{.*\}$", "", line)  # networkx's attributes
     words = line.split()
     # In "a b 1,5" the comma is a decimal mark.
     is_decimal = [looks_numeric(w) and w.strip(",") == w for w in words if "," in w]
     return not all(is_decimal) or (len(words) < 3 and "," in line)
 
 
-def split_rows(text: Text, delimiter: str | None) -> Iterator[Row]:
-    """Every row that is not blank, comments too, without the empty fields at its end."""
+def split_rows(text: Text, delimiter: str | None, *, keeps_blanks: bool = False) -> Iterator[Row]:
+    """Every row that is not blank, comments too. Empty fields at its end are usually dropped."""
     if delimiter is None:
         for number, line in text.all_lines():
             line = TRAILING_COMMENT.sub("", line) if not line.startswith(COMMENT_MARKS) else line
@@ -70,9 +92,9 @@ def split_rows(text: Text, delimiter: str | None) -> Iterator[Row]:
                 field.count("\n") > 2 or ("\n" in field and delimiter in field) for field in raw
             ):
                 raise text.error(number, "a quotation mark is not closed")
-            while fields and not fields[-1]:
+            while fields and not fields[-1] and not keeps_blanks:
                 fields.pop()
-            if fields and not (number == 1 and fields[0].lower().startswith("sep=")):
+            if any(fields) and not (number == 1 and fields[0].lower().startswith("sep=")):
                 yield number, fields
             number = reader.line_num + 1
     except csv.Error as error:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.formats import numbers
+from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.arrays import Csr
@@ -16,6 +17,16 @@ from htaac_gpu.problems.sdp import SDP
 from htaac_gpu.runtime.limits import check_graph_size
 
 Entries = dict[tuple[int, int], float]  # on and above the diagonal
+
+
+def evidence(opening: Opening) -> Evidence:
+    if opening.problem == "sdp":
+        return Evidence(Strength.ASKED)
+    rows, widths = opening.numeric, opening.widths
+    return evidence_if(
+        len(rows) > 4 and set(widths[-2:]) == {5} and widths[0] == 1 and rows[-1][1][1] == "1",
+        Strength.DISTINCTIVE,
+    )
 
 
 def _rows(text: Text) -> Iterator[Row]:

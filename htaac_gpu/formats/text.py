@@ -4,7 +4,8 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 
@@ -24,6 +25,8 @@ class Text:
     name: str
     data: bytes  # UTF-8 with \n for line ends, which NumPy can parse quickly
     encoding_is_guess: bool = False
+    # What detection has worked out, so that the reader need not do it again.
+    found: dict[str, Any] = field(default_factory=dict, compare=False)
 
     def all_lines(self) -> Iterator[tuple[int, str]]:
         """Stripped, and numbered from 1."""

@@ -10,18 +10,26 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 def write_csv(result: Result, stream: IO[str]) -> None:
     """Safe to open in a spreadsheet."""
-    if result.factor is not None:
-        header = ["label", *(f"factor {k}" for k in range(result.factor.shape[1]))]
-        rows = ([label, *row] for label, row in enumerate(result.factor.tolist()))
-        csv.writer(stream, lineterminator="\n").writerows([header, *rows])
-        return
-    assignment = result.assignment
-    cells = [label if type(label) is int else _as_text(str(label)) for label in assignment]
+    factor, labels = result.factor, result.labels or list(result.assignment)
+    if factor is not None and not labels:
+        labels = list(range(len(factor)))
+    cells = [label if type(label) is int else _as_text(str(label)) for label in labels]
     if any(isinstance(cell, str) and not cell.isascii() for cell in cells):
         stream.write("\ufeff")  # without it, Excel would not read UTF-8
-    stream.write("label,side\n")
     writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(zip(cells, assignment.values(), strict=True))
+    if factor is None:
+        stream.write("label,side\n")
+        writer.writerows(zip(cells, result.assignment.values(), strict=True))
+        return
+    if result.problem == "correlation":
+        writer.writerow(["", *cells])
+        rows = (factor @ factor.T).clip(-1, 1)
+        rows = (rows + rows.T) / 2
+        rows.flat[:: len(rows) + 1] = 1
+    else:
+        stream.write(",".join(["label", *(f"factor {k}" for k in range(factor.shape[1]))]) + "\n")
+        rows = factor
+    writer.writerows([cell, *row] for cell, row in zip(cells, rows.tolist(), strict=True))
 
 
 def _as_text(label: str) -> str:

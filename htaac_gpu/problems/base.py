@@ -32,6 +32,7 @@ class Problem(ABC):
     sense: str
     labels: Sequence[Hashable]
     _read_seconds: float = 0.0
+    _format: str | None = None  # of the file that it was read from
 
     @property
     def size(self) -> int:
@@ -40,6 +41,9 @@ class Problem(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.size:,} variables>"
+
+    @abstractmethod
+    def _term_count(self) -> int: ...
 
     @abstractmethod
     def _encode(self) -> Encoding: ...

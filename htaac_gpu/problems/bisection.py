@@ -1,6 +1,7 @@
 """Cuts with sides of fixed sizes."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,9 @@ from htaac_gpu.settings import RATIO
 
 
 class Bisection(Cut):
-    def __init__(self, graph: Any, *, ratio: float = 0.5) -> None:
+    def __init__(self, graph: Any, *, ratio: float = 0.5, weight: Hashable | None = None) -> None:
         ratio = RATIO.accept("ratio", ratio)
-        super().__init__(graph)
+        super().__init__(graph, weight=weight)
         self._ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
 
     def _encode(self) -> Encoding:
@@ -26,6 +27,9 @@ class MaxBisection(Bisection):
     """The heaviest cut with `ratio` of the vertices, to the nearest, on side 1. A half rounds down.
 
     `graph` is as for `MaxCut`.
+
+    >>> Solver().solve(MaxBisection([(0, 1), (0, 2), (0, 3)])).value
+    2
     """
 
     name = "max-bisection"
@@ -36,6 +40,9 @@ class MinBisection(Bisection):
     """The lightest cut with `ratio` of the vertices, to the nearest, on side 1. A half rounds down.
 
     `graph` is as for `MaxCut`.
+
+    >>> Solver().solve(MinBisection([(0, 1), (1, 2), (2, 3)])).value
+    1
     """
 
     name = "min-bisection"

@@ -44,6 +44,9 @@ class Continuous(Problem):
     @abstractmethod
     def _constraint_name(self, index: int) -> str: ...
 
+    def _term_count(self) -> int:
+        return self._linear.count
+
     def _judge(self, solution: Array) -> Verdict:
         linear, found = self._linear, self._linear.measure(solution)
         misses = np.abs(found - np.clip(found, linear.lower, linear.upper)) * ~linear.is_soft
@@ -55,4 +58,5 @@ class Continuous(Problem):
         return Verdict(float(misses.max(initial=0)), listed, severity)
 
     def _describe(self, solution: Array) -> dict[str, Any]:
-        return {"assignment": {}, "factor": solution * np.reshape(self._scales, (-1, 1))}
+        factor = solution * np.reshape(self._scales, (-1, 1))
+        return {"assignment": {}, "labels": list(self.labels), "factor": factor}

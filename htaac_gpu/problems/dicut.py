@@ -1,5 +1,6 @@
 """Maximum directed cut."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from htaac_gpu.numerics.arrays import Spins
@@ -15,13 +16,16 @@ class MaxDiCut(OnGraph):
     """Split a graph's vertices in two, so that the arcs from side 1 to side 0 weigh the most.
 
     `graph` is as for `MaxCut`. An edge that its source calls undirected is an arc each way.
+
+    >>> Solver().solve(MaxDiCut([("a", "b", 2), ("b", "a", 3), ("b", "c", 1)])).value
+    4
     """
 
     name = "max-dicut"
     sense = "max"
 
-    def __init__(self, graph: Any) -> None:
-        listing = as_listing(graph)
+    def __init__(self, graph: Any, *, weight: Hashable | None = None) -> None:
+        listing = as_listing(graph, weight)
         arcs = directed_graph(listing)
         self.labels, self._graph = listing.labels, arcs
         self._arcs = Products(arcs.size, arcs.tails, arcs.heads, 1, 0)

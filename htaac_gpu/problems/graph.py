@@ -10,7 +10,8 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import summing_error
 from htaac_gpu.runtime.limits import check_graph_size
 
-MIRROR_TOLERANCE = 1e-12
+# What float32 and its sums lose: of an entry, and in a matrix of the largest one too.
+MIRROR_TOLERANCE, MATRIX_NOISE = 1e-6, 3e-7
 LARGEST_TOTAL_WEIGHT = 1e300
 INT64_HEADROOM = 2**62
 MOST_DRAWN_VERTICES, MOST_DRAWN_EDGES = 150, 1000
@@ -100,7 +101,7 @@ def simple_graph(listing: Listing) -> Graph:
     keys >>= 1
     if len(starts := _run_starts(keys)) < len(keys):
         if _is_mirrored(listing, weights, starts):
-            keys, weights = keys[starts], weights[::2]
+            keys, weights = keys[starts], weights[starts]
         else:
             error += _merging_error(weights)
             keys, weights = keys[starts], np.add.reduceat(weights, starts)
@@ -137,7 +138,10 @@ def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     weights = exact_numbers(listing.weights, listing.source)
     loops, error = tails == heads, reading_error(listing.weights, weights)
     if dropped := np.count_nonzero(loops & (weights != 0)):
-        listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut")
+        hint = "; if they are linear terms, use --problem qubo or ising" * bool(
+            (weights != 1).any()
+        )
+        listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut{hint}")
     kept = ~loops & (weights != 0)
     if not kept.all():
         tails, heads, weights = tails[kept], heads[kept], weights[kept]
@@ -158,16 +162,19 @@ def _arcs(listing: Listing) -> tuple[Array, Array, float]:
 def _is_mirrored(listing: Listing, weights: Array, starts: Array) -> bool:
     """Whether the two directions of each pair are one edge. It warns of the rule that applies."""
     both_ways = len(weights) - len(starts)
-    if both_ways == len(starts):
-        forward, backward = weights[::2], weights[1::2]
-        tolerance = MIRROR_TOLERANCE * abs(forward) if weights.dtype.kind == "f" else 0
-        if (abs(forward - backward) <= tolerance).all():
-            if not listing.mirrors_expected:
-                listing.warn(
-                    f"every edge is listed in both directions with one weight; "
-                    f"read as {_count(both_ways, 'edge')}, each counted once"
-                )
-            return True
+    is_paired = np.diff(starts, append=len(weights)) == 2
+    forward, backward = weights[starts], weights[starts + is_paired] * is_paired
+    tolerance: Array | int = 0
+    if weights.dtype.kind == "f":
+        noise = MATRIX_NOISE * listing.mirrors_expected * abs(weights).max()
+        tolerance = MIRROR_TOLERANCE * abs(forward) + noise
+    if (abs(forward - backward) <= tolerance).all():
+        if not listing.mirrors_expected:
+            listing.warn(
+                f"every edge is listed in both directions with one weight; "
+                f"read as {_count(both_ways, 'edge')}, each counted once"
+            )
+        return True
     listing.warn(
         f"the input is directed or unsymmetric: summed both directions of "
         f"{both_ways:,} of {_count(len(starts), 'pair')}"

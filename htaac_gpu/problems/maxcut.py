@@ -1,5 +1,6 @@
 """Maximum cut."""
 
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,9 @@ class OnGraph(Problem):
 
     _graph: Graph
 
+    def _term_count(self) -> int:
+        return len(self._graph.weights)
+
     def _encoding_error(self) -> float:
         return self._graph.error + summing_error(self._graph.weights)
 
@@ -32,8 +36,8 @@ class OnGraph(Problem):
 
 
 class Cut(OnGraph):
-    def __init__(self, graph: Any) -> None:
-        listing = as_listing(graph)
+    def __init__(self, graph: Any, *, weight: Hashable | None = None) -> None:
+        listing = as_listing(graph, weight)
         self.labels, self._graph = listing.labels, simple_graph(listing)
 
     def _encode(self) -> Encoding:
@@ -54,8 +58,12 @@ class Cut(OnGraph):
 class MaxCut(Cut):
     """Split a graph's vertices in two, so that the edges between the sides weigh the most.
 
-    `graph` is a networkx graph, a square SciPy sparse or NumPy matrix, or an iterable of
-    `(u, v)` or `(u, v, weight)`. It is copied, never changed.
+    `graph` is a graph of networkx, rustworkx or igraph, a square matrix, a DataFrame, or rows of
+    `(u, v)` or `(u, v, weight)`. It is copied, never changed. `weight` names the attribute or
+    column that holds the weights.
+
+    >>> Solver().solve(MaxCut([("a", "b", 1), ("b", "c", 2), ("c", "a", 4)])).value
+    6
     """
 
     name = "maxcut"

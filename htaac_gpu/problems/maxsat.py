@@ -13,11 +13,13 @@ from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.exact import exact_sum, summing_error
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Tightener, Verdict, least_weight
-from htaac_gpu.problems.convert import checked_number, number_array
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import exact_numbers, reading_error
+from htaac_gpu.problems.kinds import Kind, kind_of, unfit
+from htaac_gpu.problems.models import formula_parts
 from htaac_gpu.problems.products import Products
 from htaac_gpu.problems.twosat import satisfy
+from htaac_gpu.problems.values import checked_number, number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
 PENALTY_GROWTH = 3
@@ -52,6 +54,15 @@ class Max2Sat(Problem):
         hard: Iterable[Sequence[int]] = (),
         variables: int = 0,
     ) -> None:
+        if kind_of(clauses) is Kind.FORMULA:
+            clauses, weights, hard, variables = formula_parts(clauses)
+        for name, given in {
+            "clauses": clauses,
+            "hard": hard,
+            "weights": () if weights is None else weights,
+        }.items():
+            if kind_of(given) not in (Kind.ITEMS, Kind.ARRAY, Kind.SERIES):
+                raise unfit(given, name, "a list")
         soft_pairs, hard_pairs = list(map(_literals, clauses)), list(map(_literals, hard))
         given = (
             [1] * len(soft_pairs)
@@ -77,6 +88,9 @@ class Max2Sat(Problem):
         self._failures = Products(
             size, *(np.maximum(np.abs(self._pairs), 1) - 1).T, *(self._pairs < 0).astype(int).T
         )
+
+    def _term_count(self) -> int:
+        return len(self._pairs)
 
     def _failed(self, spins: Spins) -> Array:
         return self._failures.hold(self._sides(spins)) | self._is_empty

@@ -1,46 +1,88 @@
 """QUBO and Ising. Every entry given counts once, so a matrix may be full or triangular."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import exact_sum, rational_sum, summing_error
 from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
-from htaac_gpu.problems.convert import as_listing, checked_number, number_array, tuple_listing
+from htaac_gpu.problems.convert import Converter
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
+from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
+from htaac_gpu.problems.models import Terms, dimod_terms, pauli_terms
+from htaac_gpu.problems.names import TERM_WEIGHTS
 from htaac_gpu.problems.products import Products, spin_encoding
+from htaac_gpu.problems.values import checked_number, number_array
 
 
-def _is_dimod(model: Any) -> bool:
-    return hasattr(model, "change_vartype")
-
-
-def _terms(quadratic: Any, name: str, linear: Mapping[Any, Any] | None = None) -> Listing:
+def _terms(quadratic: Any, name: str, weight: Hashable | None) -> Listing:
     """Linear terms lie on the diagonal."""
-    if isinstance(quadratic, list) and all(isinstance(row, list) for row in quadratic):
-        if any(len(row) != len(quadratic) for row in quadratic):
-            raise InputError(f"{name} is a list of lists, but not a square matrix")
-        quadratic = np.array(quadratic).reshape(len(quadratic), len(quadratic))
-    linear = dict(linear or {})
-    if isinstance(quadratic, Mapping):
-        if odd := [key for key in quadratic if not (isinstance(key, tuple) and len(key) == 2)]:
-            raise InputError(f"{name}: each key must be a pair of variables, not {odd[0]!r}")
-        triples: Iterable[Any] = ((*pair, weight) for pair, weight in quadratic.items())
-    else:
-        listing = as_listing(quadratic)
-        if listing.is_half_matrix:
-            listing = with_mirrors(listing)
-        if not linear:
-            return listing
-        linear = dict.fromkeys(listing.labels, 0) | linear
-        ends = ([listing.labels[k] for k in end.tolist()] for end in (listing.tails, listing.heads))
-        triples = zip(*ends, listing.weights.tolist(), strict=True)
-    return tuple_listing([*((v, v, bias) for v, bias in linear.items()), *triples], name)
+    if kind_of(quadratic) is Kind.CONSTRAINED_MODEL:
+        raise InputError("the model has constraints; dimod.cqm_to_bqm turns them into penalties")
+    listing = Converter(name, weight, True, TERM_WEIGHTS).listing(quadratic)
+    return with_mirrors(listing) if listing.is_half_matrix else listing
+
+
+def _from_model(terms: Terms, offset: Any) -> tuple[Listing, int | float]:
+    if longest := next((key for key, _ in terms.products if len(key) > 2), None):
+        raise InputError(f"a term has {len(longest)} variables; for more than 2, use HUBO")
+    constants = [checked_number(weight, "a constant") for key, weight in terms.products if not key]
+    triples = ((key[0], key[-1], weight) for key, weight in terms.products if key)
+    listing = Converter("the model").from_edges(triples, terms.labels)
+    return listing, checked_number(offset, "offset") + sum(constants)
+
+
+def _fields(h: Any, couplings: Listing) -> Mapping[Hashable, Any]:
+    kind = kind_of(h)
+    if kind in (Kind.MAPPING, Kind.SERIES):
+        fields = dict(h.items())
+        if len(fields) < len(h):
+            raise InputError("h names a variable twice")
+        if (
+            fields
+            and not couplings.labels
+            and all(isinstance(k, tuple) and len(k) == 2 for k in fields)
+        ):
+            warn(
+                InputWarning(
+                    "h: each pair is read as one variable with a field; for couplings, use "
+                    "Ising({}, J)"
+                )
+            )
+        return fields
+    if kind not in (Kind.ARRAY, Kind.TENSOR, Kind.ITEMS):
+        raise unfit(h, "h", "a dict or a sequence")
+    values = list(h) if kind is Kind.ITEMS else np.atleast_1d(plain_array(h, "h")).tolist()
+    strangers = [label for label in couplings.labels if label not in range(len(values))]
+    if values and strangers:
+        doubt = f"h numbers its variables from 0 to {len(values) - 1}, but J has {strangers[0]!r}"
+        if not all(isinstance(label, int) for label in couplings.labels):
+            raise InputError(f"{doubt}; make h a dict")
+        warn(InputWarning(f"{doubt}, which gets no field"))
+    return dict(enumerate(values))
+
+
+def _with_fields(couplings: Listing, fields: Mapping[Hashable, Any]) -> Listing:
+    labels = couplings.labels
+    first = labels if isinstance(labels, range) else ()
+    if not fields:
+        return couplings
+    own = Converter("h").from_edges(((v, v, bias) for v, bias in fields.items()), first)
+    places = {label: k for k, label in enumerate(dict.fromkeys([*own.labels, *labels]))}
+    moved = np.array([places[label] for label in labels], np.int64)
+    return Listing(
+        "J",
+        list(places),
+        np.append(own.tails, moved[couplings.tails]),
+        np.append(own.heads, moved[couplings.heads]),
+        number_array(own.weights.tolist() + couplings.weights.tolist()),
+    )
 
 
 class Quadratic(Problem):
@@ -55,6 +97,9 @@ class Quadratic(Problem):
         ).tolist()[0]
         self._reading_error = reading_error(terms.weights, self._weights)
 
+    def _term_count(self) -> int:
+        return len(self._weights)
+
     def _encoding_error(self) -> float:
         return self._reading_error + summing_error(self._weights, self._offset)
 
@@ -65,19 +110,23 @@ class Quadratic(Problem):
 class QUBO(Quadratic):
     """Minimise, or maximise, offset + the sum of Q[i, j] x_i x_j, over x of 0 or 1.
 
-    `Q` is a square NumPy or SciPy matrix, a dict `{(u, v): weight}` or a dimod model.
+    `Q` is a square matrix, a DataFrame, a dict `{(u, v): weight}` or a dimod model.
+
+    >>> Solver().solve(QUBO({("x", "x"): -3, ("y", "y"): -2, ("x", "y"): 4})).assignment
+    {'x': 1, 'y': 0}
     """
 
     name = "qubo"
 
-    def __init__(self, Q: Any, *, offset: float = 0, sense: str = "min") -> None:
-        if _is_dimod(Q):
-            model = Q.change_vartype("BINARY", inplace=False)
-            super().__init__(
-                _terms(model.quadratic, "Q", model.linear), offset + model.offset, sense
-            )
+    def __init__(
+        self, Q: Any, offset: float = 0, *, sense: str = "min", weight: Hashable | None = None
+    ) -> None:
+        if kind_of(Q) is Kind.PAULI_SUM:
+            raise InputError("an operator's variables are spins, so use Ising")
+        if kind_of(Q) is Kind.MODEL:
+            super().__init__(*_from_model(dimod_terms(Q, "BINARY"), offset), sense)
         else:
-            super().__init__(_terms(Q, "Q"), offset, sense)
+            super().__init__(_terms(Q, "Q", weight), offset, sense)
         self._products = Products(self.size, self._first, self._second, 1, 1)
 
     def _encode(self) -> Encoding:
@@ -98,27 +147,45 @@ class QUBO(Quadratic):
 class Ising(Quadratic):
     """Minimise, or maximise, offset + the sum of h[i] s_i + the sum of J[i, j] s_i s_j.
 
-    Each s is -1 or 1. `h` is a dict or a sequence, and `J` is like a QUBO's `Q`, with an empty
-    diagonal. A dimod model may take the place of both.
+    Each s is -1 or 1. `h` is a dict or a sequence, and `J` is like a QUBO's `Q`. A dimod model, or
+    a Qiskit `SparsePauliOp` of Z strings, may take the place of both.
+
+    >>> Solver().solve(Ising({"a": 1, "b": 1}, {("a", "b"): 10})).value
+    -10
     """
 
     name = "ising"
 
-    def __init__(self, h: Any, J: Any = None, *, offset: float = 0, sense: str = "min") -> None:
-        if isinstance(h, Listing):  # from a file, whose diagonal holds h
-            super().__init__(_terms(h, "J"), offset, sense)
+    def __init__(
+        self,
+        h: Any,
+        J: Any = None,
+        offset: float = 0,
+        *,
+        sense: str = "min",
+        weight: Hashable | None = None,
+    ) -> None:
+        kind = kind_of(h)
+        if kind in (Kind.LISTING, Kind.MODEL, Kind.PAULI_SUM) and J is not None:
+            raise InputError("a model holds its own couplings, so J must be left out")
+        if kind in (Kind.LISTING, Kind.CONSTRAINED_MODEL):  # a file's diagonal holds h
+            super().__init__(_terms(h, "J", None), offset, sense)
             return
-        if _is_dimod(h):
-            model = h.change_vartype("SPIN", inplace=False)
-            h, J, offset = model.linear, model.quadratic, offset + model.offset
-        if h is not None and not isinstance(h, Iterable):
-            raise InputError(f"h must be a dict or a sequence, not {type(h).__name__}")
-        J = {} if J is None else J
-        couplings = _terms(J, "J")
-        if ((couplings.tails == couplings.heads) & (couplings.weights != 0)).any():
-            raise InputError("J couples a variable with itself; linear terms belong in h")
-        fields = h if h is None or isinstance(h, Mapping) else dict(enumerate(h))
-        super().__init__(_terms(J, "J", fields) if fields else couplings, offset, sense)
+        if kind in (Kind.MODEL, Kind.PAULI_SUM):
+            terms = dimod_terms(h, "SPIN") if kind is Kind.MODEL else pauli_terms(h)
+            super().__init__(*_from_model(terms, offset), sense)
+            return
+        couplings = _terms({} if J is None else J, "J", weight)
+        if (loops := (couplings.tails == couplings.heads) & (couplings.weights != 0)).any():
+            couplings.warn(
+                "a variable's coupling with itself is a constant; linear terms belong in h"
+            )
+            offset = exact_sum(
+                exact_numbers(couplings.weights[loops], "J"), checked_number(offset, "offset")
+            )
+            couplings = replace(couplings, weights=couplings.weights * ~loops)
+        fields = {} if h is None else _fields(h, couplings)
+        super().__init__(_with_fields(couplings, fields), offset, sense)
 
     def _encode(self) -> Encoding:
         weights, is_field = self._weights.astype(np.float64), self._first == self._second

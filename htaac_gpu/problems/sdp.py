@@ -1,6 +1,7 @@
 """Semidefinite programs whose diagonal is fixed."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -19,9 +20,10 @@ from htaac_gpu.problems.continuous import (
     enough_rank,
     interval,
 )
-from htaac_gpu.problems.convert import matrix_listing
+from htaac_gpu.problems.convert import labelled_matrix, matrix_listing
 from htaac_gpu.problems.encoding import Encoding, FixedSum, Linear, symmetric
-from htaac_gpu.problems.graph import exact_numbers
+from htaac_gpu.problems.graph import Listing, exact_numbers
+from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 
 LEAST_MAGNITUDE = 1e-305
 
@@ -55,6 +57,8 @@ class SDP(Continuous):
         self.labels = _listing(objective, "objective").labels
         self._scales = self._lengths(diagonal)
         self._objective = self._unit_form(objective, "objective")
+        if kind_of(constraints) is not Kind.ITEMS:
+            raise unfit(constraints, "constraints", "a list of pairs (matrix, value)")
         forms, intervals = [], []
         for number, constraint in enumerate(constraints):
             name = self._constraint_name(number)
@@ -133,11 +137,11 @@ class SDP(Continuous):
         return self._objective.constant + float((entries.data * products).sum())
 
 
-def _listing(matrix: Any, name: str) -> Any:
-    try:
-        return matrix_listing(matrix if sparse.issparse(matrix) else np.asarray(matrix), name)
-    except ValueError as error:
-        raise InputError(f"{name} must be a square matrix of real numbers") from error
+def _listing(matrix: Any, name: str) -> Listing:
+    if kind_of(matrix) is Kind.FRAME:
+        labels, matrix = labelled_matrix(matrix, name)
+        return replace(matrix_listing(matrix, name), labels=labels)
+    return matrix_listing(plain_array(matrix, name), name)
 
 
 def _split_off_zero_sum(linear: Linear, size: int) -> tuple[FixedSum | None, Linear]:

@@ -19,17 +19,24 @@ class ProblemKind(NamedTuple):
     needs: Content
     builder: str | None  # makes it from a listing; None if its readers return the problem itself
     options: tuple[str, ...] = ()  # the reading options that it takes
+    nouns: tuple[str, str] = ("vertices", "edges")  # for its size and its terms
 
 
+TERMS = "variables", "terms"
 # A format's default problem is the first here that it can hold.
 PROBLEMS = {
     "maxcut": ProblemKind(Content.GRAPH, "problems.maxcut:MaxCut"),
     "max-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MaxBisection", ("ratio",)),
     "min-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MinBisection", ("ratio",)),
     "max-dicut": ProblemKind(Content.GRAPH, "problems.dicut:MaxDiCut"),
-    "maxsat": ProblemKind(Content.CLAUSES, None),
-    "qubo": ProblemKind(Content.BIT_TERMS, "problems.quadratic:QUBO", ("sense",)),
-    "ising": ProblemKind(Content.SPIN_TERMS, "problems.quadratic:Ising", ("sense",)),
-    "correlation": ProblemKind(Content.MATRIX, "problems.correlation:nearest_to_listing"),
-    "sdp": ProblemKind(Content.PROGRAM, None, ("sense",)),
+    "maxsat": ProblemKind(Content.CLAUSES, None, (), ("variables", "clauses")),
+    "qubo": ProblemKind(Content.BIT_TERMS, "problems.quadratic:QUBO", ("sense",), TERMS),
+    "ising": ProblemKind(Content.SPIN_TERMS, "problems.quadratic:Ising", ("sense",), TERMS),
+    "correlation": ProblemKind(
+        Content.MATRIX,
+        "problems.correlation:nearest_to_listing",
+        (),
+        ("variables", "given entries"),
+    ),
+    "sdp": ProblemKind(Content.PROGRAM, None, ("sense",), ("rows", "constraints")),
 }

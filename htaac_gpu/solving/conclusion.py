@@ -54,6 +54,8 @@ def conclude(
         problem=problem.name,
         sense=problem.sense,
         size=problem.size,
+        terms=problem._term_count(),
+        format=problem._format,
         value=value,
         circuit_value=best.value,
         optimal=judgement.proof is not None,

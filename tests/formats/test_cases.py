@@ -37,3 +37,27 @@ def test_case(row):
     result = Solver(seed=0).solve(problem)
     assert result.value == pytest.approx(float(row["value"]), rel=1e-14, abs=0)
     assert result.size == len(result.assignment) == int(row["size"])
+
+
+with (CASES / "files" / "expected.csv").open(newline="") as stream:
+    FILES = list(csv.DictReader(stream))
+REFUSED = {
+    "dimod_spin_as_qubo.coo": "declares itself ising",
+    "small.qplib": "QPLIB",
+    "small.sif": "SIF",
+    "ucinet.dl": "UCINET",
+    "square.tsp": "TSPLIB",
+}
+
+
+@pytest.mark.parametrize("row", FILES, ids=lambda row: row["file"])
+@pytest.mark.filterwarnings("ignore::htaac_gpu.InputWarning")
+def test_a_file_as_its_writer_left_it(row):
+    path, problem = CASES / "files" / row["file"], row["options"].partition(" ")[2] or None
+    if path.name in REFUSED:
+        with pytest.raises(InputError, match=REFUSED[path.name]):
+            read(path, problem=problem)
+        return
+    result = Solver(seed=0, epochs=50, restarts=1).solve(read(path, problem=problem))
+    assert result.value == pytest.approx(float(row["value"]), abs=1e-6)
+    assert not row["labels"] or " ".join(map(str, result.assignment)) == row["labels"]

@@ -74,7 +74,7 @@ def test_no_pickle_is_loaded(tmp_path):
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "ran"),)
 
-    with pytest.raises(InputError, match="not a readable sparse matrix"):
+    with pytest.raises(InputError, match="pickled objects|not a readable NumPy"):
         read_bytes(npz(shape=[2, 2], data=np.array([Payload()])))
     assert not (tmp_path / "ran").exists()
 
@@ -83,7 +83,7 @@ def test_npz_indices_are_checked():
     matrix = sparse.csr_array(np.ones((2, 2)))
     matrix.indices[0] = 10**9
     sparse.save_npz(stream := io.BytesIO(), matrix)
-    with pytest.raises(InputError, match="not a readable sparse matrix"):
+    with pytest.raises(InputError, match="pickled objects|not a readable NumPy"):
         read_bytes(stream.getvalue())
 
 

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import warnings
 
@@ -10,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
-from helpers import edges_of, random_matrix, read_bytes
+from helpers import edges_of, random_matrix, read_bytes, written
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -153,12 +152,6 @@ def test_legacy_code_pages():
     with pytest.warns(InputWarning, match="cp1252.*café.*--encoding"):
         assert read_bytes("café b\n".encode("cp1252")).labels == ["café", "b"]
     assert read_bytes("мир b\n".encode("cp1251"), encoding="cp1251").labels == ["мир", "b"]
-
-
-def written(write, *arguments, **options):
-    stream = io.BytesIO()
-    write(stream, *arguments, **options)
-    return stream.getvalue()
 
 
 @given(st.integers(2, 12), st.integers(0, 999), st.sampled_from([1, 0.1, 1e-7]))

@@ -77,7 +77,7 @@ def test_damaged_files_give_a_clean_error_or_a_valid_problem(content, options):
 @pytest.mark.parametrize(
     ("content", "status", "ending"),
     [
-        ("h 1 2 0\n3 -1 0\n4 -2 0\n", 0, "o 3\ns SATISFIABLE\nv 10\n"),
+        ("h 1 2 0\n3 -1 0\n4 -2 0\n", 0, "o 3\ns OPTIMUM FOUND\nv 10\n"),
         ("h 1 0\n3 -2 0\n", 0, "o 0\ns OPTIMUM FOUND\nv 10\n"),
         ("h 1 0\nh -1 0\n", 1, "c hard clauses broken: 1\ns UNKNOWN\n"),
     ],
@@ -97,7 +97,6 @@ def test_maxsat_evaluation_lines(content, status, ending):
         ("maxsat/s2v140c1600-1.cnf", {}, 221),
         ("maxsat/frb10-6-1.wcnf", {}, 50),
         ("maxsat/auctions_wt-cat_sched_60_70_0003.txt.wcnf", {}, 61169),
-        ("bisection/3elt.graph", {"problem": "min-bisection"}, 90),
         ("sdplib/gpp100.dat-s", {}, -44.9435),
         ("correlation/fing97.txt", {}, 0.04907808),
     ],

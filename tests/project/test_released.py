@@ -44,8 +44,10 @@ def test_a_call_takes_what_it_took(name):
     before = INTERFACE["calls"][name]
     positional = [row for row in before if row[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(positional)] == positional
-    assert [row for row in before if row not in now] == []
-    assert [row for row in now if row not in before and row[2] is None] == []
+    # A keyword may also come to be taken by position.
+    known, taken = ({(name, default) for name, _, default in rows} for rows in (before, now))
+    assert known <= taken
+    assert [name for name, default in taken - known if default is None] == []
 
 
 @pytest.mark.parametrize("command", INTERFACE["commands"])

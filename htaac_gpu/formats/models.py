@@ -1,0 +1,95 @@
+"""Files of quadratic models: dimod's, bqpjson and LP."""
+
+import io
+import json
+import os
+import re
+from dataclasses import replace
+from typing import Any
+
+from htaac_gpu.errors import InputError, reading
+from htaac_gpu.formats.edge_table import read_edge_table
+from htaac_gpu.formats.model import Model
+from htaac_gpu.formats.text import Text
+from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.values import checked_number
+from htaac_gpu.runtime.extras import require
+from htaac_gpu.runtime.limits import check_graph_size
+
+BY_VARIABLE = {"spin": "ising", "binary": "qubo", "boolean": "qubo"}
+BQM_HEADER = 14  # bytes before its JSON
+
+
+def _problem(name: str, vartype: str) -> str:
+    if vartype.lower() not in BY_VARIABLE:
+        raise InputError(f"{name}: the variables must be binary or spin, not {vartype!r}")
+    return BY_VARIABLE[vartype.lower()]
+
+
+def _from_dimod(name: str, model: Any, vartype: str) -> Model:
+    linear = [(variable, variable, bias) for variable, bias in model.linear.items()]
+    pairs = [(*pair, bias) for pair, bias in model.quadratic.items()]
+    return Model(Converter(name).from_edges(linear + pairs), _problem(name, vartype), model.offset)
+
+
+def read_coo(text: Text) -> Model:
+    """It is an edge list. dimod's own reader skips any line that it cannot parse."""
+    declared = re.search(rb"vartype *[=:] *(\w+)", text.data, re.IGNORECASE)
+    return Model(read_edge_table(text), declared and _problem(text.name, declared[1].decode()))
+
+
+def read_bqm(name: str, data: bytes) -> Model:
+    dimod = require("dimod", "dimod", "a BQM file")
+    with reading(name, "dimod model"):
+        length = int.from_bytes(data[BQM_HEADER - 4 : BQM_HEADER], "little")
+        variables, couplings = json.loads(data[BQM_HEADER : BQM_HEADER + length])["shape"]
+        check_graph_size(variables, couplings, name)
+        if 8 * (variables + couplings) > len(data):
+            raise ValueError("it is shorter than its header says")
+        model = dimod.BinaryQuadraticModel.from_file(io.BytesIO(data))
+        return _from_dimod(name, model, model.vartype.name)
+
+
+def from_serialised(text: Text, content: dict[str, Any]) -> Model:
+    dimod = require("dimod", "dimod", "a dimod model")
+    ends = content["quadratic_head"] + content["quadratic_tail"]
+    if not all(0 <= end < len(content["linear_biases"]) for end in ends):
+        raise text.error(None, "a coupling's end is not a variable")
+    model = dimod.BinaryQuadraticModel.from_serializable(content)
+    return _from_dimod(text.name, model, model.vartype.name)
+
+
+def from_bqpjson(text: Text, content: dict[str, Any]) -> Model:
+    """The objective is the scale times the sum of the offset and the terms."""
+    terms = [(t["id"], t["id"], t["coeff"]) for t in content["linear_terms"]]
+    terms += [(t["id_tail"], t["id_head"], t["coeff"]) for t in content["quadratic_terms"]]
+    listing = Converter(text.name).from_edges(terms, content["variable_ids"])
+    offset, scale = (
+        checked_number(content.get(k, usual), f"{text.name}: {k}")
+        for k, usual in (("offset", 0), ("scale", 1))
+    )
+    return Model(listing, _problem(text.name, content["variable_domain"]), offset).scaled(scale)
+
+
+def read_lp(text: Text) -> Model:
+    dimod = require("dimod", "dimod", "an LP file")
+    # Its parser wants a path, so it gets one to memory.
+    with os.fdopen(os.memfd_create("model.lp"), "wb") as stream, reading(text.name, "LP file"):
+        stream.write(text.data)
+        stream.flush()
+        model = dimod.lp.load(f"/proc/self/fd/{stream.fileno()}")
+    if model.constraints:
+        raise text.error(
+            None,
+            f"an LP file with constraints is not read, and this has {len(model.constraints):,}; "
+            "turn them into penalties",
+        )
+    for variable in model.variables:
+        if model.vartype(variable).name != "BINARY" or model.lower_bound(
+            variable
+        ) == model.upper_bound(variable):
+            raise text.error(None, f"the variable {variable!r} is not a free binary one")
+    found = _from_dimod(text.name, model.objective, "binary")
+    if re.search(rb"^\s*max(imi[sz]e|imum)?\b", text.data, re.IGNORECASE | re.MULTILINE):
+        return replace(found.scaled(-1), sense="max")  # dimod has negated it
+    return found
