@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from htaac_gpu.problems.bisection import MaxBisection, MinBisection
     from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
     from htaac_gpu.problems.dicut import MaxDiCut
+    from htaac_gpu.problems.hubo import HUBO
     from htaac_gpu.problems.maxcut import MaxCut
-    from htaac_gpu.problems.maxsat import Max2Sat
+    from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
     from htaac_gpu.problems.quadratic import QUBO, Ising
     from htaac_gpu.problems.sdp import SDP
     from htaac_gpu.protocol.export import export
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from htaac_gpu.solver import Solver
 
 __all__ = [
+    "HUBO",
     "QUBO",
     "SDP",
     "Correlation",
@@ -31,6 +33,7 @@ __all__ = [
     "MaxBisection",
     "MaxCut",
     "MaxDiCut",
+    "MaxSat",
     "MinBisection",
     "NearestCorrelation",
     "Result",
@@ -51,6 +54,8 @@ _HOMES = {
     "MinBisection": "problems.bisection",
     "MaxDiCut": "problems.dicut",
     "Max2Sat": "problems.maxsat",
+    "MaxSat": "problems.maxsat",
+    "HUBO": "problems.hubo",
     "QUBO": "problems.quadratic",
     "Ising": "problems.quadratic",
     "Correlation": "problems.correlation",

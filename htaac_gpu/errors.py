@@ -20,6 +20,10 @@ class DeviceLostError(SolveError):
     """A fault after which this process can never use its GPU again."""
 
 
+class JobError(SolveError):
+    """A sampler's job that gave no counts. The epochs before it still stand."""
+
+
 class InputWarning(UserWarning):
     """Input that was read, by a rule that the user may not expect."""
 

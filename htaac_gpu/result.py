@@ -29,8 +29,9 @@ class Operator:
     scale: float
     variables: "Array"  # the place of each row in the problem's labels; past them, the reference
     balance: "Array"
+    degree: int = 2  # of the longest term; past 2, there is no W
 
-    def to_dict(self) -> dict[str, list[float]]:
+    def to_dict(self) -> dict[str, Any]:
         entries = self.matrix.tocoo()
         upper = entries.row < entries.col
         return {
@@ -39,7 +40,7 @@ class Operator:
             "columns": entries.col[upper].tolist(),
             "weights": (self.scale * entries.data[upper]).tolist(),
             "balance": self.balance.tolist(),
-        }
+        } | ({"degree": self.degree} if self.degree > 2 else {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +143,7 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
 
 def _described(result: dict[str, Any]) -> str:
     """So that a wrong guess at a file shows at once. Results of the first release say less."""
-    things, terms = PROBLEMS[result["problem"]].nouns
+    things, terms = PROBLEMS.get(result["problem"], PROBLEMS["qubo"]).nouns
     text = f"{{problem}}, {{size:,}} {things}"
     text += "" if result.get("terms") is None else f", {{terms:,}} {terms}"
     return text + (", read as {format}" if result.get("format") else "")

@@ -89,6 +89,12 @@ class Settings:
     gradient: str | None = _option(
         str, DEVICE, "how shots give the gradient", choices=("parameter-shift", "spsa")
     )
+    depolarizing: float | None = _option(
+        float, DEVICE, "error rate of a gate on two qubits, on Qiskit Aer", least=0, most=1
+    )
+    readout_error: float | None = _option(
+        float, DEVICE, "chance that a bit is misread, on Qiskit Aer", least=0, most=0.5
+    )
 
     ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("phase", "tree", "ring"))
     ancillas: int | None = _option(

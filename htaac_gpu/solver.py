@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from htaac_gpu.backends.site import Site
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.interrupts import cancelling_on_interrupt
 from htaac_gpu.runtime.machine import usable_cores
-from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, parse_settings
+from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, Settings, parse_settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
 from htaac_gpu.training.choice import demanded_ansatz
@@ -33,7 +34,13 @@ class Solver:
     progress: whether to draw a progress bar; by default, if standard error is a terminal.
     profile: whether to time each phase, for the result's `profile`.
     checkpoint: a file that progress is saved to, and resumed from if it exists.
-    checkpoint_every: the seconds between saves.
+    checkpoint_every: the seconds between saves. With a sampler, every epoch is saved.
+    sampler: a Qiskit `SamplerV2` that runs the circuits; it needs `shots`.
+    pass_manager: transpiles the circuits for the sampler's device.
+
+    >>> result = Solver(seed=0).solve(MaxCut([(0, 1), (1, 2), (2, 0)]))
+    >>> result.value, result.optimal
+    (2, True)
     """
 
     def __init__(
@@ -44,6 +51,8 @@ class Solver:
         profile: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         checkpoint_every: float = CHECKPOINT_SECONDS,
+        sampler: Any = None,
+        pass_manager: Any = None,
         **settings: Any,
     ) -> None:
         if callback is not None and not callable(callback):
@@ -55,12 +64,12 @@ class Solver:
         interval = Option(float, "", "", least=0).accept("checkpoint_every", checkpoint_every)
         if checkpoint is None and interval != CHECKPOINT_SECONDS:
             warn(InputWarning("checkpoint_every has no effect, since there is no checkpoint"))
-        self._progress = progress
+        self._progress, self._site = progress, _site_of(sampler, pass_manager, self._settings)
         self._observers = Observers(
             callback=callback,
             profiles=profile,
             checkpoint=None if checkpoint is None else Path(checkpoint),
-            checkpoint_every=interval,
+            checkpoint_every=interval if sampler is None else 0,
         )
 
     def __repr__(self) -> str:
@@ -79,7 +88,12 @@ class Solver:
         threads, budget = self._settings.threads or usable_cores(), Budget()
         with cancelling_on_interrupt(budget):
             return solve(
-                problem, self._settings, threads=threads, budget=budget, observers=observers
+                problem,
+                self._settings,
+                threads=threads,
+                budget=budget,
+                observers=observers,
+                site=self._site,
             )
 
     def solve_many(
@@ -99,8 +113,28 @@ class Solver:
         from htaac_gpu.batch.dispatch import Dispatch
         from htaac_gpu.batch.many import solve_many
 
-        if self._observers.callback or self._observers.checkpoint or self._observers.profiles:
-            raise InputError("a callback, checkpoint or profile serves one solve, not solve_many")
+        own = self._observers
+        if own.callback or own.checkpoint or own.profiles or self._site.sampler is not None:
+            raise InputError(
+                "a sampler, callback, checkpoint or profile serves one solve, not solve_many"
+            )
         if isinstance(problems, str | bytes) or not isinstance(problems, Iterable):
             raise InputError("solve_many takes a list, or any iterable, of problems or paths")
         return solve_many(problems, Dispatch(self._settings, workers, scheduler), on_error)
+
+
+def _site_of(sampler: Any, pass_manager: Any, settings: Settings) -> Site:
+    for name, given in ("sampler", sampler), ("pass_manager", pass_manager):
+        if given is not None and (isinstance(given, type) or not hasattr(given, "run")):
+            raise InputError(
+                f"{name} must be an object of Qiskit's with a run method, not {given!r}"
+            )
+    if sampler is None and pass_manager is not None:
+        raise InputError("pass_manager is for a sampler's device; give sampler too")
+    if sampler is not None and not settings.shots:
+        raise InputError("a sampler needs shots; give shots too")
+    if sampler is not None and (settings.depolarizing, settings.readout_error) != (None, None):
+        raise InputError(
+            "depolarizing and readout_error make a sampler of their own; give one or the other"
+        )
+    return Site(sampler=sampler, pass_manager=pass_manager)

@@ -3,6 +3,7 @@ from collections.abc import Callable, Mapping
 from htaac_gpu.circuits import Circuit
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.polish.exact.graph import SpinGraph
+from htaac_gpu.problems.higher import Incidences
 from htaac_gpu.training.loss import Loss
 
 ANNEAL_REPLICAS: int
@@ -44,7 +45,7 @@ class Walk:
     ) -> None: ...
 
 class Couplings:
-    def __init__(self, matrix: Csr, is_dense: bool, /) -> None: ...
+    def __init__(self, matrix: Csr, is_dense_or_terms: bool | Incidences, /) -> None: ...
     def multiply(self, simd: str, columns: Array, /) -> Array: ...
     def run_epochs(
         self,

@@ -18,7 +18,18 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from htaac_gpu import QUBO, SDP, Ising, Max2Sat, MaxCut, MaxDiCut, MinBisection, NearestCorrelation
+from htaac_gpu import (
+    HUBO,
+    QUBO,
+    SDP,
+    Ising,
+    Max2Sat,
+    MaxCut,
+    MaxDiCut,
+    MaxSat,
+    MinBisection,
+    NearestCorrelation,
+)
 from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate, write_gset
@@ -258,3 +269,16 @@ def written(write, *arguments, **options):
     stream = io.BytesIO()
     write(stream, *arguments, **options)
     return stream.getvalue()
+
+
+def random_formula(variables, count, lengths=(3,), seed=0):
+    rng = np.random.default_rng(seed)
+    chosen = (rng.choice(variables, rng.choice(lengths), replace=False) + 1 for _ in range(count))
+    return [(clause * rng.choice([-1, 1], len(clause))).tolist() for clause in chosen]
+
+
+def long_term_problems():
+    """Every length that the kernels tell apart, for conditions and for spins."""
+    formula = random_formula(40, 150, (1, 2, 3, 4, 5, 19))
+    polynomial = {tuple(map(abs, clause)): np.sign(clause[0]) * 1.5 for clause in formula}
+    return [MaxSat(formula, range(1, 151)), HUBO(polynomial, "spin")]

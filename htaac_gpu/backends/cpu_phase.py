@@ -172,11 +172,14 @@ class BallisticRun(CpuPhaseRun):
         )
 
     def _energy(self, columns: Array) -> Array:
+        if higher := self._ballistics.higher:
+            return np.array([higher.energy(column) for column in np.ascontiguousarray(columns.T)])
         fields = self._ballistics.couplings.multiply(self._simd, columns)
         return np.asarray(np.einsum("ik,ik->k", columns, fields, dtype=np.float64))
 
     def _round(self) -> Array:
-        return self._energy(np.copysign(np.float32(1), self._state[0]))
+        signs = np.copysign(np.float32(1), self._state[0])
+        return self._energy(signs.astype(np.int8) if self._ballistics.higher else signs)
 
     def _spins(self, states: Array) -> Spins:
         return np.copysign(1, self._state[0][self._ballistics.order].T[states]).astype(
@@ -184,9 +187,14 @@ class BallisticRun(CpuPhaseRun):
         )
 
     def _terms(self, state: int) -> tuple[float, float]:
-        mobilities = self._ballistics.mobilities
+        mobilities, higher = self._ballistics.mobilities, self._ballistics.higher
+        objective = (
+            higher.energy(self._state[0, :, state])
+            if higher
+            else self._energy(self._state[0])[state]
+        )
         positions, _, pumps = self._state[:, : len(mobilities), state].astype(np.float64)
-        return self._energy(self._state[0])[state], (pumps * positions**2 / mobilities).sum()
+        return objective, (pumps * positions**2 / mobilities).sum()
 
     def _phases(self, state: int) -> Array:
         return np.asarray(

@@ -21,6 +21,8 @@ COLD_WORK, WARM_WORK = 2e9, 5e7
 class Site:
     feeder: str | None = None  # its socket's address
     least_work: float | None = None
+    sampler: Any = None  # a quantum device, which then runs the circuits in any GPU's place
+    pass_manager: Any = None
 
     def pays_for(self, work: float) -> bool:
         is_warm = self.feeder or "cupy" in sys.modules

@@ -10,6 +10,7 @@ from htaac_gpu.bounds.dual import SWEEPING_SHARE, Bound, Dual, certify, least_sh
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.exact import EPSILON
 from htaac_gpu.numerics.spectrum import row_norms
+from htaac_gpu.polish.density import relax_density, slack_of
 from htaac_gpu.polish.relaxation import Relaxed, constraint_pull, relax
 from htaac_gpu.problems.encoding import FixedSum, Linear
 from htaac_gpu.problems.structure import Structure
@@ -18,6 +19,7 @@ from htaac_gpu.runtime.progress import Progress
 
 RANK = 20  # for a start that is only spins
 TOLERANCE = 1e-6
+TRACE_ERROR = 1e-9  # for the rounding in a trace that constraints fix, and in a shifted diagonal
 STIFF_SUM = 1e4  # beside the matrix; a sum that must vanish has no finite best multiplier
 
 
@@ -31,17 +33,22 @@ def energy_bound(
     """`start` is the best solution known, or a relaxation that the polish has already solved."""
     if not budget.allows():
         return None
-    if not (structure.fixed_sum or structure.linear):
+    if not (structure.fixed_sum or structure.linear or structure.has_free_diagonal):
         return lower_bound(structure.matrix, rng, budget, bar)
     if not isinstance(start, Relaxed):
         if start.ndim == 1:
             start = np.column_stack([start, rng.standard_normal((len(start), RANK - 1))])
         relaxing = budget.share(SWEEPING_SHARE)
-        start = relax(structure, start, rng, relaxing, bar=bar, tolerance=TOLERANCE)
+        if structure.has_free_diagonal:
+            start = relax_density(structure, start, rng, relaxing, bar)
+        else:
+            start = relax(structure, start, rng, relaxing, bar=bar, tolerance=TOLERANCE)
     matrix, constant = structure.matrix, 0.0
     if structure.linear:
         matrix, constant = with_linear(matrix, structure.linear, start.multipliers.linear)
-    if structure.fixed_sum:
+    if structure.has_free_diagonal:
+        found = _with_fixed_trace(matrix, slack_of(structure, start)[1], budget)
+    elif structure.fixed_sum:
         found = _with_fixed_sum(structure, structure.fixed_sum, matrix, start, budget)
     else:
         found = lower_bound(matrix, rng, budget, bar)
@@ -50,7 +57,7 @@ def energy_bound(
 
 def with_linear(matrix: Csr, linear: Linear, multipliers: Array) -> tuple[Csr, float]:
     """y (c - bound) is at most 0 if c is within its bounds, and at most miss^2 + y^2 / 4 always."""
-    bounds = np.where(multipliers > 0, linear.upper, np.where(multipliers < 0, linear.lower, 0))
+    bounds = linear.pressed_ends(multipliers)
     terms = multipliers * bounds + linear.is_soft * multipliers**2 / 4
     sizes = np.abs(multipliers * bounds).sum() + np.abs(terms).sum()
     sizes += np.abs(linear.values * multipliers[linear.owners]).sum()
@@ -58,6 +65,16 @@ def with_linear(matrix: Csr, linear: Linear, multipliers: Array) -> tuple[Csr, f
     rounding = (np.count_nonzero(~linear.is_soft) + 500) * EPSILON * sizes
     error = float(rounding + (np.abs(multipliers) * linear.errors).sum())
     return matrix + linear.combined(multipliers, matrix.shape[0]), -math.fsum(terms) - error
+
+
+def _with_fixed_trace(matrix: Csr, mean: float, budget: Budget) -> Bound | None:
+    """No energy is below the trace times the least eigenvalue, which is near the state's mean."""
+    ones = np.ones(matrix.shape[0])
+    if (shift := least_shift(matrix - sparse.diags_array(mean * ones), budget)) is None:
+        return None
+    size = float(abs(matrix).sum(axis=1).max())
+    found = certify(Dual(matrix, -mean * ones, shift + 1e-9 * size, ones), budget)
+    return Bound(found.energy - TRACE_ERROR * size * len(ones), found.certified)
 
 
 def _with_fixed_sum(

@@ -9,7 +9,7 @@ from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
 from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.text import Text
-from htaac_gpu.problems.maxsat import Max2Sat
+from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
 from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
 
 HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
@@ -39,7 +39,7 @@ def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:
             yield from ((line, word) for word in content.split() if content[0] != "%")
 
 
-def read_cnf(text: Text) -> Max2Sat:
+def read_cnf(text: Text) -> MaxSat:
     start, fields = problem_line(text)[0] or (0, [])
     is_weighted, variables, promised, top = True, MAX_VERTICES, None, math.inf
     if start:
@@ -70,7 +70,10 @@ def read_cnf(text: Text) -> Max2Sat:
         check_count(text, promised, len(soft) + len(hard), "clauses")
     if not (variables if start else any(soft + hard)):
         raise text.error(None, "the formula has no variables")
-    return Max2Sat(soft, weights, hard=hard, variables=variables if start else 0)
+    are_short = all(len(clause) <= 2 or len({*clause}) <= 2 for clause in soft + hard)
+    return (Max2Sat if are_short else MaxSat)(
+        soft, weights, hard=hard, variables=variables if start else 0
+    )
 
 
 def _clause(
@@ -82,11 +85,7 @@ def _clause(
     while entry and (literal := numbers.whole_number(text, *entry, "literal")):
         if abs(literal) > variables:
             raise text.error(entry[0], f"variable {abs(literal)} is past the last, {variables:,}")
-        literals += [] if literal in literals else [literal]
-        if len(literals) > 2:
-            raise text.error(
-                start, "this clause has more than 2 literals; only Max-2-SAT is solved"
-            )
+        literals.append(literal)
         entry = next(words, None)
     if entry is None:
         raise text.error(start, "the last clause does not end with 0")

@@ -41,6 +41,8 @@ def number(text: Text, line: int, word: str, noun: str = "weight") -> int | floa
 
 
 def whole_number(text: Text, line: int, word: str, noun: str) -> int:
+    if INTEGER.fullmatch(word):
+        return int(word)
     value = number(text, line, word, noun)
     if value != int(value):
         raise text.error(line, f"the {noun} {quoted(word)} is not a whole number")

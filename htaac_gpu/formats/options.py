@@ -14,6 +14,7 @@ READ_OPTIONS = {
     ),
     "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
     "ratio": RATIO,
+    "trace": Option(float, "input", "for sdp: the largest trace, if nothing bounds it", above=0),
     "instance": Option(
         int, "input", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
     ),
@@ -29,6 +30,7 @@ class ReadOptions:
     ratio: float | None = None
     instance: int | None = None
     weight: str | None = None
+    trace: float | None = None
 
     def __post_init__(self) -> None:
         for name, option in READ_OPTIONS.items():

@@ -30,10 +30,11 @@ def read(
     ratio: float | None = None,
     instance: int | None = None,
     weight: str | None = None,
+    trace: float | None = None,
 ) -> Problem:
     """The problem in a file, or in standard input for "-". docs/formats.md lists the formats."""
     start = clock.now()
-    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight)
+    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight, trace)
     found = parse(load(path), options)
     found._read_seconds = clock.now() - start
     return found

@@ -1,4 +1,4 @@
-"""SDPA sparse files: maximise <F0, Y> where <Fk, Y> = ck. The constraints must fix Y's diagonal."""
+"""SDPA sparse files: maximise <F0, Y> where <Fk, Y> = ck."""
 
 import re
 from collections import defaultdict
@@ -8,6 +8,7 @@ from itertools import accumulate, islice
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.errors import InputError
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.rows import Row
@@ -48,17 +49,15 @@ def _numbers(text: Text, rows: Iterator[Row], count: int, noun: str) -> list[flo
     return found
 
 
-def read_sdpa(text: Text, sense: str = "max") -> SDP:
+def read_sdpa(text: Text, sense: str = "max", trace: float | None = None) -> SDP:
     rows = _rows(text)
     count, blocks = (
         int(_numbers(text, rows, 1, f"count of {noun}")[0]) for noun in ("constraints", "blocks")
     )
     sizes = [abs(int(size)) for size in _numbers(text, rows, blocks, "block size")]
     check_graph_size(size := sum(sizes), count, text.name)
-    if not 0 < size <= count:
-        raise text.error(
-            None, f"{count:,} constraints cannot fix a diagonal of {size:,}, as this solver needs"
-        )
+    if not 0 < size <= max(len(text.data), 1000):
+        raise text.error(None, f"the blocks have {size:,} rows, which this file cannot describe")
     targets = _numbers(text, rows, count, "right-hand side")
     matrices = _matrices(text, rows, count, sizes)
 
@@ -68,15 +67,20 @@ def read_sdpa(text: Text, sense: str = "max") -> SDP:
         if len(matrices[number]) == 1 and row == column and np.isnan(diagonal[row]):
             diagonal[row] = target / value
         else:
-            further.append((_symmetric(matrices[number], size), target))
-    if not (diagonal > 0).all():
-        row = int(np.argmin(diagonal > 0))
-        raise text.error(
-            None,
-            f"no constraint fixes diagonal entry {row + 1} at a positive value; only SDPs with a "
-            "fixed diagonal can be solved, since a quantum state's populations hold that diagonal",
-        )
-    return SDP(_symmetric(matrices[0], size), further, diagonal=diagonal, sense=sense)
+            further.append(number)
+    objective = _symmetric(matrices[0], size)
+    try:
+        if trace is None and (diagonal > 0).all():
+            return SDP(
+                objective,
+                [(_symmetric(matrices[k], size), targets[k - 1]) for k in further],
+                diagonal=diagonal,
+                sense=sense,
+            )
+        every = [(_symmetric(matrices[k], size), target) for k, target in enumerate(targets, 1)]
+        return SDP(objective, every, diagonal=None, trace=trace and (None, trace), sense=sense)
+    except InputError as error:
+        raise text.error(None, str(error)) from None
 
 
 def _matrices(text: Text, rows: Iterator[Row], count: int, sizes: list[int]) -> dict[int, Entries]:

@@ -108,7 +108,7 @@ FORMATS = {
         frozenset({Content.PROGRAM}),
         (".dat-s",),
         evidence="sdpa:evidence",
-        options=("sense",),
+        options=("sense", "trace"),
     ),
 }
 

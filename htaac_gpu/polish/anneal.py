@@ -11,6 +11,7 @@ from htaac_gpu.numerics.native import couplings, kernels, simd_path
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, row_norms
 from htaac_gpu.polish.rounding import energies
 from htaac_gpu.problems.encoding import FixedSum
+from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.runtime.blocks import CPU_PACE, BlockPlanner, Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed
@@ -50,10 +51,10 @@ class Annealer(Protocol):
 class Accelerator(Protocol):
     """A device that anneals a colour of vertices at a time, to the same spins as the CPU."""
 
-    def pace(self, matrix: Csr) -> Pace: ...
+    def pace(self, work: float) -> Pace: ...
 
     def annealer(
-        self, matrix: Csr, colour_starts: Array, starts: Spins, seed: int
+        self, terms: Csr | HigherTerms, colour_starts: Array, starts: Spins, seed: int
     ) -> AbstractContextManager[Annealer]: ...
 
 
@@ -87,7 +88,7 @@ class Annealing:
             if not fixed_sum and len(colours) >= LEAST_COLOUR * (colours.max() + 1):
                 self._accelerator = accelerator
             ordered = matrix[self._order][:, self._order]
-        self._ordered = sparse.csr_array(
+        self._ordered: Csr | HigherTerms = sparse.csr_array(
             (ordered.data / field, ordered.indices, ordered.indptr), matrix.shape
         )
         self._couplings = couplings(self._ordered)
@@ -139,7 +140,9 @@ class Annealing:
 
         def chain(index: int) -> Spins:
             own = ordered_starts.take(index * count + np.arange(count), axis=0, mode="wrap")
-            planner = BlockPlanner(sweeps, budget, device.pace(self.matrix) if device else CPU_PACE)
+            planner = BlockPlanner(
+                sweeps, budget, device.pace(self.sweep_work) if device else CPU_PACE
+            )
             with self._annealer(own, seeds[index]) as annealer:
                 while len(progress := planner.next_block()):
                     temperatures, strengths = self._schedule(progress)

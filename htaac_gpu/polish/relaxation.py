@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.lbfgs import minimise
+from htaac_gpu.numerics.native import is_dense
 from htaac_gpu.numerics.spectrum import row_norms
-from htaac_gpu.polish.rounding import unit_rows
+from htaac_gpu.polish.rounding import lengths_of, unit_rows
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT, Progress
@@ -44,6 +45,11 @@ class Lagrangian:
     def _unit(self) -> float:
         return float(row_norms(self.structure.matrix).max()) or 1.0
 
+    @cached_property
+    def _matrix(self) -> Array | Csr:
+        matrix = self.structure.matrix
+        return matrix.toarray() if is_dense(matrix) else matrix
+
     def constraints(self, vectors: Array) -> tuple[float, Multipliers, float]:
         """Their part of the loss, the multipliers that come next, and the largest miss."""
         loss, miss, (of_linear, of_sum) = 0.0, 0.0, self.multipliers
@@ -67,13 +73,14 @@ class Lagrangian:
     def loss(self, flat: Array) -> tuple[float, Array]:
         """With its gradient, for rows of any length."""
         rows = flat.reshape(self.structure.vertices, -1)
-        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        lengths = lengths_of(rows, is_free := self.structure.has_free_diagonal)
         vectors = rows / lengths
         loss, multipliers, _ = self.constraints(vectors)
-        half = self.structure.matrix @ vectors
+        half = self._matrix @ vectors
         loss += float(np.einsum("ir,ir->", vectors, half))
         half += constraint_pull(self.structure, Relaxed(vectors, multipliers))
-        half -= vectors * np.einsum("ir,ir->i", vectors, half)[:, None]
+        along = np.einsum("ir,ir->i", vectors, half)[:, None]
+        half -= vectors * (along.mean() if is_free else along)
         return loss / self._unit, (half * (2 / self._unit / lengths)).ravel()
 
 

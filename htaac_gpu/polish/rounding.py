@@ -24,6 +24,18 @@ def unit_rows(rows: Array) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
+def lengths_of(rows: Array, has_free_diagonal: bool) -> Array:
+    """Each row's own; or, where only the trace is fixed, their root mean square."""
+    squares = np.einsum("ir,ir->i", rows, rows)[:, None]
+    return np.sqrt(squares.mean(keepdims=True) if has_free_diagonal else squares)
+
+
+def normalised(rows: Array, has_free_diagonal: bool) -> Array:
+    if not (has_free_diagonal and rows.any()):
+        return unit_rows(rows)
+    return np.asarray(rows / lengths_of(rows.astype(np.float64), True), np.float64)
+
+
 def split(heights: Array, fixed_sum: FixedSum | None) -> Spins:
     """For each row: -1 below zero or, under a fixed sum, for as many of the lowest as it wants."""
     if fixed_sum is None:

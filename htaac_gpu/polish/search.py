@@ -136,7 +136,7 @@ class Polish:
     def _tighten(self, spins: Spins) -> bool:
         if not (tightened := self._tightener and self._tightener.tighten(spins)):
             return False
-        mended, self.matrix = tightened
+        mended, self.matrix = tightened[0], tightened[1].matrix
         self._keep_if_better(mended)
         self._offer(mended)
         return True

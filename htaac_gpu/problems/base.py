@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import rational_sum
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 
@@ -88,8 +88,8 @@ class Tightener(ABC):
     """For constraints that the encoding holds as penalties, which may prove too weak."""
 
     @abstractmethod
-    def tighten(self, spins: Spins) -> tuple[Spins, Csr] | None:
-        """If the spins break a constraint: mended ones, and a matrix that penalises it more."""
+    def tighten(self, spins: Spins) -> tuple[Spins, Encoding] | None:
+        """If the spins break a constraint: mended ones, and an encoding that penalises it more."""
 
 
 def checked_sense(sense: str) -> str:

@@ -106,9 +106,9 @@ class Converter:
         if array.dtype.kind in "OU":
             return self._from_items(array.tolist())
         height, width = array.shape
-        if height != width and width in (2, 3):
+        if height != width and width in (2, 3) and height != 2:
             return self.from_edges(self._with_whole_ends(array))
-        if height == 2 != width and array.dtype.kind in "iu":  # an edge in each column
+        if height == 2 and width > 3 and array.dtype.kind in "iu":  # an edge in each column
             return self.from_edges(array.T.tolist())
         return self._from_matrix(array)
 
@@ -147,7 +147,7 @@ class Converter:
         if not is_square or not all(is_finite(x) for row in rows for x in row):
             return False
         if size > MOST_AMBIGUOUS or size == 1 or (self.holds_terms and are_lists):
-            return True
+            return size > 1 or self.holds_terms
         are_numbered = all(
             isinstance(x, int | np.integer) and x >= 0 for row in rows for x in row[:2]
         )
@@ -309,7 +309,7 @@ def labelled_matrix(thing: Any, source: str) -> tuple[Sequence[Hashable], Array]
     """A square of floats. A DataFrame's columns are put in the order of its rows."""
     is_frame = kind_of(thing) is Kind.FRAME
     try:
-        array = (
+        array: Any = (
             thing.to_numpy(np.float64, na_value=np.nan) if is_frame else plain_array(thing, source)
         )
         if array.dtype.kind == "c":

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.spectrum import pair_products
+from htaac_gpu.problems.higher import HigherTerms
 
 FARTHEST_END = 1e100  # of a constraint of norm 1: as good as any that is farther
 
@@ -26,8 +27,8 @@ class FixedSum:
 class Linear:
     """Constraint k holds the sum of values * X[rows, columns] over its entries between bounds.
 
-    Entries are sorted by owner and lie above the diagonal. A soft constraint is no demand: the
-    square of its miss is added to the energy.
+    Entries are sorted by owner, and none lies below the diagonal. A soft constraint is no demand:
+    the square of its miss is added to the energy.
     """
 
     owners: Array
@@ -80,16 +81,34 @@ class Linear:
         products = pair_products(vectors, self.rows, self.columns)
         return np.bincount(self.owners, self.values * products, self.count)
 
+    def pressed_ends(self, multipliers: Array) -> Array:
+        """The bound that each multiplier holds its constraint against."""
+        return np.where(multipliers > 0, self.upper, np.where(multipliers < 0, self.lower, 0))
+
     def combined(self, multipliers: Array, size: int) -> Csr:
         """The symmetric A for which <A, X> is the constraints' sum, weighed by the multipliers."""
-        return symmetric(self.rows, self.columns, self.values * multipliers[self.owners] / 2, size)
+        rows, columns, shares = self._pattern
+        starts = np.searchsorted(rows, np.arange(size + 1))
+        return sparse.csr_array((shares @ multipliers, columns, starts), shape=(size, size))
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array, Csr]:
+        """The entries that any constraint has, in order, and each constraint's share in each."""
+        rows, columns = np.append(self.rows, self.columns), np.append(self.columns, self.rows)
+        keys, places = np.unique(rows.astype(np.int64) << 32 | columns, return_inverse=True)
+        entries = np.tile(self.values / 2, 2), (places, np.tile(self.owners, 2))
+        return (
+            keys >> 32,
+            keys & (2**32 - 1),
+            sparse.csr_array(entries, shape=(len(keys), self.count)),
+        )
 
 
 @dataclass(frozen=True)
 class Encoding:
     """The objective is offset + slope * <W, X>, and lower <W, X>, the energy, is better.
 
-    W is sparse, symmetric and float64, with an empty diagonal.
+    W is sparse, symmetric and float64, with an empty diagonal unless that of X is free.
     """
 
     matrix: Csr
@@ -102,6 +121,8 @@ class Encoding:
     has_reference: bool = False  # the last spin carries the linear terms
     needs_every_row: bool = False  # even one that W leaves empty
     is_squared: bool = False  # it gives the square of the problem's value
+    higher: HigherTerms | None = None  # if set, it is the whole energy, and W is empty
+    has_free_diagonal: bool = False  # only the trace is fixed, at the count of rows
 
     def digest(self) -> str:
         """Checkpoints store this, so it must never change."""
@@ -112,6 +133,8 @@ class Encoding:
         if linear := self.linear:
             extras += linear.owners, linear.rows, linear.columns, linear.values
             extras += linear.lower, linear.upper, linear.is_soft
+        if higher := self.higher:
+            extras += higher.starts, higher.literals, higher.weights, higher.base
         digest = hashlib.sha256()
         for values in (
             [self.offset, self.slope],
@@ -142,3 +165,14 @@ def symmetric(rows: Array, columns: Array, values: Array, size: int) -> Csr:
     """Each value at (i, j) and at (j, i), with repeats summed."""
     half = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(size, size))
     return half + half.T
+
+
+def higher_encoding(terms: HigherTerms, offset: float, sense: str) -> Encoding:
+    """No bound is drawn from it, so it states no error."""
+    sign, empty = 1 if sense == "min" else -1, sparse.csr_array((terms.rows, terms.rows))
+    higher = replace(terms, weights=sign * terms.weights.astype(np.float64)).only(
+        terms.weights != 0
+    )
+    return Encoding(
+        empty, offset, sign / 2, 0.0, has_reference=True, needs_every_row=True, higher=higher
+    )

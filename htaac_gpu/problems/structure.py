@@ -1,6 +1,7 @@
 """A problem's matrix as the solver sees it, and the measures that defaults are drawn from."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -38,12 +39,15 @@ class Structure:
         if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
             self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
             matrix = matrix[self._kept][:, self._kept]
-        mean_weight = float(np.abs(matrix.data).mean()) if matrix.nnz else 1.0
+        weights = encoding.higher.weights if encoding.higher else matrix.data
+        mean_weight = float(np.abs(weights).mean()) if len(weights) else 1.0
         self.scale = math.ldexp(1, math.frexp(mean_weight)[1] - 1)
         self.mean_weight = mean_weight / self.scale
         self.matrix = sparse.csr_array(
             (matrix.data / self.scale, matrix.indices, matrix.indptr), shape=matrix.shape
         )
+        self.higher = encoding.higher and replace(encoding.higher, weights=weights / self.scale)
+        self.has_free_diagonal = encoding.has_free_diagonal
         self.vertices: int = matrix.shape[0]
         self.vertex_qubits = max(1, (self.vertices - 1).bit_length())
         self._offset, self._slope, self._error = encoding.offset, encoding.slope, encoding.error
@@ -78,6 +82,10 @@ class Structure:
     @cached_property
     def strengths(self) -> Array:
         """Each vertex's sum of |weight|."""
+        if terms := self.higher:
+            return np.bincount(
+                terms.literals >> 1, np.abs(terms.weights).repeat(terms.lengths), terms.rows
+            )
         return np.asarray(abs(self.matrix).sum(axis=1))
 
     @property
@@ -104,7 +112,7 @@ class Structure:
     @cached_property
     def anchor(self) -> int | None:
         """The vertex whose edges act as linear terms: the reference spin, or a hub like it."""
-        if self.has_reference:
+        if self.has_reference or self.higher:
             return self.vertices - 1
         reaches_far = np.diff(self.matrix.indptr) > HUB_REACH * self.vertices
         hub = int(np.argmax(self.norms * reaches_far))
@@ -118,7 +126,7 @@ class Structure:
 
         That is how penalties look: their two halves cancel, and leave far weaker real fields.
         """
-        if self.anchor is None:
+        if self.anchor is None or self.higher:
             return False
         fields = self.matrix[[self.anchor]].toarray().ravel()
         obedient = -np.sign(fields)
@@ -145,4 +153,4 @@ class Structure:
     @cached_property
     def norms(self) -> Array:
         """Each row's 2-norm."""
-        return row_norms(self.matrix)
+        return self.higher.norms() if self.higher else row_norms(self.matrix)

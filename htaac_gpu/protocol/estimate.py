@@ -1,5 +1,6 @@
 """Loss terms with standard errors, and signs, from sampled outcomes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,56 @@ class Populations:
         )
         second = 2 * self._spread * (penalty / self._shots) ** 2
         return Estimate(value, float(np.sqrt(max(first - second, second))))
+
+
+class FixedSumTerm:
+    """P (|v| - target)^2, for the overlap v. Samples give only |v|, so it has no multiplier."""
+
+    def __init__(self, loss: Loss, chance: float, penalty: float, shots: int) -> None:
+        scale, target = (
+            float(np.square(loss.constraints.overlap).sum()),
+            abs(loss.constraints.overlap_target),
+        )
+        length = math.sqrt(scale * chance)
+        # Its slope in the chance. A chance of 0 is known only to one shot.
+        self.slope = penalty * scale * (1 - target / math.sqrt(scale * max(chance, 1 / shots)))
+        error = abs(self.slope) * math.sqrt(chance * (1 - chance) / (shots - 1))
+        self.estimate = Estimate(penalty * (length - target) ** 2, error)
+
+
+class LinearTerms:
+    """As in training/constraints.py, from the sampled entries."""
+
+    def __init__(
+        self,
+        loss: Loss,
+        found: Array,
+        populations: Array,
+        penalty: float,
+        multipliers: Array,
+        shots: int,
+    ) -> None:
+        terms, half = loss.constraints, multipliers / (2 * penalty or 1)
+        outside = found + half - np.clip(found + half, terms.lower, terms.upper)
+        shares = terms.factors**2 * (populations[terms.firsts] + populations[terms.seconds]) / 4
+        variances = (
+            np.diff(np.append(0, shares.cumsum())[terms.owner_starts]) * (outside != 0) / shots
+        )
+        self.slopes = 2 * penalty * outside
+        self.residual = terms.is_hard * (outside - half)
+        value = penalty * (outside**2 - variances - half**2).sum()
+        self.estimate = Estimate(float(value), math.sqrt((self.slopes**2 * variances).sum()))
+
+
+def total(*parts: Estimate) -> Estimate:
+    return Estimate(sum(part.value for part in parts), math.hypot(*(part.error for part in parts)))
+
+
+def factor(matrix: Array, columns: int) -> Array:
+    """Of the nearest semidefinite matrix of this rank."""
+    values, vectors = np.linalg.eigh(matrix)
+    rows = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :columns]
+    return np.pad(rows, ((0, 0), (0, columns - rows.shape[1])))
 
 
 def signs(coherences: Array, vertices: int) -> Spins:

@@ -12,16 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.circuits import Circuit, Gate, Phase, Ring, Tree
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Csr
-from htaac_gpu.problems.encoding import symmetric
+from htaac_gpu.problems.encoding import Encoding, symmetric
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.protocol import pauli
-from htaac_gpu.protocol.hadamard import hadamard_test, trotter_error
+from htaac_gpu.protocol.hadamard import tested, trotter_error, uniform_state
+from htaac_gpu.protocol.measure import Experiment, basis_gates
 from htaac_gpu.protocol.qasm import write_qasm
 from htaac_gpu.result import SCHEMA, Result
 from htaac_gpu.runtime.files import atomic_writer
 from htaac_gpu.settings import EXPORT_OPTIONS, MOST_PAULI_TERMS
 from htaac_gpu.training.alpha import check_alpha
+from htaac_gpu.training.phase.matchings import Matchings
+from htaac_gpu.training.presets.phase import PAIRS_ALONE
 
 MOST_ANGLES = 1 << 21
 
@@ -34,6 +38,7 @@ class Trained:
     balance: Array  # the diagonal of beta P
     alpha: float
     vertex_qubits: int
+    matchings: list[Csr]  # that the sign optimiser tests, one at a time
 
 
 class Program(NamedTuple):
@@ -72,7 +77,9 @@ def export(
                 write_qasm(stream, title, gates, trained.circuit.qubits, measured) | notes
             )
     # The phase circuit's populations are known, so it needs no samples of them.
-    per_point = 1 + (not isinstance(trained.circuit, Phase)) + bool(trained.balance.any())
+    per_point = 2 + bool(trained.balance.any())
+    if isinstance(trained.circuit, Phase):
+        per_point = max(len(trained.matchings), 1)
     readout = trained.vertex_qubits + 1
     resources = {
         "schema": SCHEMA,
@@ -92,6 +99,8 @@ def export(
 def _trained(saved: dict[str, Any]) -> Trained:
     if "angles" not in saved or "operator" not in saved:
         raise InputError("the result holds no angles; solve again with --angles")
+    if isinstance(saved["operator"], dict) and "degree" in saved["operator"]:
+        raise InputError(f"export {PAIRS_ALONE}")
     try:
         settings, operator, qubits = saved["settings"], saved["operator"], int(saved["qubits"])
         vertex_qubits, size = qubits - settings["ancillas"], len(operator["variables"])
@@ -107,14 +116,32 @@ def _trained(saved: dict[str, Any]) -> Trained:
             raise ValueError
         rows, columns = (np.array(operator[name], np.int64) for name in ("rows", "columns"))
         matrix = symmetric(rows, columns, np.array(operator["weights"], np.float64), size)
-        trained = Trained(circuit, angles, matrix, balance, float(settings["alpha"]), vertex_qubits)
-    except (KeyError, TypeError, ValueError, OverflowError):
+        has_reference = operator["variables"][-1] >= saved["size"]
+        matchings = _matchings(matrix, has_reference) if settings["optimizer"] == "sign" else []
+        trained = Trained(
+            circuit, angles, matrix, balance, float(settings["alpha"]), vertex_qubits, matchings
+        )
+    except (LookupError, TypeError, ValueError, OverflowError):
         raise InputError(
             "the result is damaged: its angles, operator and settings do not fit"
         ) from None
     if len(angles) > MOST_ANGLES:
         raise InputError(f"{len(angles):,} angles is past the limit of {MOST_ANGLES:,} for export")
     return trained
+
+
+def _matchings(matrix: Csr, has_reference: bool) -> list[Csr]:
+    """As training coloured them. Each edge to a pinned vertex is one by itself."""
+    structure = Structure(
+        Encoding(matrix, 0, 1, 0, has_reference=has_reference), drop_isolated=False
+    )
+    own = Matchings(structure)
+    pinned = np.flatnonzero(own.pin_shares)
+    firsts = own.order[np.append(own.edges.firsts, pinned)]
+    seconds = own.order[np.append(own.edges.seconds, np.full(len(pinned), structure.vertices - 1))]
+    starts = np.flatnonzero(np.diff(np.append(own.edges.matchings, -1 - pinned))) + 1
+    pairs = zip(np.split(firsts, starts), np.split(seconds, starts), strict=True)
+    return [symmetric(a, b, matrix[a, b], structure.vertices) for a, b in pairs if len(a)]
 
 
 def _programs(trained: Trained, error: float, steps: int, max_terms: int) -> Iterator[Program]:
@@ -136,27 +163,47 @@ def _programs(trained: Trained, error: float, steps: int, max_terms: int) -> Ite
             "trotter_error": bound,
         }
 
-    def tested(prepared: Iterable[Gate], terms: pauli.PauliSum, repeats: int) -> Iterable[Gate]:
-        return chain(prepared, hadamard_test(terms, trained.alpha, repeats, test))
+    def test_of(prepared: Iterable[Gate], terms: pauli.PauliSum, repeats: int) -> Iterable[Gate]:
+        return tested(prepared, terms, trained.alpha, repeats, test)
 
     yield Program("state", "Prepares the trained state.", state(), None, {})
     yield Program("z_basis", "Populations, and so every z-string.", state(), "q", {})
     for qubit in vertex_qubits:
-        bit, gates = test - 1 - qubit, chain(state(), [Gate("h", (qubit,))])
+        basis = basis_gates(
+            Experiment("flip", 1 << vertex_qubits[-1] - qubit), len(vertex_qubits), 0
+        )
+        bit, gates = test - 1 - qubit, chain(state(), basis)
         yield Program(f"x_basis_{bit}", f"Relative signs across q[{bit}].", gates, "q", {})
     terms, notes = terms_of(trained.matrix, steps)
     yield Program(
-        "objective", "<Z> of test is <sin(alpha W)>.", tested(state(), terms, steps), "test", notes
+        "objective", "<Z> of test is <sin(alpha W)>.", test_of(state(), terms, steps), "test", notes
     )
-    uniform = [Gate("h", (qubit,)) for qubit in vertex_qubits]
     title = "The same test on the uniform state gives the sum of W."
-    yield Program("weight_sum", title, tested(uniform, terms, steps), "test", notes)
+    yield Program(
+        "weight_sum", title, test_of(uniform_state(len(vertex_qubits)), terms, steps), "test", notes
+    )
     if trained.balance.any():
         terms, notes = terms_of(sparse.diags_array(trained.balance), 1)
         yield Program(
             "balance",
             "<Z> of test is <sin(alpha beta P)>.",
-            tested(state(), terms, 1),
+            test_of(state(), terms, 1),
             "test",
             notes,
         )
+    parts = []
+    for matching in trained.matchings:
+        parts.append(pauli.decompose(matching, len(vertex_qubits)))
+        if sum(map(len, parts)) > max_terms:
+            warn(
+                InputWarning(
+                    f"the matchings' tests are left out, since they have over {max_terms:,} Pauli "
+                    "terms; raise --max-terms"
+                )
+            )
+            return
+    for number, terms in enumerate(parts):
+        # Terms that flip the same bits commute, and a matching's other terms touch other vertices.
+        notes = {"pauli_terms": len(terms), "truncation_error": 0.0, "trotter_error": 0.0}
+        title = "<Z> of test is <sin(alpha W_c)>, for one matching."
+        yield Program(f"matching_{number}", title, test_of(state(), terms, 1), "test", notes)

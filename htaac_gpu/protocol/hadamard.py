@@ -1,12 +1,15 @@
 """Hadamard tests of exp(i alpha H), built from controlled Pauli gadgets."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 
 from htaac_gpu.circuits import Gate
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.protocol.pauli import PauliSum
+
+PROBES = 4
 
 
 def hadamard_test(terms: PauliSum, alpha: float, steps: int, test: int) -> Iterator[Gate]:
@@ -18,6 +21,16 @@ def hadamard_test(terms: PauliSum, alpha: float, steps: int, test: int) -> Itera
         for flips, phases, coefficient in zip(*strings, strict=True):
             yield from _gadget(terms.qubits, flips, phases, alpha * coefficient / steps, test)
     yield Gate("h", (test,))
+
+
+def tested(
+    prepared: Iterable[Gate], terms: PauliSum, alpha: float, steps: int, test: int
+) -> Iterator[Gate]:
+    return chain(prepared, hadamard_test(terms, alpha, steps, test))
+
+
+def uniform_state(qubits: int) -> list[Gate]:
+    return [Gate("h", (qubit,)) for qubit in range(qubits)]
 
 
 def _gadget(qubits: int, flips: int, phases: int, angle: float, control: int) -> Iterator[Gate]:
@@ -40,3 +53,29 @@ def trotter_error(terms: PauliSum, alpha: float, steps: int) -> float:
     """A bound on the error of the unitary, and so of the test, from the groups' commutators."""
     norms = np.array([np.abs(entries).max() for entries in terms.entries_by_flip()])
     return float(alpha**2 / steps * (norms.sum() ** 2 - (norms**2).sum()) / 2)
+
+
+def steps_for(terms: PauliSum, alpha: float, error: float, most: int) -> int:
+    """The fewest Trotter steps whose test, on a few random real states, is this near the sine."""
+    indices, flips = np.arange(1 << terms.qubits), np.unique(terms.flips).tolist()
+    probes = np.random.default_rng(0).standard_normal((PROBES, len(indices))) / np.sqrt(
+        len(indices)
+    )
+
+    def sine(steps: int) -> Array:
+        """Only the mean of the product and its reverse shows in a test on a real state."""
+        groups, total = (
+            list(zip(flips, terms.entries_by_flip(), strict=True)),
+            np.zeros(probes.shape),
+        )
+        for order in groups, groups[::-1]:
+            state = probes.astype(complex)
+            for flip, entries in order * steps:
+                turn = alpha * entries / steps
+                state = np.cos(turn) * state + 1j * np.sin(turn) * state[:, indices ^ flip]
+            total += state.imag / 2
+        return total
+
+    exact = sine(8 * most)
+    misses = (np.linalg.norm(sine(steps) - exact, axis=1).max() for steps in range(1, most))
+    return next((steps for steps, miss in enumerate(misses, 1) if miss <= error), most)

@@ -1,66 +1,114 @@
-"""A simulated device. Only sampled outcomes leave it, never amplitudes."""
+"""What a device can be asked, and a simulated one. Only sampled outcomes ever leave it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from htaac_gpu.circuits import Circuit
+from htaac_gpu.circuits import Circuit, Gate, Tree
+from htaac_gpu.circuits.gates import apply_gate
+from htaac_gpu.circuits.tree import angles_of_state
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.training.loss import Loss
 
-
-@dataclass(frozen=True)
-class Readings:
-    """Means over the shots, with a first axis over the settings of the angles."""
-
-    objective: Array
-    balance: Array
-    frequencies: Array  # of each vertex state and ancilla state
+UPDATES_AT_ONCE = 1 << 24  # of amplitudes, between two looks at the budget
+TREE_PASSES = 64  # what a shifted tree costs, in passes over its state
 
 
-@dataclass
-class Sampler:
-    circuit: Circuit
-    loss: Loss
+class Experiment(NamedTuple):
+    """A circuit to run after the state's own.
+
+    A test gives the mean of Z on its qubit. The other two give each outcome's frequency: `flip`
+    for the basis that pairs vertex i with i xor `mask`, and `sum` for one in which outcome 0 is
+    the even mix of the vertices. With no padding, that has an H on each of their qubits.
+    """
+
+    kind: Literal["objective", "balance", "weight_sum", "flip", "sum"]
+    mask: int = 0
+
+    @property
+    def is_test(self) -> bool:
+        return self.kind not in ("flip", "sum")
+
+
+OBJECTIVE, BALANCE, WEIGHT_SUM = (
+    Experiment("objective"),
+    Experiment("balance"),
+    Experiment("weight_sum"),
+)
+Z_BASIS, SUM = Experiment("flip"), Experiment("sum")
+Request = tuple[Experiment, Array]  # with a row of angles for each time that it is to run
+
+
+class Device(Protocol):
     shots: int
-    rng: np.random.Generator
 
-    def _states(self, angles: Array) -> Array:
-        return self.circuit.states(angles).reshape(len(angles), -1, 1 << self.loss.ancillas)
+    @property
+    def angles_at_once(self) -> int:
+        """How many angles' shifts one job may hold."""
 
-    def _test(self, expectation: Array) -> Array:
-        """The mean of Z on a Hadamard test's qubit."""
-        zeros = self.rng.binomial(self.shots, np.clip((1 + expectation) / 2, 0, 1))
-        return 2 * zeros / self.shots - 1
+    def run(
+        self, requests: Sequence[Request], rng: np.random.Generator, budget: Budget
+    ) -> list[Array]:
+        """One job. Each answer has a row for each row of angles."""
 
-    def _frequencies(self, states: Array) -> Array:
-        weights = np.square(states).reshape(len(states), -1)
-        counts = self.rng.multinomial(self.shots, weights / weights.sum(axis=1, keepdims=True))
-        return counts.reshape(states.shape) / self.shots
 
-    def read(self, angles: Array) -> Readings:
-        """For each row of angles: both Hadamard tests, and the z basis."""
-        states = self._states(angles)
-        columns = states.transpose(1, 0, 2).reshape(states.shape[1], -1)
-        products = (columns * self.loss.apply(columns)).sum(axis=0).reshape(len(states), -1)
-        balance = np.zeros(len(states))
-        if self.loss.balance.any():
-            balance = self._test(np.einsum("kir,i->k", states**2, self.loss.balance))
-        return Readings(self._test(products.sum(axis=1)), balance, self._frequencies(states))
+def basis_gates(experiment: Experiment, vertex_qubits: int, vertices: int) -> list[Gate]:
+    if experiment.kind == "flip":
+        pivot, *others = [
+            q for q in range(vertex_qubits) if experiment.mask >> (vertex_qubits - 1 - q) & 1
+        ] or [-1]
+        return [*(Gate("cx", (pivot, other)) for other in others), Gate("h", (pivot,))] * (
+            pivot >= 0
+        )
+    if vertices == 1 << vertex_qubits:
+        return [Gate("h", (qubit,)) for qubit in range(vertex_qubits)]
+    even = angles_of_state(1.0 * (np.arange(1 << vertex_qubits) < vertices))
+    return [
+        gate._replace(angle=-gate.angle) for gate in Tree(vertex_qubits, 0, vertices).gates(even)
+    ][::-1]
 
-    def weight_sum(self) -> float:
-        """The objective's test on the uniform state."""
-        ones = np.ones(1 << self.loss.vertex_qubits)
-        return float(self._test(self.loss.apply(ones).mean()))
 
-    def coherences(self, angles: Array) -> Array:
-        """For each bit b, rho[i, i + 2^b] over the i with that bit clear.
+class Simulator:
+    """It has no noise but that of sampling, and its tests apply the exact exponential."""
 
-        With one qubit read in the x basis and the rest in z, it is half of P(+) - P(-).
-        """
-        state, found = self._states(angles[None])[0], []
-        for bit in range(self.loss.vertex_qubits):
-            zero, one = state.reshape(-1, 2, 1 << bit, state.shape[1]).swapaxes(0, 1)
-            plus, minus = self._frequencies(np.array([[zero + one, zero - one]]))[0].sum(axis=-1)
-            found.append((plus - minus).ravel() / 2)
-        return np.array(found)
+    def __init__(self, circuit: Circuit, loss: Loss, shots: int) -> None:
+        self._circuit, self._loss, self.shots = circuit, loss, shots
+
+    @property
+    def angles_at_once(self) -> int:
+        passes = TREE_PASSES if isinstance(self._circuit, Tree) else self._circuit.parameters
+        return max((UPDATES_AT_ONCE >> self._circuit.qubits) // passes, 1)
+
+    def run(
+        self, requests: Sequence[Request], rng: np.random.Generator, budget: Budget
+    ) -> list[Array]:
+        every = {id(angles): angles for _, angles in requests}
+        states = {key: self._circuit.states(angles) for key, angles in every.items()}
+        return [
+            self._sampled(experiment, states[id(angles)], rng) for experiment, angles in requests
+        ]
+
+    def _sampled(self, experiment: Experiment, states: Array, rng: np.random.Generator) -> Array:
+        loss, count = self._loss, len(states)
+        if not experiment.is_test:
+            turned = states.T.reshape(*(2,) * self._circuit.qubits, count)
+            for gate in basis_gates(experiment, loss.vertex_qubits, loss.vertices):
+                turned = apply_gate(turned, gate)
+            chances = np.square(turned).reshape(-1, count).T
+            return np.asarray(
+                rng.multinomial(self.shots, chances / chances.sum(axis=1, keepdims=True))
+                / self.shots
+            )
+        rows = states.reshape(count, -1, 1 << loss.ancillas)
+        if experiment == BALANCE:
+            means = np.einsum("kir,i->k", rows**2, loss.balance)
+        elif experiment == WEIGHT_SUM:
+            means = np.full(count, loss.apply(np.ones(rows.shape[1])).mean())
+        else:
+            columns = rows.transpose(1, 0, 2).reshape(rows.shape[1], -1)
+            means = (columns * loss.apply(columns)).sum(axis=0).reshape(count, -1).sum(axis=1)
+        return np.asarray(
+            2 * rng.binomial(self.shots, np.clip((1 + means) / 2, 0, 1)) / self.shots - 1
+        )

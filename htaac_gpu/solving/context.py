@@ -19,12 +19,13 @@ from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
+from htaac_gpu.training.amplitudes import AmplitudePlan
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.choice import make_plan
 from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import Plan
-from htaac_gpu.training.resolved import AmplitudeSettings, Resolved
+from htaac_gpu.training.resolved import Resolved
 from htaac_gpu.training.restarts import Restarts, Training
 
 BOUND_SHARE = 0.3  # of a time limit
@@ -122,9 +123,17 @@ def prepare(
 
 
 def _backend(plan: Plan, threads: int, site: Site) -> Backend:
-    settings = plan.settings
-    if isinstance(settings, AmplitudeSettings) and settings.shots and settings.gradient:
-        from htaac_gpu.protocol.shots import ShotsBackend
+    if not (isinstance(plan, AmplitudePlan) and plan.settings.shots):
+        return choose_backend(plan, threads, site)
+    from htaac_gpu.protocol import qiskit_device
+    from htaac_gpu.protocol.shots import ShotsBackend
 
-        return ShotsBackend(settings.shots, settings.gradient)
-    return choose_backend(plan, threads, site)
+    rates = plan.settings.depolarizing, plan.settings.readout_error
+    if site.sampler is not None:
+        device = qiskit_device.QiskitDevice(plan, lambda _: site.sampler, site.pass_manager)
+        device.announce()
+        return ShotsBackend(plan, device, type(site.sampler).__name__)
+    if rates != (None, None):
+        aer = qiskit_device.noisy_aer(rates[0] or 0, rates[1] or 0)
+        return ShotsBackend(plan, qiskit_device.QiskitDevice(plan, *aer), "Qiskit Aer")
+    return ShotsBackend(plan)

@@ -1,6 +1,7 @@
 """The solve of a problem whose answer is a matrix."""
 
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.polish.density import relax_density
 from htaac_gpu.polish.relaxation import relax
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.seeds import Stream
@@ -25,6 +26,7 @@ def solve_continuous(context: Context) -> Result:
 
     with context.stage("polish"):
         rng = context.generator(Stream.POLISH)
-        relaxed = relax(scorer.structure, vectors, rng, searching, bar=context.bar)
+        refine = relax_density if scorer.structure.has_free_diagonal else relax
+        relaxed = refine(scorer.structure, vectors, rng, searching, bar=context.bar)
         vectors = max(relaxed.vectors, vectors, key=merit)
     return conclude(context, training, vectors, relaxed)

@@ -5,6 +5,7 @@ import numpy as np
 from htaac_gpu.backends.routing import accelerator_for
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.exact.prover import Prover, prover_for
+from htaac_gpu.polish.higher import polish_higher
 from htaac_gpu.polish.search import Effort, Polish
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
@@ -61,8 +62,10 @@ def _polished(context: Context, training: Training, prover: Prover | None, budge
     # A polish of fixed length starts again, to give what an unbroken one would.
     saved = checkpoint.polished() if context.settings.time_limit else None
     start = training.best.solution if saved is None else saved
-    spins = Polish(context.scorer, start, context.generator(Stream.POLISH), effort).improve(
-        training.pool
-    )
+    scorer, rng = context.scorer, context.generator(Stream.POLISH)
+    if scorer.structure.higher:
+        spins = polish_higher(scorer, start, training.pool, rng, effort)
+    else:
+        spins = Polish(scorer, start, rng, effort).improve(training.pool)
     checkpoint.save()
     return spins

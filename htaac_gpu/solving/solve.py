@@ -1,6 +1,9 @@
 """Sends a problem down its pipeline."""
 
-from htaac_gpu.backends.site import CPU_UNLESS_NAMED, HERE, Site
+import math
+from dataclasses import replace
+
+from htaac_gpu.backends.site import HERE, Site
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
@@ -21,6 +24,6 @@ def solve(
 ) -> Result:
     """The caller keeps `budget` to cancel the solve. The time limit is taken from the settings."""
     if observers.callback:  # a launch for each epoch would be slower than the CPU
-        site = CPU_UNLESS_NAMED
+        site = replace(site, least_work=math.inf)
     context = prepare(problem, given, threads, budget, observers, site)
     return solve_continuous(context) if context.scorer.structure.rank else solve_discrete(context)

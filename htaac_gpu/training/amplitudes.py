@@ -11,7 +11,7 @@ from htaac_gpu.circuits import Circuit, Ring, Tree
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.spectrum import inner
-from htaac_gpu.polish.rounding import best_hyperplane, split, unit_rows
+from htaac_gpu.polish.rounding import best_hyperplane, normalised, split
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
@@ -61,7 +61,7 @@ class AmplitudePlan(Plan):
             return Reading([run.best_spins(), run.last_spins()])
         rows = run.state().reshape(-1, 1 << loss.ancillas)[: loss.vertices]
         if structure.rank:
-            return Reading([unit_rows(rows)])
+            return Reading([normalised(rows, structure.has_free_diagonal)])
         if structure.fixed_sum:  # the back end's own signs ignore the sum
             found = [split(rows[:, :1].T, structure.fixed_sum)[0]] * 2
         else:
@@ -182,7 +182,7 @@ def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Lo
         support=support,
         vertex_qubits=structure.vertex_qubits,
         ancillas=settings.ancillas,
-        order=settings.order,
+        order=0 if structure.has_free_diagonal else settings.order,  # no z-string is held
         series=sine_series(phase * radius) if is_exact else (phase,),
         radius=radius,
         weight=weight.astype(np.float32),

@@ -14,6 +14,11 @@ from htaac_gpu.training.presets.sampled import check_shots
 
 def make_plan(given: Settings, structure: Structure) -> Plan:
     ansatz = demanded_ansatz(given) or ("phase" if structure.signs_solve else "tree")
+    if structure.higher and ansatz != "phase":
+        raise InputError(
+            f"the {ansatz}, which these settings or this back end choose, {phase.PAIRS_ALONE}; "
+            "longer ones need the phase circuit, on cpu or cuda"
+        )
     if ansatz == "phase":
         return PhasePlan(phase.resolve(given, structure), structure)
     return amplitude_plan(presets.resolve(given, ansatz, structure), structure)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from htaac_gpu.errors import SolveError
+from htaac_gpu.errors import JobError, SolveError, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.runtime import clock
@@ -25,6 +25,13 @@ from htaac_gpu.training.plan import Plan
 
 Callback: TypeAlias = Callable[[Epoch], object]
 FLOAT32_SLACK = 2e-7
+
+
+def stop_after(error: JobError, budget: Budget) -> None:
+    """The solve ends as after Ctrl-C, with its best result and its checkpoint."""
+    if not budget.is_cancelled:
+        warn(RuntimeWarning(f"{error}; the result is the best of the epochs before it"))
+    budget.cancel()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +68,13 @@ class Loop:
             while not has_met_target and len(progress := planner.next_block()):
                 # A callback sees each epoch before the next one starts.
                 controls = plan.controls(progress[:1] if self.callback else progress)
-                records = run.advance(controls, goal, budget, threads)
+                try:
+                    records = run.advance(controls, goal, budget, threads)
+                except JobError as error:
+                    if not blocks:
+                        raise
+                    stop_after(error, budget)
+                    break
                 self._check_finite(records, planner.done)
                 if self._is_told_to_stop(restart, planner.done, records):
                     budget.cancel()

@@ -53,6 +53,8 @@ class Form:
     optimizer: str
     shots: int | None
     gradient: str | None
+    depolarizing: float | None = None
+    readout_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

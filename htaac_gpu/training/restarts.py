@@ -4,12 +4,13 @@ import math
 import threading
 from dataclasses import dataclass
 
+from htaac_gpu.errors import JobError
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.result import RunSummary
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import Progress
-from htaac_gpu.training.loop import Loop
+from htaac_gpu.training.loop import Loop, stop_after
 from htaac_gpu.training.outcome import Outcome
 
 MOST_PLANNED_RESTARTS = 1000
@@ -62,7 +63,12 @@ class Restarts:
         while (claim := self._claim(last_seconds)) is not None:
             restart, budget = claim
             start = clock.now()
-            self._keep(worker, restart, self._train(worker, restart, budget))
+            try:
+                self._keep(worker, restart, self._train(worker, restart, budget))
+            except JobError as error:
+                if self._best is None:
+                    raise
+                stop_after(error, budget)
             last_seconds = clock.now() - start
 
     def _train(self, worker: int, restart: int, budget: Budget) -> Outcome:

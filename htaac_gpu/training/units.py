@@ -13,7 +13,10 @@ def support(form: Form, structure: Structure) -> int:
 
 def weighs_rows(form: Form, structure: Structure) -> bool:
     """A weight for each vertex needs a constraint for each vertex."""
-    return not (form.preset or form.shots) and form.order == structure.vertex_qubits
+    return (
+        not (form.preset or form.shots or structure.has_free_diagonal)
+        and form.order == structure.vertex_qubits
+    )
 
 
 def stiffness_per_penalty(form: Form, structure: Structure) -> float:

@@ -147,12 +147,25 @@ struct BallisticControls {
     float step, fading, noise;
 };
 
+// Mirrors problems/higher.py: products of any number of factors, listed at each of their variables.
+struct Incidence {
+    float coefficient;
+    int32_t others[3];  // literals; a longer term has -1, and then its span of `literals`
+};
+struct HigherSpec {
+    const int64_t* starts;  // or null, if there are only pair terms
+    const Incidence* incidences;
+    const int32_t* literals;
+    float base, slope;
+};
+
 // A matrix that multiplies STATES columns at once. Dense rows are padded to whole tiles.
 constexpr size_t DENSE_TILE = 8;
 struct CouplingSpec {
     Sparse<float> sparse;
     const float* dense;  // or null
     size_t padded_rows;
+    HigherSpec higher{};
 };
 
 // Mirrors training/phase/ballistic.py. Rows past `free_rows` are pinned.
@@ -169,7 +182,7 @@ struct SimdPath {
                                      uint32_t seed);
     std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
                                      uint32_t seed);
-    std::unique_ptr<Annealer> (*annealer)(const Sparse<float>&, FixedSumSpec, const int8_t* spins, uint32_t seed);
+    std::unique_ptr<Annealer> (*annealer)(const CouplingSpec&, FixedSumSpec, const int8_t* spins, uint32_t seed);
     std::unique_ptr<Annealer> (*field_annealer)(const CouplingSpec&, const int8_t* spins, uint32_t seed);
     void (*sign_epochs)(const WalkSpec&, uint16_t* angles, const SignControls*, size_t count, uint64_t first_epoch,
                         uint32_t seed);

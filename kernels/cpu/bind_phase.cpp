@@ -118,6 +118,7 @@ void bind_phase(py::module_& module) {
                       const py::object&, const py::object&>())
         .def("run_epochs", &Walk::run_epochs, any, own, any, any, any);
     py::class_<Couplings>(module, "Couplings")
+        .def(py::init<const py::object&, const py::tuple&>())
         .def(py::init<const py::object&, bool>())
         .def("multiply", multiply)
         .def("run_epochs", ballistic_epochs, any, own, any, any, any, any, any);

@@ -11,12 +11,12 @@ public:
     PyAnnealer(const std::string& simd, const Couplings& matrix, bool keeps_fields, const py::object& starts, uint32_t seed,
                const py::object& weights, float total)
         : rows_(matrix.spec.sparse.rows), weights_(sized<float>(weights, py::len(weights) ? rows_ : 0)) {
-        require(!keeps_fields || !weights_.size(), "fields are not kept under a fixed sum");
+        require(!keeps_fields || !(weights_.size() || matrix.spec.higher.starts), "fields are kept only for pair terms alone");
         const SimdPath& path = find_path(simd);
         const auto spins = sized<int8_t>(starts, rows_ * (keeps_fields ? STATES : ANNEAL_REPLICAS));
         const FixedSumSpec fixed_sum{weights_.size() ? weights_.data() : nullptr, total};
         annealer_ = keeps_fields ? path.field_annealer(matrix.spec, spins.data(), seed)
-                                 : path.annealer(matrix.spec.sparse, fixed_sum, spins.data(), seed);
+                                 : path.annealer(matrix.spec, fixed_sum, spins.data(), seed);
     }
 
     size_t sweep(const Array<float>& temperatures, const py::object& each_strength, double seconds) {

@@ -56,6 +56,16 @@ struct Couplings {
     Matrix<float> sparse;
     Floats dense;
     CouplingSpec spec;
+    Array<int64_t> starts;
+    Array<int32_t> incidences, literals;
+
+    // In place of the matrix's entries, the terms of a problems.higher.Incidences.
+    Couplings(const py::object& csr, const py::tuple& higher)
+        : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows}, starts(sized<int64_t>(higher[0], sparse.view.rows + 1)),
+          incidences(sized<int32_t>(higher[1], 4 * starts.data()[sparse.view.rows])), literals(higher[2]) {
+        spec.higher = {starts.data(), reinterpret_cast<const Incidence*>(incidences.data()), literals.data(), higher[3].cast<float>(),
+                       higher[4].cast<float>()};
+    }
 
     Couplings(const py::object& csr, bool is_dense) : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows} {
         if (!is_dense) return;

@@ -1,22 +1,8 @@
 // The polish's annealer: one block a replica, and all the vertices of a colour at once.
 //
 // The CPU takes the vertices in the same order, and draws one random word for each. Here each
-// vertex keeps its word, and jumps a whole sweep ahead. Sums are grouped as the CPU groups them.
-// So the two give the same spins.
+// vertex keeps its word, and jumps a whole sweep ahead. So the two give the same spins.
 #include "resident.cuh"
-
-INLINE float field_at(const Resident& run, const signed char* spins, Index row) {
-    const auto term = [&](Index k) { return run.entries[k] * spins[run.columns[k]]; };
-    float even = 0, odd = 0;
-    Index k = run.starts[row];
-    const Index end = run.starts[row + 1];
-    for (; k + 4 <= end; k += 4) {
-        even += term(k) + term(k + 2);
-        odd += term(k + 1) + term(k + 3);
-    }
-    for (; k < end; ++k) even += term(k);
-    return even + odd;
-}
 
 // A row of controls has each replica's temperature.
 KERNEL anneal_sweeps(const Resident* __restrict__ runs) {

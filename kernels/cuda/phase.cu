@@ -118,18 +118,21 @@ KERNEL sign_epochs_in_global(const Resident* __restrict__ runs) {
 
 INLINE void read_motion(const Resident& run, const float* positions, const float* pumps, int reading) {
     double sums[READING] = {};
+    signed char* signs = reinterpret_cast<signed char*>(own_row(run.fields, run.vertices));
+    FOR_EACH_IN_BLOCK(row, 0, run.vertices) signs[row] = copysignf(1, positions[row]);
+    __syncthreads();
+    FOR_EACH_IN_BLOCK(term, 0, run.terms) {
+        float rounded = 2 * run.term_weights[term], product = rounded;
+        for (Index at = run.term_starts[term]; at < run.term_starts[term + 1]; ++at)
+            rounded *= factor_of(run, run.literals[at], signs), product *= factor_of(run, run.literals[at], positions);
+        sums[0] += rounded, sums[1] += product;
+    }
     FOR_EACH_IN_BLOCK(row, 0, run.vertices) {
-        float rounded = 0, field = 0;
-        for (Index k = run.starts[row]; k < run.starts[row + 1]; ++k) {
-            rounded += run.entries[k] * copysignf(1, positions[run.columns[k]]);
-            field += run.entries[k] * positions[run.columns[k]];
-        }
-        sums[0] += copysignf(1, positions[row]) * rounded;
-        sums[1] += positions[row] * field;
+        if (!run.incidences) sums[0] += signs[row] * field_at(run, signs, row), sums[1] += positions[row] * field_at(run, positions, row);
         if (row < run.free_rows) sums[2] += pumps[row] * positions[row] * positions[row] / run.mobilities[row];
     }
     const double* totals = block_totals(run, sums);
-    conclude(run, reading, totals[0], totals[1], totals[2], [&](Index row) { return copysignf(1, positions[row]) < 0; });
+    conclude(run, reading, totals[0], totals[1], totals[2], [&](Index row) { return signs[row] < 0; });
 }
 
 // A row of controls is the step, the pumps' fading, the noise, and whether a reading follows.
@@ -141,11 +144,7 @@ KERNEL ballistic_epochs(const Resident* __restrict__ runs) {
         const float* controls = run.controls + 4 * Index(done);
         const float step = controls[0], fading = controls[1], noise = controls[2] / 2147483648.0f;
         const unsigned key = blockIdx.x + scramble(unsigned(run.seed) + scramble(unsigned(run.first_epoch + done)));
-        FOR_EACH_IN_BLOCK(row, 0, run.free_rows) {
-            float field = 0;
-            for (Index k = run.starts[row]; k < run.starts[row + 1]; ++k) field += run.entries[k] * positions[run.columns[k]];
-            fields[row] = field;
-        }
+        FOR_EACH_IN_BLOCK(row, 0, run.free_rows) fields[row] = field_at(run, positions, row);
         __syncthreads();
         FOR_EACH_IN_BLOCK(row, 0, run.free_rows) {
             const float position = positions[row];

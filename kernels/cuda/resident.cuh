@@ -10,6 +10,14 @@ struct Resident {
     const int* columns;
     const float* entries;
     const int* whole_entries;
+    // Or else products of any length, as in problems/higher.py. `starts` is then theirs.
+    const int* incidences;
+    const int* literals;
+    const Index* term_starts;
+    const float* term_weights;
+    Index terms;
+    double base;
+    double slope;
     // Groups whose members can move at once: matchings of edges, or colours of vertices.
     Index groups;
     const Index* group_starts;
@@ -47,4 +55,36 @@ struct Resident {
 template <class T>
 INLINE T* own_row(T* rows, Index length) {
     return rows + blockIdx.x * length;
+}
+
+template <class Value>
+INLINE float factor_of(const Resident& run, int literal, const Value* values) {
+    return float(run.base) + float(literal & 1 ? -run.slope : run.slope) * values[literal >> 1];
+}
+
+// The energy's slope in one variable. Its sums are grouped as the CPU groups them.
+template <class Value>
+INLINE float field_at(const Resident& run, const Value* values, Index row) {
+    const Index end = run.starts[row + 1];
+    Index k = run.starts[row];
+    float even = 0, odd = 0;
+    if (run.incidences) {
+        for (; k < end; ++k) {
+            const int* entry = run.incidences + 4 * k;
+            float product = 1;
+            if (entry[1] >= 0) product = factor_of(run, entry[1], values) * factor_of(run, entry[2], values) * factor_of(run, entry[3], values);
+            else
+                for (int at = entry[2]; at < entry[3] && product != 0; ++at)
+                    if (run.literals[at] >> 1 != row) product *= factor_of(run, run.literals[at], values);
+            even += __int_as_float(entry[0]) * product;
+        }
+        return even;
+    }
+    const auto term = [&](Index at) { return run.entries[at] * values[run.columns[at]]; };
+    for (; k + 4 <= end; k += 4) {
+        even += term(k) + term(k + 2);
+        odd += term(k + 1) + term(k + 3);
+    }
+    for (; k < end; ++k) even += term(k);
+    return even + odd;
 }

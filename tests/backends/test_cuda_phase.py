@@ -11,6 +11,7 @@ from helpers import (
     graph_with_a_hub,
     independent_set,
     ising_with_fields,
+    long_term_problems,
     plan_for,
     random_matrix,
     scorer_for,
@@ -24,6 +25,7 @@ from htaac_gpu.backends.samples import advanced, started
 from htaac_gpu.backends.site import HERE
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.polish import anneal
+from htaac_gpu.polish.higher import HigherAnnealing
 from htaac_gpu.runtime.budget import Budget
 
 UNLIKE = [graph_with_a_hub(201), ising_with_fields(130), MaxCut(generate("torus", 144))]
@@ -74,7 +76,9 @@ def test_each_side_of_each_change_of_strategy(gpu, shared, vertices, memory, thr
 
 
 @emulated_and_real
-@pytest.mark.parametrize("graph", [random_matrix(40, density=0.9), independent_set(150, 0.1)])
+@pytest.mark.parametrize(
+    "graph", [random_matrix(40, density=0.9), independent_set(150, 0.1), *long_term_problems()]
+)
 def test_ballistic_epochs(cuda, graph):
     plan = plan_for(graph, optimizer="ballistic", epochs=100)
     found, expected = trained("cuda", plan), trained("cpu", plan)
@@ -84,13 +88,14 @@ def test_ballistic_epochs(cuda, graph):
 
 
 @emulated_and_real
-@pytest.mark.parametrize("problem", UNLIKE)
+@pytest.mark.parametrize("problem", [*UNLIKE, *long_term_problems()])
 def test_the_annealer(cuda, monkeypatch, problem):
     monkeypatch.setattr(anneal, "LEAST_COLOUR", 1)
-    matrix, found = scorer_for(problem).structure.matrix, []
+    structure, found = scorer_for(problem).structure, []
     for accelerator in None, accelerator_for(open_backend("cuda"), HERE):
-        start, rng = np.ones(matrix.shape[0], np.int8), np.random.default_rng(0)
-        annealing = anneal.Annealing(matrix, accelerator=accelerator)
+        start, rng = np.ones(structure.vertices, np.int8), np.random.default_rng(0)
+        kind = HigherAnnealing if structure.higher else anneal.Annealing
+        annealing = kind(structure.higher or structure.matrix, accelerator=accelerator)
         found.append(annealing.replicas(start, 12, 2, 1, rng, Budget()))
     np.testing.assert_array_equal(*found)
     assert not cuda or {launch.name for launch in cuda.launched} == {"anneal_sweeps"}

@@ -8,6 +8,7 @@ from helpers import (
     graph_with_a_hub,
     independent_set,
     ising_with_fields,
+    long_term_problems,
     plan_for,
     random_matrix,
 )
@@ -125,3 +126,18 @@ def test_ballistic_epochs_follow_the_loss_s_finite_differences(simd, graph):
     run.advance(plan.controls(progress), -np.inf, Budget(), 1)
     assert (np.abs(positions) == 1).any()
     assert_close(run.snapshot()["state"][:, :free, 5], [positions, velocities, pumps], 1e-3)
+
+
+@pytest.mark.parametrize("problem", long_term_problems())
+def test_the_fields_of_long_terms_are_the_energy_s_finite_differences(simd, problem):
+    plan, _ = prepared(problem, "ballistic")
+    terms, rng = plan.structure.higher, np.random.default_rng(0)
+    values = np.vstack([rng.uniform(-1, 1, (terms.rows - 1, 16)), np.ones(16)])
+    values[:-1:3] = np.sign(values[:-1:3])
+    found = plan.optimizer.couplings.multiply(simd, values)
+    for state in 0, 15:
+        x, nudges = values[:, state], 1e-4 * np.eye(terms.rows)[:-1]
+        slopes = [(terms.energy(x + d) - terms.energy(x - d)) / 4e-4 for d in nudges]
+        assert_close(found[:-1, state], slopes)
+    spins = np.sign(values[:, 0]).astype(np.int8)
+    assert plan.structure.value(terms.energy(spins)) == pytest.approx(problem._score(spins))

@@ -11,6 +11,7 @@ SDPA += "0 1 1 2 1\n0 1 1 1 1\n1 1 1 1 1\n2 1 2 2 1\n3 1 1 2 0.5\n"
 BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
 FILES = [
     ("p cnf 3 3\n1 -2 0\n2 0 -1 0\n", {}, "maxsat", 1),
+    ("p cnf 3 4\n1 2 3 0\n-1 0\n-2 0 -3 0\n", {}, "maxsat", 1),
     ("p wcnf 2 3 10\n10 1 2 0\n3 -1 0\n4 -2 0\n", {}, "maxsat", 3),
     ("c 2022\nh 1 2 0\n3 -1 0\n4 -2 0\n5 0\n", {}, "maxsat", 8),
     ("p qubo 0 2 2 1\n0 0 -3\n1 1 -2\n0 1 4\n", {}, "qubo", -3),
@@ -38,7 +39,6 @@ def test_reading(content, options, name, value):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("p cnf 3 2\n1 2 0\n1 2\n3 0\n", {}, "line 3: this clause has more than 2"),
         ("p cnf 2 1\n1 3 0\n", {}, "line 2: variable 3"),
         ("p cnf 2 2\n1 2 0\n", {}, "promises 2 clauses"),
         ("p cnf 2 1\n1 2\n", {}, "line 2.*does not end with 0"),
@@ -46,7 +46,7 @@ def test_reading(content, options, name, value):
         ("p cnf 1 1\n1 0\n", {"problem": "maxcut"}, "holds maxsat, not maxcut"),
         ("a b\n", {"sense": "min"}, "sense does not apply"),
         ("1\n1 1\n1 1 5\n", {"instance": 2}, "no instance 2"),
-        (SDPA.replace("2 1 2 2 1", "2 1 1 2 1"), {}, "no constraint fixes diagonal entry 2"),
+        (SDPA.replace("2 1 2 2 1", "2 1 1 2 1"), {}, "nothing bounds the trace"),
         (SDPA.replace("2 1 2 2 1", "2 1 2 3 1"), {}, "line 9: an index"),
         ("1,(0.5),0\n0.5,1,0\n0,0,1\n", {"problem": "correlation"}, "line 1.*not a number"),
         ("1 0.5\n0.5\n", {"problem": "correlation"}, "line 2: a square matrix"),

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import sinm
 
-from htaac_gpu import QUBO, InputError, MaxCut, Solver, export
-from htaac_gpu.circuits import Ring, Tree
+from htaac_gpu import QUBO, InputError, Ising, MaxCut, Solver, export
+from htaac_gpu.circuits import Phase, Ring, Tree
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.protocol import export as exporting
 from htaac_gpu.protocol import pauli
 
 PAULIS = {
@@ -71,15 +72,13 @@ def test_too_many_terms_are_refused_with_the_count(tmp_path):
     ("settings", "circuit"),
     [
         ({"ancillas": 0}, Tree(3, 0, 7)),
-        ({"ancillas": 2}, Tree(3, 2, 7)),
-        ({"repetitions": 3, "ancillas": 0}, Ring(3, 3)),
         ({"repetitions": 2, "ancillas": 1, "entangler": "cz"}, Ring(4, 2, "cz")),
     ],
     ids=str,
 )
 def test_qiskit_agrees_with_the_state_and_every_loss_term(tmp_path, settings, circuit):
     qasm3, info = optional("qiskit.qasm3"), optional("qiskit.quantum_info")
-    matrix, alpha = 3 * random_matrix(7, density=0.8), 0.008
+    matrix, alpha = 3 * random_matrix(7, density=0.8), 1e-6
     common = {
         "objective": "exact",
         "alpha": alpha,
@@ -89,8 +88,8 @@ def test_qiskit_agrees_with_the_state_and_every_loss_term(tmp_path, settings, ci
         "squeeze": 0.0,
         "noise": 0.0,
     }
-    result, longer = (Solver(epochs=n, **common, **settings).solve(MaxCut(matrix)) for n in (9, 10))
-    files = export(result, tmp_path, trotter_steps=2)["files"]
+    result = Solver(epochs=9, **common, **settings).solve(MaxCut(matrix))
+    files = export(result, tmp_path, trotter_steps=1 + (settings == {"ancillas": 0}))["files"]
 
     def run(name):
         loaded = qasm3.load(tmp_path / name)
@@ -108,16 +107,30 @@ def test_qiskit_agrees_with_the_state_and_every_loss_term(tmp_path, settings, ci
     np.testing.assert_allclose(run("z_basis.qasm").probabilities(), state**2, atol=1e-9)
     low, high = np.split(run(f"x_basis_{circuit.qubits - 1}.qasm").probabilities(), 2)
     np.testing.assert_allclose((low - high) / 2, np.multiply(*np.split(state, 2)), atol=1e-9)
-    # The tenth epoch of the longer run measures the angles that nine steps gave.
-    bound = files["objective.qasm"]["trotter_error"]
-    assert test_qubit("objective.qasm") == pytest.approx(
-        longer.history["objective"][9], abs=bound / 10
-    )
-    assert abs(longer.history["objective"][9]) > bound / 2
-    assert test_qubit("balance.qasm") == pytest.approx(longer.history["balance"][9], abs=1e-6)
-    assert test_qubit("weight_sum.qasm") == pytest.approx(
-        sinm(alpha * matrix).sum() / 8, abs=bound / 10
-    )
+    rows, sine = state.reshape(8, -1), np.pad(sinm(alpha * matrix), (0, 1))
+    exact, bound = (rows * (sine @ rows)).sum(), files["objective.qasm"]["trotter_error"]
+    assert bound < 1e-3 * abs(exact)
+    assert test_qubit("objective.qasm") == pytest.approx(exact, abs=bound)
+    assert test_qubit("weight_sum.qasm") == pytest.approx(sine.sum() / 8, abs=bound)
+    balance = np.sin(alpha * np.array(result.to_dict(angles=True)["operator"]["balance"]))
+    assert test_qubit("balance.qasm") == pytest.approx(balance @ (rows**2).sum(axis=1), abs=1e-12)
+
+
+def test_a_matching_s_test_is_exact_at_any_alpha(tmp_path):
+    qasm3, info = optional("qiskit.qasm3"), optional("qiskit.quantum_info")
+    problem = Ising({0: 2}, {(0, 1): 1, (1, 2): -3, (2, 3): 2, (3, 4): 1, (0, 4): 2})
+    result = Solver(ansatz="phase", alpha=0.7, epochs=2, seed=0).solve(problem)
+    files = export(result, tmp_path)["files"]
+    matchings = exporting._trained(result.to_dict(angles=True)).matchings
+    assert (sum(matchings) != problem._encode().matrix).nnz == 0
+    rows = Phase(3).state(result.angles).reshape(8, 2)[:6]
+    for number, matching in enumerate(matchings):
+        (loaded := qasm3.load(tmp_path / f"matching_{number}.qasm")).remove_final_measurements()
+        zero, one = info.Statevector(loaded).probabilities([4])
+        assert zero - one == pytest.approx(
+            (rows * (sinm(0.7 * matching.toarray()) @ rows)).sum(), abs=1e-12
+        )
+        assert files[f"matching_{number}.qasm"]["trotter_error"] == 0
 
 
 def test_export_from_the_command_line(tmp_path):

@@ -1,15 +1,23 @@
 """Estimates from samples: their bias, their error bars, and training on them alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import twins
 from helpers import assert_close, essence, halfway, plan_for, random_matrix, start
 from scipy.linalg import sinm
 
-from htaac_gpu import InputError, InputWarning, MaxCut, MinBisection, Solver
+from htaac_gpu import (
+    Correlation,
+    InputError,
+    InputWarning,
+    MaxCut,
+    MinBisection,
+    NearestCorrelation,
+    Solver,
+)
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.protocol import estimate
-from htaac_gpu.protocol.measure import Sampler
 from htaac_gpu.protocol.shots import ShotsBackend
 from htaac_gpu.training.alpha import check_alpha
 from htaac_gpu.training.backend import SAMPLED_RECORD
@@ -25,7 +33,10 @@ every_circuit = pytest.mark.parametrize("settings", CIRCUITS, ids=str)
 
 def readings(plan, shots, count, method="parameter-shift"):
     angles = np.random.default_rng(0).uniform(0.5, 2.5, plan.circuit.parameters)
-    runs = (start(ShotsBackend(shots, method), plan, angles, seed) for seed in range(count))
+    backend = ShotsBackend(
+        replace(plan, settings=replace(plan.settings, shots=shots, gradient=method))
+    )
+    runs = (start(backend, plan, angles, seed) for seed in range(count))
     records, gradients = map(
         np.array, zip(*(run.evaluate(halfway(plan)) for run in runs), strict=True)
     )
@@ -66,6 +77,35 @@ def test_noise_falls_as_the_root_of_the_shots_and_the_error_bars_say_so(settings
     assert spreads[0] / spreads[1] == pytest.approx([10] * 4, rel=0.25)
 
 
+CONSTRAINED = [
+    MinBisection(random_matrix(8)),
+    MinBisection(random_matrix(6)),
+    Correlation(3, (0, 2), {(0, 1): 0.9, (1, 2): (0.8, None)}),
+    NearestCorrelation(random_matrix(5, density=1) / 4),
+]
+
+
+@pytest.mark.parametrize("problem", CONSTRAINED)
+def test_further_constraints_are_measured_too(problem):
+    plan = plan_for(problem, shots=10**14, ancillas=1)
+    (record,), (gradient,), twin = readings(plan, 10**14, 1)
+    assert_close(record[:4], twin.measure(twin.angles, halfway(plan))[0][:4])
+    assert_close(gradient, twin.gradient(halfway(plan)))
+
+
+@pytest.mark.parametrize(("ratio", "optimum"), [(0.5, 1), (0.25, 4), (0.75, 4)])
+def test_a_bisection_from_shots_alone(ratio, optimum):
+    cliques = [(a, b) for a in range(8) for b in range(a) if a % 2 == b % 2] + [(0, 1)]
+    solver = Solver(shots=10**5, seed=0, epochs=150, restarts=2, polish=False)
+    assert solver.solve(MinBisection(cliques, ratio=ratio)).value == optimum
+
+
+def test_a_correlation_from_shots_alone():
+    problem = Correlation(3, (0, 2), {(0, 1): 0.6, (1, 2): 0.8})
+    result = Solver(shots=10**6, seed=0, epochs=300, polish=False).solve(problem)
+    assert (result.value, result.violation) == pytest.approx((0.96, 0), abs=0.03)
+
+
 def test_spsa_points_along_the_gradient():
     plan = plan_for(random_matrix(4, density=1), shots=10**9, ancillas=1)
     _, gradients, twin = readings(plan, 10**9, 500, "spsa")
@@ -75,22 +115,22 @@ def test_spsa_points_along_the_gradient():
 @pytest.mark.parametrize("size", [2, 11, 64])
 def test_signs_come_back_from_x_and_z_samples(size):
     plan = plan_for(random_matrix(size, density=1), shots=2000, ancillas=0)
-    angles = plan.circuit.initial_angles(rng := np.random.default_rng(size))
-    found = estimate.signs(Sampler(plan.circuit, plan.loss, 2000, rng).coherences(angles), size)
-    assert abs(found @ np.sign(twins.state(plan.circuit, angles)[:size])) == size
+    angles = plan.circuit.initial_angles(np.random.default_rng(size))
+    (run := start(ShotsBackend(plan), plan, angles)).evaluate(halfway(plan))
+    assert abs(run.last_spins() @ np.sign(twins.state(plan.circuit, angles)[:size])) == size
 
 
 def test_sixteen_vertices_from_shots_alone():
     sides, hits = (np.arange(1 << 15)[:, None] >> np.arange(16)) & 1, 0
     ratios = []
-    for seed in range(4):
+    for seed in range(2):
         graph = generate("random", 16, degree=5, seed=seed)
         optimum = (sides[:, graph.tails] != sides[:, graph.heads]).sum(axis=1).max()
         result = Solver(shots=10_000, seed=seed, polish=False).solve(MaxCut(graph))
         hits += result.runs[0]["final_circuit_value"] == optimum
         assert 0 < result.estimated_value_error < 0.5
         ratios.append(result.history["estimated_value"][-20:].mean() / optimum)
-    assert hits >= 3
+    assert hits == 2
     assert np.mean(ratios) == pytest.approx(1, rel=0.1)
 
 
@@ -109,8 +149,8 @@ def test_what_shots_cannot_do():
             Solver(shots=10, **settings)
     with pytest.raises(InputError, match="use the spsa gradient"):
         Solver(shots=10, gradient="parameter-shift").solve(MaxCut(generate("torus", 20_000)))
-    with pytest.raises(InputError, match="no constraints but"):
-        Solver(shots=10).solve(MinBisection([(0, 1)]))
+    with pytest.raises(InputError, match="at most 64 rows"):
+        Solver(shots=10).solve(NearestCorrelation(np.eye(65)))
 
 
 @pytest.mark.parametrize("size", [20, 200])

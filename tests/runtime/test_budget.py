@@ -20,8 +20,7 @@ from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish import merging, rounding
 from htaac_gpu.polish.exact import surface
 from htaac_gpu.polish.relaxation import Lagrangian
-from htaac_gpu.protocol import shots
-from htaac_gpu.protocol.measure import Sampler
+from htaac_gpu.protocol import measure
 from htaac_gpu.runtime.apart import call_apart
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT
@@ -33,7 +32,7 @@ PORTIONS = {
     "epochs": (CpuRun, "advance"),
     "phases": (CpuPhaseRun, "advance"),
     "merges": (merging, "contract"),
-    "shifts": (Sampler, "read"),
+    "shifts": (measure.Simulator, "run"),
     "hyperplanes": (rounding, "split"),
     "sweeps": (kernels.Annealer, "sweep"),
     "passes": (kernels, "fixed_sum_pass"),
@@ -78,7 +77,7 @@ CASES = [
 @pytest.mark.parametrize(("phase", "after", "problem", "settings"), CASES)
 def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, settings):
     monkeypatch.setattr(certificate, "WORK_AT_ONCE", 1000)
-    monkeypatch.setattr(shots, "UPDATES_AT_ONCE", 1)
+    monkeypatch.setattr(measure, "UPDATES_AT_ONCE", 1)
     budget, before, late = Budget(), Counter(), Counter()
 
     def counting(name, work):

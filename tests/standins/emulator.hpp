@@ -146,6 +146,11 @@ inline int __float_as_int(float x) {
     std::memcpy(&bits, &x, sizeof bits);
     return bits;
 }
+inline float __int_as_float(int bits) {
+    float x;
+    std::memcpy(&x, &bits, sizeof x);
+    return x;
+}
 inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 inline int __clzll(long long x) { return x ? __builtin_clzll(x) : 64; }
 

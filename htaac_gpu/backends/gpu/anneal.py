@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from htaac_gpu.backends.gpu.phase import matrix_tables
+from htaac_gpu.backends.gpu.phase import term_tables
 from htaac_gpu.backends.gpu.resident import (
     Launch,
     Residence,
@@ -15,6 +15,7 @@ from htaac_gpu.backends.gpu.resident import (
     threads_for,
 )
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.seeds import scramble
 
@@ -58,19 +59,21 @@ class CudaAnnealers:
     def __init__(self, residence: Residence) -> None:
         self._residence = residence
 
-    def pace(self, matrix: Csr) -> Pace:
-        return pace_for(2 * matrix.nnz + 10_000)
+    def pace(self, work: float) -> Pace:
+        return pace_for(2 * work)
 
     @contextmanager
     def annealer(
-        self, matrix: Csr, colour_starts: Array, starts: Spins, seed: int
+        self, terms: Csr | HigherTerms, colour_starts: Array, starts: Spins, seed: int
     ) -> Iterator[CudaAnnealer]:
         replicas, size = starts.shape
-        random, jump = sweep_words(seed, replicas, size)
-        tables = matrix_tables(matrix) | {"random": random, "jump": jump, "spins": starts}
+        random, jump = sweep_words(seed, replicas, int(colour_starts[-1]))
+        random = np.pad(random, ((0, 0), (0, size - random.shape[1])))  # for a pinned row
+        tables, numbers = term_tables(terms)
+        tables |= {"random": random, "jump": jump, "spins": starts}
         tables["group_starts"] = colour_starts.astype(np.int64)
         threads = threads_for(int(np.diff(colour_starts).max()))
         launch, groups = Launch("anneal.anneal_sweeps", replicas, threads), len(colour_starts) - 1
-        packed = parcel(launch, tables, {}, vertices=size, groups=groups)
+        packed = parcel(launch, tables, {}, vertices=size, groups=groups, **numbers)
         with closing(self._residence.start(packed)) as resident:
             yield CudaAnnealer(resident, starts.shape)

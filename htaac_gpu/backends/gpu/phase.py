@@ -20,6 +20,7 @@ from htaac_gpu.backends.gpu.resident import (
 )
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import kernels
+from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import RECORD, too_large
@@ -47,6 +48,21 @@ def matrix_tables(matrix: Csr) -> dict[str, Array]:
         "columns": matrix.indices.astype(np.int32, copy=False),
         name: matrix.data.astype(kind, copy=False),
     }
+
+
+def term_tables(terms: Csr | HigherTerms) -> tuple[dict[str, Array], dict[str, float]]:
+    """The struct's arrays, and its numbers."""
+    if not isinstance(terms, HigherTerms):
+        return matrix_tables(terms), {}
+    starts, entries, literals, base, slope = terms.incidences()
+    tables = {
+        "starts": starts,
+        "incidences": entries,
+        "literals": literals,
+        "term_starts": terms.starts,
+    }
+    tables["term_weights"] = terms.weights.astype(np.float32)
+    return tables, {"terms": len(terms.weights), "base": base, "slope": slope}
 
 
 class CudaPhaseRun(ABC):
@@ -184,10 +200,10 @@ class CudaBallisticRun(CudaPhaseRun):
         own = self._plan.optimizer
         assert isinstance(own, Ballistics)
         launch = Launch("phase.ballistic_epochs", STATES, threads_for(self._size))
-        tables = matrix_tables(own.matrix)
+        tables, numbers = term_tables(own.higher or own.matrix)
         tables |= {"mobilities": own.mobilities, "motion": np.moveaxis(state, 2, 0)}
         zeroed: Sizes = {"fields": (STATES * self._size, np.float32)}
-        numbers = {"free_rows": len(own.mobilities), "restraint": RESTRAINT}
+        numbers |= {"free_rows": len(own.mobilities), "restraint": RESTRAINT}
         return self._packed(launch, tables, zeroed, READING, **numbers)
 
     def _rows(self, controls: Array) -> Array:
@@ -205,12 +221,16 @@ class CudaPhaseBackend:
 
     def __init__(self, residence: Residence, plan: PhasePlan) -> None:
         self._residence, self.device = residence, residence.device
-        self.pace = pace_for(plan.structure.matrix.nnz / 2 + plan.structure.vertices / 2 + 10_000)
+        self.pace = pace_for(
+            plan.epoch_work + plan.structure.matrix.nnz * isinstance(plan.optimizer, Ballistics)
+        )
 
     def concurrent_runs(self, plan: PhasePlan, threads: int) -> int:
         structure, room = plan.structure, self._residence.room()
         needed = BYTES_PER_ANGLE[plan.settings.optimizer] * STATES * structure.vertices
-        needed += BYTES_PER_ENTRY * structure.matrix.nnz
+        needed += BYTES_PER_ENTRY * (
+            2 * len(structure.higher.literals) if structure.higher else structure.matrix.nnz
+        )
         if needed > room:
             raise too_large(plan.circuit, needed, max(room, 0), self.device, "use the cpu back end")
         return min(room // needed, MOST_RUNS)

@@ -20,7 +20,8 @@ from htaac_gpu.runtime.blocks import Pace
 RESIDENT_STRUCT = struct_type("resident.cuh", "Resident")
 READING = 3  # figures for each state, as in phase.cu
 ALIGNMENT, WARP = 256, 32
-BLOCK_WORK = 1e8  # edges stepped in a launch: some 20 ms, by the model in docs/gpu.md
+BARRIER_WORK = 2000  # what an epoch costs on a graph with no edges
+BLOCK_WORK = 1.3e8  # edges stepped in a launch: some 20 ms, by the model in docs/gpu.md
 
 
 class Launch(NamedTuple):
@@ -47,7 +48,7 @@ def threads_for(items: int) -> int:
 
 
 def pace_for(work: float) -> Pace:
-    return Pace(0.25, max(round(BLOCK_WORK / work), 1))
+    return Pace(0.25, max(round(BLOCK_WORK / (work + BARRIER_WORK)), 1))
 
 
 def parcel(launch: Launch, tables: Mapping[str, Array], zeroed: Sizes, **numbers: float) -> Parcel:

@@ -7,6 +7,8 @@ It keeps only the ancilla's 0 half of the state, x_i = cos t_i, and lowers
 where the diagonal M holds each vertex's pump times its mass. The pumps fade, more slowly at a
 vertex that has decided. Steps have momentum and no friction, and a vertex stops dead at x = 1 or
 -1. As a classical method, this is ballistic bifurcation (Goto et al., arXiv:2508.17655).
+
+A term of more than two variables is measured on copies of the state, as a product of their x_i.
 """
 
 import math
@@ -24,6 +26,12 @@ LEAST_MASS = 0.3  # of the typical one
 LIGHTEST = 1e-15  # beside a mean weight near 1; float32 holds no smaller share
 STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge
 LANCZOS_STEPS = 16
+HIGHER_MASS, HIGHER_STEP = 1.5, 1.0
+
+
+def _masses(norms: Array) -> Array:
+    least = LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1
+    return np.maximum(norms, max(least, LIGHTEST))
 
 
 class Ballistics:
@@ -31,15 +39,21 @@ class Ballistics:
 
     def __init__(self, structure: Structure) -> None:
         size, anchor, matrix = structure.vertices, structure.anchor, structure.matrix
-        self.order = np.arange(size)
+        self.order, self.higher, self.matrix = np.arange(size), structure.higher, matrix
+        if self.higher:  # its curvature changes with the state, so the masses follow the fields
+            self.couplings, norms = (
+                kernels.Couplings(matrix, self.higher.incidences()),
+                structure.norms[:-1],
+            )
+            self.mobilities = (1 / (HIGHER_MASS * _masses(norms))).astype(np.float32)
+            self._step = HIGHER_STEP
+            return
         if anchor is not None and anchor != size - 1:
             self.order[[anchor, -1]] = size - 1, anchor  # a swap is its own inverse
             matrix = matrix[self.order][:, self.order]
         self.matrix, self.couplings = matrix, couplings(matrix)
         free = matrix if anchor is None else matrix[:-1, :-1]
-        norms = row_norms(free)
-        masses = np.maximum(norms, LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1)
-        masses = np.maximum(masses, LIGHTEST)
+        masses = _masses(row_norms(free))
         least, greatest = extreme_eigenvalues(rescaled(free, masses**-0.5), LANCZOS_STEPS)
         # At these masses, the softest mode comes loose just as the pumps begin to fade.
         softest = max(-least, 0.5)

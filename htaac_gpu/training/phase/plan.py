@@ -60,8 +60,8 @@ class PhasePlan(Plan):
 
     @property
     def share_of_time(self) -> float:
-        """Annealing does better on penalties than the circuit does, and worse on the rest."""
-        return 0.1 if self.structure.has_penalties else 0.85
+        """Annealing does better than the circuit only on penalties and on long terms."""
+        return 0.1 if self.structure.has_penalties or self.structure.higher else 0.85
 
     @property
     def worth_in_sweeps(self) -> int:
@@ -79,7 +79,7 @@ class PhasePlan(Plan):
         return np.column_stack([progress, self.optimizer.controls(progress, step, noise)])
 
     def read_out(self, run: PhaseRun, rng: np.random.Generator, budget: Budget) -> Reading:
-        scored = max(SCORED_ENTRIES // (self.structure.matrix.nnz + 1), 1)
+        scored = max(SCORED_ENTRIES // round(self.epoch_work), 1)
         states = run.rounded_states(kernels.STATES if self.settings.polish else scored)
         return Reading([run.best_spins(), *states[:scored]], states)
 
@@ -93,4 +93,7 @@ class PhasePlan(Plan):
 
     def operator(self) -> Operator:
         structure, no_balance = self.structure, np.zeros(self.circuit.parameters)
-        return Operator(structure.matrix, structure.scale, structure.kept_rows(), no_balance)
+        degree = int(structure.higher.lengths.max(initial=3)) if structure.higher else 2
+        return Operator(
+            structure.matrix, structure.scale, structure.kept_rows(), no_balance, degree
+        )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from htaac_gpu.errors import InputError
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets import default, paper
@@ -20,11 +21,22 @@ def resolve(given: Settings, ansatz: str, structure: Structure) -> AmplitudeSett
     if structure.rank:  # the state itself is the answer, so it stays mixed and is not rounded
         ancillas = min(max(structure.rank - 1, 1).bit_length(), MOST_ANCILLAS)
         given = fill(given, ancillas=ancillas, squeeze=0.0, noise=0.0, hyperplanes=0, restarts=1)
+    if structure.has_free_diagonal:
+        if ansatz != "tree" or given.preset or given.order or given.beta:
+            raise InputError(
+                "an SDP whose diagonal is free needs the tree, with no preset, order or beta"
+            )
+        given = fill(given, beta=0.0)
     if given.order:
         given = replace(given, order=min(given.order, structure.vertex_qubits))
     form = preset.choose_form(given, ansatz, structure)
     if given.shots:
-        form = replace(form, gradient=gradient_for(form, structure))
+        form = replace(
+            form,
+            gradient=gradient_for(form, structure),
+            depolarizing=given.depolarizing,
+            readout_error=given.readout_error,
+        )
     given = without_idle(given, form, structure)
     epochs, restarts = preset.choose_effort(given, form, structure)
     return AmplitudeSettings(

@@ -30,6 +30,8 @@ def default_epochs(form: Form, structure: Structure, affordable: float) -> int:
     if form.gradient:
         return SAMPLED_EPOCHS[form.gradient]
     least = LEAST_EPOCHS[form.ansatz] * (3 if structure.linear else 1)
+    if structure.has_free_diagonal:  # its polish converges far sooner than more epochs would
+        return int(np.clip(round(affordable / 4, -2), least / 2, least))
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)
     return int(np.clip(round(affordable, -2), least, enough))
 

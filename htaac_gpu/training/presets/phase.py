@@ -11,13 +11,14 @@ from htaac_gpu.settings import Settings
 from htaac_gpu.training.presets.common import PAPER_ALPHA, pick, run_settings
 from htaac_gpu.training.resolved import Resolved
 
+PAIRS_ALONE = "serves only terms and clauses of up to two variables"
 OPTIMIZERS = ("sign", "ballistic")
 LONG_ROW = 70  # mean entries, past which one product beats a step for each edge
 # The first step and the noise. A sign step is in radians, and its noise is the twist's share of it.
 STRENGTHS = {"sign": (1.1, 0.4), "ballistic": (1.0, 0.2)}
 MOST_STEP, MOST_NOISE = 3.0, 1.0
 RUN_WORK = {"sign": 5e8, "ballistic": 5e8}
-LEAST_EPOCHS = {"sign": 2000, "ballistic": 800}
+LEAST_EPOCHS = {"sign": 2000, "ballistic": 800, "higher": 150}
 EPOCHS_PER_VERTEX = 40
 MOST_EPOCHS = {"sign": 40_000, "ballistic": 3000}
 MOST_PLANNED_EPOCHS = 1_000_000
@@ -47,13 +48,18 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
         raise InputError(
             "the phase circuit cannot hold a bisection's or an SDP's constraints; use the tree"
         )
+    if structure.higher and (given.bound or given.optimizer == "sign"):
+        raise InputError(f"{'bound' if given.bound else 'the sign optimizer'} {PAIRS_ALONE}")
     optimizer = given.optimizer or _optimizer(structure)
     step, noise = STRENGTHS[optimizer]
     epochs, restarts = given.epochs, given.restarts
     if not given.time_limit:
         work = epoch_work(optimizer, structure)
         enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS[optimizer])
-        affordable = max(round(RUN_WORK[optimizer] / work, -2), LEAST_EPOCHS[optimizer])
+        affordable = max(
+            round(RUN_WORK[optimizer] / work, -2),
+            LEAST_EPOCHS["higher" if structure.higher else optimizer],
+        )
         epochs = epochs or int(min(enough, affordable))
         pairs = min(int(RUN_WORK[optimizer] / (work * epochs)), MOST_RESTARTS // 2)
         is_large = optimizer == "sign" and work > MOST_PAIRED_WORK
@@ -77,12 +83,16 @@ def longest_useful_run(optimizer: str, structure: Structure) -> int:
 
 def _optimizer(structure: Structure) -> str:
     has_long_rows = structure.matrix.nnz > LONG_ROW * structure.vertices
-    return "ballistic" if structure.has_penalties or has_long_rows else "sign"
+    return "ballistic" if structure.higher or structure.has_penalties or has_long_rows else "sign"
 
 
 def epoch_work(optimizer: str, structure: Structure) -> float:
     """A unit is very roughly a nanosecond of one core."""
     size, entries = structure.vertices, structure.matrix.nnz
+    if structure.higher:
+        return float(
+            (structure.higher.lengths * structure.higher.lengths.clip(max=16)).sum() + 5 * size + 50
+        )
     if optimizer == "sign":
         return float(entries / 2 + size / 2 + 50)
     return float((size**2 / 6 if is_dense(structure.matrix) else entries / 2) + 5 * size + 50)

@@ -9,6 +9,7 @@ from htaac_gpu.training.resolved import Form
 
 MOST_SHIFTED_AMPLITUDES = 1 << 18
 MOST_SHIFT_WORK = 1 << 28  # amplitudes updated in an epoch
+MOST_READ_ROWS = 64  # each takes one more circuit an epoch
 SHOT_TEMPERATURE = 0.1
 SPSA_STEP = 0.1
 SPSA_SLOWING = 0.1
@@ -16,8 +17,9 @@ SPSA_SLOWING = 0.1
 
 def check_shots(given: Settings) -> None:
     if not given.shots:
-        if given.gradient:
-            raise InputError("gradient is for training from shots; give shots too")
+        for name in "gradient", "depolarizing", "readout_error":
+            if getattr(given, name) is not None:
+                raise InputError(f"{name} is for training from shots; give shots too")
     elif not BACKENDS[given.backend].takes_shots:
         raise InputError(f"shots are sampled on the cpu back end, not on {given.backend}")
     elif given.objective == "first-order" or given.noise or given.hyperplanes:
@@ -28,8 +30,10 @@ def check_shots(given: Settings) -> None:
 
 
 def for_shots(given: Settings, structure: Structure) -> Settings:
-    if structure.fixed_sum or structure.linear or structure.rank:
-        raise InputError("shots serve problems with no constraints but the amplitudes' own")
+    if structure.rank and structure.vertices > MOST_READ_ROWS:
+        raise InputError(
+            f"shots read a matrix of at most {MOST_READ_ROWS} rows, not {structure.vertices:,}"
+        )
     return fill(given, objective="exact", noise=0.0, hyperplanes=0, restarts=1)
 
 

@@ -27,9 +27,9 @@ inline void collect_spins(const float* lanes, size_t rows, size_t replicas, int8
 
 class LaneAnnealer final : public Annealer {
 public:
-    LaneAnnealer(const Sparse<float>& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed)
-        : matrix_(matrix), fixed_sum_(fixed_sum), spins_(matrix.rows * ANNEAL_REPLICAS) {
-        spread_spins(spins, matrix.rows, ANNEAL_REPLICAS, spins_);
+    LaneAnnealer(const CouplingSpec& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed)
+        : matrix_(matrix.sparse), higher_(matrix.higher), fixed_sum_(fixed_sum), spins_(matrix_.rows * ANNEAL_REPLICAS) {
+        spread_spins(spins, matrix_.rows, ANNEAL_REPLICAS, spins_);
         for (uint32_t replica = 0; replica < ANNEAL_REPLICAS; ++replica) random_[replica] = first_random(seed, replica);
     }
 
@@ -41,7 +41,8 @@ public:
             if (done % 4 == 0 && stopwatch.seconds() >= seconds) return done;
             for (size_t first = 0; first < ANNEAL_REPLICAS; first += WIDTH) {
                 const V temperature = load<V>(temperatures + done * ANNEAL_REPLICAS + first);
-                if (fixed_sum_.weights) sweep_replicas<true>(first, temperature, strengths[done]);
+                if (higher_.starts) sweep_replicas<false, true>(first, temperature, 0);
+                else if (fixed_sum_.weights) sweep_replicas<true>(first, temperature, strengths[done]);
                 else sweep_replicas<false>(first, temperature, 0);
             }
         }
@@ -55,7 +56,7 @@ private:
     using V = VectorOf<float, WIDTH>::type;
     using Words = VectorOf<uint32_t, WIDTH>::type;
 
-    template <bool HasFixedSum>
+    template <bool HasFixedSum, bool IsHigher = false>
     void sweep_replicas(size_t first, V temperature, float strength) {
         const Sparse<float> matrix = matrix_;
         float* spins = spins_ + first;
@@ -64,9 +65,11 @@ private:
             error += fixed_sum_.weights[row] * load<V>(spins + row * ANNEAL_REPLICAS);
         Words random;
         __builtin_memcpy(&random, random_ + first, sizeof random);
-        for (size_t row = 0; row < matrix.rows; ++row) {
+        const HigherSpec higher = higher_;
+        for (size_t row = 0; row + IsHigher < matrix.rows; ++row) {
             const V spin = load<V>(spins + row * ANNEAL_REPLICAS);
-            V gain = spin * row_product<V>(matrix, row, spins, ANNEAL_REPLICAS);
+            V gain = spin * (IsHigher ? higher_field<V>(higher, row, matrix.rows, spins, ANNEAL_REPLICAS)
+                                      : row_product<V>(matrix, row, spins, ANNEAL_REPLICAS));
             const V share = HasFixedSum ? fixed_sum_.weights[row] * spin : V{};
             if constexpr (HasFixedSum) gain += strength * share * (error - share);
             const Words flip = (Words)(gain > least_gain(random, temperature));
@@ -77,6 +80,7 @@ private:
     }
 
     const Sparse<float> matrix_;
+    const HigherSpec higher_;
     const FixedSumSpec fixed_sum_;
     Floats spins_;
     uint32_t random_[ANNEAL_REPLICAS];

@@ -23,6 +23,12 @@ void add_dense_rows(const CouplingSpec& matrix, const float* const* rows, const 
 // `product` has room for the padded rows.
 void multiply(const CouplingSpec& matrix, const float* columns, float* product) {
     const size_t size = matrix.sparse.rows;
+    if (matrix.higher.starts) {
+        for (size_t row = 0; row < size; ++row)
+            for (size_t lane = 0; lane < STATES; lane += LANES)
+                store(product + row * STATES + lane, higher_field<Vec>(matrix.higher, row, size, columns + lane, STATES));
+        return;
+    }
     if (!matrix.dense) {
         for (size_t row = 0; row < size; ++row)
             for (size_t lane = 0; lane < STATES; lane += LANES)

@@ -17,6 +17,7 @@ namespace {
 #include "tree.hpp"
 #include "turns.hpp"
 #include "phase.hpp"
+#include "higher.hpp"
 #include "couplings.hpp"
 #include "ballistic.hpp"
 #include "anneal.hpp"
@@ -30,7 +31,7 @@ std::unique_ptr<Trainer> make_trainer(const LossSpec& spec, const Shape& shape, 
     return std::unique_ptr<Trainer>(new Circuit(spec, shape, optimizer, angles, seed));
 }
 
-std::unique_ptr<Annealer> make_annealer(const Sparse<float>& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed) {
+std::unique_ptr<Annealer> make_annealer(const CouplingSpec& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed) {
     return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, fixed_sum, spins, seed));
 }
 

@@ -1,0 +1,115 @@
+"""Sums of products of any number of spins, or of conditions on them. None is multiplied out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.numerics.arrays import Array, Csr
+
+MOST_INLINE = 3  # other literals, in one incidence
+
+
+class Incidences(NamedTuple):
+    """The terms as each variable meets them, laid out as the kernels' api.hpp says."""
+
+    starts: Array
+    entries: Array
+    literals: Array
+    base: float
+    slope: float
+
+
+@dataclass(frozen=True)
+class HigherTerms:
+    """The energy is twice the sum of weight * product, as s^T W s is of its edges.
+
+    Literal 2v is the factor s_v, or (1 + s_v) / 2 for conditions, and 2v + 1 has -s_v in its
+    place. The last of the rows is a reference spin, which is held at 1 and is in no term.
+    """
+
+    rows: int
+    starts: Array  # of each term's literals; no term is empty
+    literals: Array
+    weights: Array
+    are_spins: bool
+
+    @classmethod
+    def of(
+        cls, rows: int, terms: Sequence[Sequence[int]], weights: Array, *, are_spins: bool
+    ) -> "HigherTerms":
+        starts = np.cumsum([0, *map(len, terms)])
+        return cls(
+            rows, starts, np.fromiter(chain.from_iterable(terms), np.int32), weights, are_spins
+        )
+
+    @property
+    def base(self) -> float:
+        return 0.0 if self.are_spins else 0.5
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.starts)
+
+    def products(self, values: Array) -> Array:
+        """Of spins, as small integers; or of values between -1 and 1."""
+        signed = np.column_stack([values, -values]).ravel() * values[-1]
+        if not self.are_spins:
+            signed = (signed > 0).view(np.int8) if values.dtype == np.int8 else (1 + signed) / 2
+        factors = signed[self.literals]
+        return (
+            np.multiply.reduceat(factors, self.starts[:-1], dtype=factors.dtype)
+            if len(factors)
+            else factors
+        )
+
+    def energy(self, values: Array) -> float:
+        return 2 * float((self.weights * self.products(values)).sum())
+
+    def only(self, kept: Array) -> "HigherTerms":
+        starts = np.cumsum(np.append(0, self.lengths[kept]))
+        return replace(
+            self,
+            starts=starts,
+            literals=self.literals[np.repeat(kept, self.lengths)],
+            weights=self.weights[kept],
+        )
+
+    def renumbered(self, order: Array) -> "HigherTerms":
+        places = np.argsort(order).astype(np.int32)
+        return replace(self, literals=2 * places[self.literals >> 1] + (self.literals & 1))
+
+    def norms(self) -> Array:
+        """The size of each variable's field, for random spins."""
+        chances = 1.0 if self.are_spins else np.exp2(-np.minimum(self.lengths, 8.0) - 1)
+        squares = np.repeat(self.weights**2 * chances, self.lengths)
+        return np.sqrt(np.bincount(self.literals >> 1, squares, self.rows))
+
+    def neighbours(self) -> Csr:
+        """An entry for each two variables that share a term."""
+        ones = np.ones(len(self.literals))
+        members = sparse.csr_array(
+            (ones, self.literals >> 1, self.starts), (len(self.weights), self.rows)
+        )
+        return sparse.csr_array(members.T @ members)
+
+    def incidences(self) -> Incidences:
+        by_row = np.argsort(self.literals >> 1, kind="stable")
+        terms = np.repeat(np.arange(len(self.weights), dtype=np.int32), self.lengths)[by_row]
+        firsts, ends, slope = self.starts[terms], self.starts[terms + 1], 1 - self.base
+        entries = np.empty((len(by_row), 1 + MOST_INLINE), np.int32)
+        coefficients = self.weights[terms] * slope * (1 - 2 * (self.literals[by_row] & 1))
+        entries[:, 0] = coefficients.astype(np.float32).view(np.int32)
+        for k in range(MOST_INLINE):
+            at = firsts + k + (firsts + k >= by_row)
+            entries[:, 1 + k] = np.where(
+                at < ends, self.literals.take(at, mode="clip"), 2 * (self.rows - 1)
+            )
+        is_long = ends - firsts > MOST_INLINE + 1
+        entries[is_long, 1:] = np.column_stack([np.full(len(terms), -1), firsts, ends])[is_long]
+        starts = np.cumsum(np.append(0, np.bincount(self.literals >> 1, minlength=self.rows)))
+        return Incidences(starts, entries, self.literals, self.base, slope)

@@ -1,0 +1,27 @@
+// The slope of a sum of products in one of its variables. The last row is pinned at 1.
+
+template <class V>
+HTAAC_INLINE V factor_of(const HigherSpec& terms, int32_t literal, const float* values, size_t stride) {
+    return terms.base + terms.slope * float(1 - 2 * (literal & 1)) * load<V>(values + size_t(literal >> 1) * stride);
+}
+
+template <class V>
+HTAAC_INLINE V higher_field(const HigherSpec& terms, size_t row, size_t rows, const float* values, size_t stride) {
+    V field{};
+    for (int64_t k = terms.starts[row]; k < terms.starts[row + 1]; ++k) {
+        const auto [coefficient, others] = terms.incidences[k];
+        V product = V{} + 1.0f;
+        if (others[0] >= 0) {
+            product = factor_of<V>(terms, others[0], values, stride) * factor_of<V>(terms, others[1], values, stride);
+            if (size_t(others[2] >> 1) + 1 != rows) product *= factor_of<V>(terms, others[2], values, stride);
+        } else {
+            for (int32_t at = others[1]; at < others[2]; ++at) {
+                if (size_t(terms.literals[at] >> 1) != row) product *= factor_of<V>(terms, terms.literals[at], values, stride);
+                const V nothing{};
+                if (at % 8 == 0 && !__builtin_memcmp(&product, &nothing, sizeof product)) break;
+            }
+        }
+        field += coefficient * product;
+    }
+    return field;
+}
