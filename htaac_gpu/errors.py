@@ -9,11 +9,21 @@ _collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=N
 
 
 class InputError(ValueError):
-    """A file, problem or setting that cannot be used. The message names the cause."""
+    """A file, problem or setting that cannot be used. The message names the cause.
+
+    >>> Solver(order=0)
+    Traceback (most recent call last):
+    htaac_gpu.errors.InputError: order must be a whole number, at least 1, not 0
+    """
 
 
 class SolveError(RuntimeError):
-    """A solve that could not finish. The message says what to change."""
+    """A solve that could not finish. The message says what to change.
+
+    >>> list(Solver().solve_many(["no such file"]))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    htaac_gpu.errors.SolveError: ...no such file...
+    """
 
 
 class DeviceLostError(SolveError):
@@ -25,7 +35,13 @@ class JobError(SolveError):
 
 
 class InputWarning(UserWarning):
-    """Input that was read, by a rule that the user may not expect."""
+    """Input that was read, by a rule that the user may not expect.
+
+    >>> with warnings.catch_warnings(record=True, action="always") as heard:
+    ...     problem = MaxCut([(0, 1), (1, 1)])  # a loop is never cut
+    >>> heard[0].category.__name__
+    'InputWarning'
+    """
 
 
 class CpuWarning(RuntimeWarning):

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from htaac_gpu.errors import InputError
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr
 
 SCHEMA = 1
+BOUND_DIGITS = 6
 
 
 class RunSummary(TypedDict):
@@ -45,7 +47,14 @@ class Operator:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The fields are those of `htaac solve --json`; docs/api.md describes each."""
+    """The fields are those of `htaac solve --json`; docs/api.md describes each.
+
+    >>> result = Solver(seed=0).solve(MaxCut([("a", "b", 3)]))
+    >>> result.value, result.circuit_value, result.sense
+    (3, 3, 'max')
+    >>> result.assignment["a"] != result.assignment["b"]
+    True
+    """
 
     schema: int = SCHEMA
     problem: str
@@ -111,16 +120,21 @@ class Result:
 def summary_rows(result: dict[str, Any]) -> dict[str, str]:
     """For people to read, from a result's fields."""
     runs, bound, gap = result["runs"], result["bound"], result["gap"]
+    is_max = result["sense"] == "max"
+    remark = (
+        f"the {'maximum' if is_max else 'minimum'} found" if result["feasible"] else "NOT FEASIBLE"
+    )
     rows = {
         "problem": _described(result),
-        "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
+        "value": f"{{value}} ({remark})",
         "circuit value": "{circuit_value} (before any polish)",
     }
     if result.get("optimal"):  # results of the first release lack it
         rows["optimal"] = "yes, proved by {proof}"
     if bound is not None:
         kind = "certified" if result["bound_certified"] else "an estimate, not certified"
-        rows["bound"] = f"{bound:.10g} ({kind})" + ("" if gap is None else f"; gap {gap:.2%}")
+        rows["bound"] = f"{'at most' if is_max else 'at least'} {short_bound(result)} ({kind})"
+        rows["bound"] += "" if gap is None else f"; gap {gap:.2%}"
     if result["estimated_value_error"] is not None:
         rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
     if result["violation"] or result["circuit_violation"]:
@@ -139,6 +153,14 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
                 f"{figure / 1e6:,.0f} MB" if name in sizes else f"{figure:.3f} s"
             )
     return rows
+
+
+def short_bound(result: dict[str, Any]) -> str:
+    """Six digits, or all before the point. It is rounded outwards, so that it is still a bound."""
+    bound = Decimal(repr(float(result["bound"])))
+    digits = bound.adjusted() + 1 if BOUND_DIGITS <= bound.adjusted() < 15 else BOUND_DIGITS
+    outwards = ROUND_CEILING if result["sense"] == "max" else ROUND_FLOOR
+    return f"{float(Context(digits, outwards).plus(bound)):.{digits}g}"
 
 
 def _described(result: dict[str, Any]) -> str:

@@ -13,7 +13,12 @@ dimod = require("dimod", "dimod", "the sampler")
 
 
 class HTAACSampler(dimod.Sampler):  # type: ignore[misc,name-defined]
-    """Each read is a whole solve. Its `circuit_energy` is from before the polish."""
+    """Each read is a whole solve. Its `circuit_energy` is from before the polish.
+
+    >>> samples = HTAACSampler().sample_qubo({(0, 0): -1, (1, 1): -2, (0, 1): 5}, seed=0)
+    >>> float(samples.first.energy)
+    -2.0
+    """
 
     @property
     def parameters(self) -> dict[str, list[str]]:

@@ -18,6 +18,7 @@ class Option:
     kind: type
     group: str
     help: str
+    otherwise: str = ""  # what holds when it is not given
     choices: tuple[str, ...] = ()
     least: float = -math.inf
     above: float = -math.inf
@@ -45,18 +46,22 @@ class Option:
         return ", ".join([noun, *limits])
 
 
-def _option(kind: type, group: str, help: str, default: Any = None, **accepts: Any) -> Any:
-    return field(default=default, metadata={"option": Option(kind, group, help, **accepts)})
+def _option(*description: Any, default: Any = None, **accepts: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*description, **accepts)})
 
 
 CHECKPOINT_SECONDS = 30.0
-RUN, CIRCUIT, LOSS, STEP, DEVICE = "run", "circuit", "loss", "optimiser", "as on a device"
-RATIO = Option(float, "input", "for bisection: the share on side 1", above=0, most=1)
+RUN, DEVICE = "solving", "research: training as on a quantum device"
+CIRCUIT, LOSS, STEP = "research: the circuit", "research: the loss", "research: the optimiser"
+CHOSEN = "chosen from the problem"
+RATIO = Option(float, "", "for bisection: the share on side 1", "0.5", above=0, most=1)
 MOST_PAULI_TERMS = 100_000
 EXPORT_OPTIONS = {
-    "error": Option(float, "", "drop the smallest Pauli terms, up to this share", least=0, most=1),
-    "trotter_steps": Option(int, "", "default: 1", least=1, most=10_000),
-    "max_terms": Option(int, "", f"refuse more Pauli terms; default: {MOST_PAULI_TERMS}", least=1),
+    "error": Option(
+        float, "", "drop the smallest Pauli terms, up to this share", "0", least=0, most=1
+    ),
+    "trotter_steps": Option(int, "", "slices of each Hadamard test", "1", least=1, most=10_000),
+    "max_terms": Option(int, "", "refuse more Pauli terms", str(MOST_PAULI_TERMS), least=1),
 }
 
 
@@ -65,75 +70,137 @@ class Settings:
     """As the user gave them. None means: choose from the preset and the problem's structure."""
 
     preset: str | None = _option(
-        str, RUN, "paper: the paper's settings, with no polish", choices=("paper",)
+        str, RUN, "use the paper's settings, with no polish", "our own settings", choices=("paper",)
     )
-    backend: str = _option(str, RUN, "where the circuit runs", "auto", choices=tuple(BACKENDS))
+    backend: str = _option(
+        str, RUN, "where the circuit runs", "auto", default="auto", choices=tuple(BACKENDS)
+    )
     seed: int | None = _option(
-        int, RUN, "drawn at random, and reported, if not given", least=0, most=2**64 - 1
+        int,
+        RUN,
+        "makes a solve repeatable",
+        "drawn at random, and reported",
+        least=0,
+        most=2**64 - 1,
     )
-    restarts: int | None = _option(int, RUN, "independent runs", least=1, most=1_000_000)
-    epochs: int | None = _option(int, RUN, "steps in each run", least=1, most=100_000_000)
+    restarts: int | None = _option(
+        int, RUN, "independent runs of the circuit", CHOSEN, least=1, most=1_000_000
+    )
+    epochs: int | None = _option(
+        int, RUN, "training steps in each run", CHOSEN, least=1, most=100_000_000
+    )
     time_limit: float | None = _option(
-        float, RUN, "seconds to use; plans epochs and restarts that are not given", above=0
+        float,
+        RUN,
+        "seconds to search for; a proof ends it sooner",
+        "a fixed amount of work",
+        above=0,
     )
-    target: float | None = _option(float, RUN, "stop at a value this good")
-    threads: int | None = _option(
-        int, RUN, "CPU threads; all usable cores if not given", least=1, most=4096
+    target: float | None = _option(float, RUN, "stop at a value this good", "none")
+    threads: int | None = _option(int, RUN, "CPU threads", "all usable cores", least=1, most=4096)
+    polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically", "on")
+    bound: bool = _option(
+        bool, RUN, "also prove how far off the optimum can be", "off", default=False
     )
-    polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically")
-    bound: bool = _option(bool, RUN, "also prove how far off the optimum can be", False)
 
     shots: int | None = _option(
-        int, DEVICE, "train from this many samples of each circuit", least=2, most=10**15
+        int,
+        DEVICE,
+        "train from this many samples of each circuit",
+        "exact values",
+        least=2,
+        most=10**15,
     )
     gradient: str | None = _option(
-        str, DEVICE, "how shots give the gradient", choices=("parameter-shift", "spsa")
+        str,
+        DEVICE,
+        "how shots give the gradient",
+        "parameter-shift for a small circuit",
+        choices=("parameter-shift", "spsa"),
     )
     depolarizing: float | None = _option(
-        float, DEVICE, "error rate of a gate on two qubits, on Qiskit Aer", least=0, most=1
+        float,
+        DEVICE,
+        "error rate of a gate on two qubits, on Qiskit Aer",
+        "no errors",
+        least=0,
+        most=1,
     )
     readout_error: float | None = _option(
-        float, DEVICE, "chance that a bit is misread, on Qiskit Aer", least=0, most=0.5
+        float, DEVICE, "chance that a bit is misread, on Qiskit Aer", "no errors", least=0, most=0.5
     )
 
-    ansatz: str | None = _option(str, CIRCUIT, "the circuit", choices=("phase", "tree", "ring"))
+    ansatz: str | None = _option(
+        str,
+        CIRCUIT,
+        "the circuit",
+        "phase, or tree for constraints or research settings",
+        choices=("phase", "tree", "ring"),
+    )
     ancillas: int | None = _option(
-        int, CIRCUIT, "unmeasured qubits, which make the state mixed", least=0, most=8
+        int,
+        CIRCUIT,
+        "unmeasured qubits, which make the state mixed",
+        "2 for the tree, else 1",
+        least=0,
+        most=8,
     )
     repetitions: int | None = _option(
-        int, CIRCUIT, "depth of the ring, in pairs of RY layers", least=1
+        int,
+        CIRCUIT,
+        "depth of the ring, in pairs of RY layers",
+        "120 at 10 qubits, 900 at 15",
+        least=1,
     )
-    entangler: str | None = _option(str, CIRCUIT, "gate of the ring", choices=("cnot", "cz"))
+    entangler: str | None = _option(
+        str, CIRCUIT, "gate of the ring", "cnot", choices=("cnot", "cz")
+    )
     hyperplanes: int | None = _option(
-        int, CIRCUIT, "random hyperplanes that round a run's last state", least=0, most=1_000_000
+        int,
+        CIRCUIT,
+        "random hyperplanes that round a run's last state",
+        "32 if it is mixed",
+        least=0,
+        most=1_000_000,
     )
 
     objective: str | None = _option(
-        str, LOSS, "<sin(alpha W)>, or alpha <W>", choices=("exact", "first-order")
+        str,
+        LOSS,
+        "<sin(alpha W)>, or alpha <W>",
+        "first-order; exact with shots",
+        choices=("exact", "first-order"),
     )
-    alpha: float | None = _option(float, LOSS, "phase of the Hadamard test", above=0)
-    beta: float | None = _option(float, LOSS, "strength of population balancing", least=0)
-    order: int | None = _option(int, LOSS, "constrain z-strings of up to this many qubits", least=1)
+    alpha: float | None = _option(
+        float, LOSS, "phase of the Hadamard test", "0.01 over the mean weight", above=0
+    )
+    beta: float | None = _option(float, LOSS, "strength of population balancing", CHOSEN, least=0)
+    order: int | None = _option(
+        int, LOSS, "constrain z-strings of up to this many qubits", "all of them", least=1
+    )
     penalty: float | None = _option(
-        float, LOSS, "lambda = penalty * alpha * mean |weight| / number of z-strings", least=0
+        float, LOSS, "lambda = penalty * alpha * mean weight / number of z-strings", CHOSEN, least=0
     )
     multiplier_rate: float | None = _option(
-        float, LOSS, "speed of the constraints' multipliers; 0 for none", least=0
+        float, LOSS, "speed of the constraints' multipliers; 0 for none", CHOSEN, least=0
     )
     squeeze: float | None = _option(
-        float, LOSS, "final strength of the pull towards a pure state", least=0
+        float, LOSS, "final strength of the pull towards a pure state", CHOSEN, least=0
     )
 
     optimizer: str | None = _option(
         str,
         STEP,
         "natural needs the tree; sign and ballistic, the phase circuit",
+        CHOSEN,
         choices=("adam", "amsgrad", "natural", "sign", "ballistic"),
     )
-    learning_rate: float | None = _option(float, STEP, "size of a step", above=0)
-    momentum: float | None = _option(float, STEP, "beta_1, for Adam", least=0, most=0.9999)
+    learning_rate: float | None = _option(float, STEP, "size of a step", CHOSEN, above=0)
+    momentum: float | None = _option(
+        float, STEP, "share of a step that the next one keeps", "0.95", least=0, most=0.9999
+    )
     noise: float | None = _option(
-        float, STEP, "first temperature of the fading noise in the gradient", least=0
+        float, STEP, "first temperature of the fading noise in the gradient", CHOSEN, least=0
     )
 
     def given(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class Solver:
     """Solves problems with HTAAC-QSDP. It holds only settings, so it can be used again.
 
-    The keywords are the options of `htaac solve`; docs/api.md lists them. Besides the settings:
+    The keywords are the settings of `htaac solve`, which docs/reference.md lists, and these:
 
     callback: called with an `Epoch` after each epoch, one call at a time. Returning True stops
         the solve, as Ctrl-C does.

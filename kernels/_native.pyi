@@ -46,6 +46,8 @@ class Walk:
 
 class Couplings:
     def __init__(self, matrix: Csr, is_dense_or_terms: bool | Incidences, /) -> None: ...
+    @property
+    def span(self) -> int: ...  # entries that one addition covers
     def multiply(self, simd: str, columns: Array, /) -> Array: ...
     def run_epochs(
         self,

@@ -108,7 +108,8 @@ def _solve_dual(
         while count := len(planner.next_block()):
             kernels.relax(simd_path(), single, vectors, count, OVERSHOOT)
             planner.advance(count)
-            bar.report((done + planner.done) / most)
+            # The sweeps double until they are enough, which is seldom near the most.
+            bar.report(math.log1p(done + planner.done) / math.log1p(most))
         done, began, products = done + sweeps, clock.now(), single @ vectors
         fields = np.linalg.norm(products, axis=1).astype(np.float64)
         if (shift := least_shift(scaled + sparse.diags_array(fields / squares), budget)) is None:

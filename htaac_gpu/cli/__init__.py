@@ -13,21 +13,36 @@ from htaac_gpu.errors import InputError, InputWarning, SolveError
 from htaac_gpu.runtime.version import __version__
 
 COMMANDS = (solve, batch, generate, fetch, export, report, doctor)
+DESCRIPTION = """\
+Solve MaxCut and its relatives with HTAAC-QSDP, the variational quantum
+Goemans-Williamson algorithm.
+
+examples:
+  htaac solve edges.csv --bound
+  htaac batch graphs --output results.jsonl
+  htaac solve --help
+"""
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="htaac",
-        description="Solve MaxCut and its relatives with HTAAC-QSDP, the variational quantum "
-        "Goemans-Williamson algorithm.",
+        description=DESCRIPTION,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"htaac {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], module.SUMMARY
-        # Abbreviations would break as soon as a later flag shared their prefix.
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=summary,
+            usage=f"%(prog)s {module.USAGE}",
+            description=f"{summary}\n\nexamples:{module.EXAMPLES}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # one would break as soon as a later flag shared its prefix
+        )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

@@ -10,17 +10,29 @@ from htaac_gpu.runtime import clock
 from htaac_gpu.settings import parse_settings
 
 SUMMARY = "solve many files; run the same command again to resume"
+USAGE = "FILE_OR_FOLDER ... --output FILE [options]"
+EXAMPLES = """
+  htaac batch graphs --output results.jsonl
+  htaac batch 'graphs/*.txt' --time-limit 5 --seed 0 --output results.jsonl
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="FILE_OR_FOLDER", help="or a quoted glob")
-    options.add_reading(parser)
+    parser.add_argument("inputs", nargs="+", metavar="FILE_OR_FOLDER", help="or a quoted pattern")
     group = parser.add_argument_group("batch")
-    group.add_argument("--output", type=Path, required=True, metavar="FILE", help="JSON Lines")
-    group.add_argument("--workers", type=int, metavar="N", help="default: one a core")
+    group.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="gets one line of JSON for each input",
+    )
+    group.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     options.add_reporting(group)
-    options.add_settings(parser)
+    options.add_settings(parser, research=False)
+    options.add_reading(parser)
+    options.add_settings(parser, research=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -42,7 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     def report(name: str, error: str | None) -> None:
         if error:
-            bar.clear()
             console.tell(f"error: {error}" if name in error else f"error: {name}: {error}")
         bar.update()
 

@@ -11,7 +11,9 @@ def printable(text: str) -> str:
 
 
 def tell(message: str) -> None:
-    print(f"htaac: {printable(message)}", file=sys.stderr)
+    from tqdm import tqdm
+
+    tqdm.write(f"htaac: {printable(message)}", file=sys.stderr)  # above any progress bar
 
 
 def show_warning(message: object, *_: object, **__: object) -> None:

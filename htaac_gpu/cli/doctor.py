@@ -6,6 +6,11 @@ import json
 from htaac_gpu.cli.console import FAILED, SOLVED
 
 SUMMARY = "list versions and devices, and check each back end against the CPU"
+USAGE = "[options]"
+EXAMPLES = """
+  htaac doctor
+  htaac doctor --full --json > findings.json
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,11 @@ from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.settings import EXPORT_OPTIONS
 
 SUMMARY = "write a trained result as OpenQASM 3 files, and print their resources"
+USAGE = "RESULT --output FOLDER [options]"
+EXAMPLES = """
+  htaac solve edges.csv --angles --output result.json
+  htaac export result.json --output circuits
+"""
 COLUMNS = {
     "qubits": "qubits",
     "gates": "gates",
@@ -21,10 +26,12 @@ COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="saved by solve --angles --output")
-    parser.add_argument("--output", type=Path, required=True, metavar="FOLDER")
+    parser.add_argument(
+        "--output", type=Path, required=True, metavar="FOLDER", help="where to write"
+    )
     parser.add_argument("--input", metavar="NAME", help="which input of a batch's results")
     parser.add_argument(
-        "--line", type=int, metavar="N", help="which line, from 1; default: the input's last"
+        "--line", type=int, metavar="N", help="which line, from 1 (default: the input's last)"
     )
     group = parser.add_argument_group("Hadamard tests")
     for name, option in EXPORT_OPTIONS.items():

@@ -6,13 +6,21 @@ from pathlib import Path
 from htaac_gpu.cli.console import SOLVED
 
 SUMMARY = "download Gset graphs into a cache, and print their paths"
+USAGE = "NAME ... [options]"
+EXAMPLES = """
+  htaac solve "$(htaac fetch G81)"
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="+", metavar="NAME", help="such as G81")
-    parser.add_argument("--cache", type=Path, metavar="FOLDER", help="default: ~/.cache/htaac")
     parser.add_argument(
-        "--base-url", metavar="URL", help="default: $HTAAC_GSET_URL, or else the publisher's"
+        "--cache", type=Path, metavar="FOLDER", help="where to keep them (default: ~/.cache/htaac)"
+    )
+    parser.add_argument(
+        "--base-url",
+        metavar="URL",
+        help="a mirror (default: $HTAAC_GSET_URL, or else the publisher's)",
     )
 
 

@@ -5,7 +5,9 @@ from dataclasses import fields
 from typing import Any
 
 from htaac_gpu.formats.options import READ_OPTIONS, ReadOptions
-from htaac_gpu.settings import OPTIONS, Option
+from htaac_gpu.settings import OPTIONS, RUN, Option
+
+MOST_CHOICES_IN_LINE = 3
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -13,10 +15,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     for name, option in READ_OPTIONS.items():
         add_flag(group, name, option)
     group.add_argument(
-        "--encoding", metavar="NAME", help="for a legacy code page other than cp1252"
+        "--encoding", metavar="NAME", help="the text's code page (default: Unicode, or else cp1252)"
     )
     group.add_argument(
-        "--weight", metavar="NAME", help="the column or attribute that holds the weights, or none"
+        "--weight",
+        metavar="NAME",
+        help="the column or attribute to weigh edges by, or none (default: weight)",
     )
 
 
@@ -32,7 +36,7 @@ def add_reporting(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
-        help="draw a progress bar; by default, only on a terminal",
+        help="draw a progress bar (default: only on a terminal)",
     )
 
 
@@ -40,22 +44,29 @@ def saved_parts(arguments: argparse.Namespace) -> list[str]:
     return [name for name in ("history", "angles") if getattr(arguments, name)]
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
-    titles = dict.fromkeys(option.group for option in OPTIONS.values())
+def add_settings(parser: argparse.ArgumentParser, *, research: bool) -> None:
+    """Help shows groups in the order that they were added, so the research settings go last."""
+    options = {name: item for name, item in OPTIONS.items() if (item.group != RUN) == research}
+    titles = dict.fromkeys(option.group for option in options.values())
     groups = {title: parser.add_argument_group(title) for title in titles}
-    for name, option in OPTIONS.items():
+    for name, option in options.items():
         add_flag(groups[option.group], name, option)
 
 
 def add_flag(group: argparse._ArgumentGroup, name: str, option: Option) -> None:
     details: dict[str, Any]
+    text = option.help
     if option.kind is bool:
         details = {"action": argparse.BooleanOptionalAction}
+    elif len(option.choices) > MOST_CHOICES_IN_LINE:
+        details = {"choices": option.choices, "metavar": "NAME"}
+        text += "; one of " + ", ".join(option.choices)
     elif option.choices:
         details = {"choices": option.choices}
     else:
         details = {"type": option.kind, "metavar": "N" if option.kind is int else "X"}
-    group.add_argument("--" + name.replace("_", "-"), help=option.help, **details)
+    text += f" (default: {option.otherwise})" if option.otherwise else ""
+    group.add_argument("--" + name.replace("_", "-"), help=text, **details)
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -7,12 +7,17 @@ from htaac_gpu.cli.console import SOLVED, printable
 from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
 
 SUMMARY = "make one self-contained HTML page from a saved result or batch"
+USAGE = "RESULT_OR_BATCH [options]"
+EXAMPLES = """
+  htaac report result.json
+  htaac report results.jsonl --output batch.html
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("results", metavar="RESULT_OR_BATCH")
+    parser.add_argument("results", metavar="RESULT_OR_BATCH", help="saved by solve or batch")
     parser.add_argument(
-        "--output", type=Path, metavar="FILE", help="default: the same name, as .html"
+        "--output", type=Path, metavar="FILE", help="the page (default: the same name, as .html)"
     )
 
 

@@ -21,10 +21,17 @@ from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
+USAGE = "FILE [options]"
+EXAMPLES = """
+  htaac solve edges.csv
+  htaac solve edges.csv --time-limit 10 --bound --output result.json
+  htaac solve edges.csv --problem min-bisection --output sides.csv
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the problem; - for standard input")
+    add_settings(parser, research=False)
     add_reading(parser)
     output = parser.add_argument_group("output")
     form = output.add_mutually_exclusive_group()
@@ -50,9 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=CHECKPOINT_SECONDS,
         metavar="S",
-        help="default: %(default)g",
+        help=f"seconds between saves (default: {CHECKPOINT_SECONDS:g})",
     )
-    add_settings(parser)
+    add_settings(parser, research=True)
 
 
 def run(arguments: argparse.Namespace) -> int:

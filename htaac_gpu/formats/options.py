@@ -8,15 +8,25 @@ from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.settings import RATIO, Option
 
 READ_OPTIONS = {
-    "problem": Option(str, "input", "default: what the format holds", choices=tuple(PROBLEMS)),
+    "problem": Option(str, "", "what to solve", "what the format holds", choices=tuple(PROBLEMS)),
     "format": Option(
-        str, "input", "default: from the name and the content", choices=tuple(FORMATS)
+        str,
+        "",
+        "how the file is written",
+        "found from its name and content",
+        choices=tuple(FORMATS),
     ),
-    "sense": Option(str, "input", "for qubo, ising and sdp", choices=("min", "max")),
+    "sense": Option(
+        str,
+        "",
+        "for qubo, ising and sdp: minimise or maximise",
+        "as the format has it",
+        choices=("min", "max"),
+    ),
     "ratio": RATIO,
-    "trace": Option(float, "input", "for sdp: the largest trace, if nothing bounds it", above=0),
+    "trace": Option(float, "", "for sdp: the largest trace", "what its constraints imply", above=0),
     "instance": Option(
-        int, "input", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
+        int, "", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
     ),
 }
 

@@ -25,5 +25,5 @@ def _without_bulk(record: dict[str, Any]) -> dict[str, Any]:
     return {
         k: v
         for k, v in record.items()
-        if k in ("seconds", "unmet") or not isinstance(v, dict | list)
+        if k in ("seconds", "settings", "unmet") or not isinstance(v, dict | list)
     }

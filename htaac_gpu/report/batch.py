@@ -1,9 +1,15 @@
 """The page for a batch."""
 
+import os
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
-from htaac_gpu.report.page import page, table, tag
+from htaac_gpu.report.figures import embedded, new_axes
+from htaac_gpu.report.page import Markup, page, table, tag
+from htaac_gpu.result import short_bound
 
+Record = dict[str, Any]
 HEADER = (
     "Input",
     "Problem",
@@ -18,33 +24,91 @@ HEADER = (
 )
 
 
-def batch_page(name: str, records: list[dict[str, Any]]) -> str:
+def batch_page(name: str, records: list[Record]) -> str:
     records = sorted(records, key=lambda record: record["input"])
-    failures = [(record["input"], record["error"]) for record in records if "error" in record]
+    folder = _common_folder([str(record["input"]) for record in records])
+    failures = [record for record in records if "error" in record]
     results = [record for record in records if "error" not in record]
-    seconds = sum(result["seconds"]["total"] for result in results)
-    parts = [
-        tag(
-            "p",
-            f"{len(results):,} solved and {len(failures):,} failed; {seconds:,.1f} s of solving.",
-        )
-    ]
+    parts = [tag("p", _tally(results, len(failures)))]
+    if folder:
+        parts.append(tag("p", f"The inputs are in {folder}", kind="name"))
     if failures:
-        parts += [tag("h2", "Failures", kind="fault"), table(failures, ("Input", "Error"))]
+        rows = (
+            (_name(record, folder), tag("span", record["error"], kind="name"))
+            for record in failures
+        )
+        parts += [tag("h2", "Failures", kind="fault"), table(rows, ("Input", "Error"))]
     if results:
-        parts += [tag("h2", "Results"), table(map(_row, results), HEADER)]
+        notes = _telling_settings(results)
+        cells = (
+            [_name(r, folder, note), *_figures_of(r)]
+            for r, note in zip(results, notes, strict=True)
+        )
+        parts += [tag("div", *_pictures(results), kind="figures")]
+        parts += [tag("h2", "Results"), table(cells, HEADER)]
     return page(name, *parts)
 
 
-def _row(result: dict[str, Any]) -> list[object]:
-    is_estimate = result["bound"] is not None and not result["bound_certified"]
+def _common_folder(names: list[str]) -> str:
+    common = os.path.commonprefix(names)  # noqa: RUF071
+    return common[: common.rfind("/") + 1]
+
+
+def _tally(results: list[Record], failed: int) -> str:
+    solved = sum(result["feasible"] for result in results)
+    proved = sum(bool(result.get("optimal")) for result in results)
+    seconds = sum(result["seconds"]["total"] for result in results)
+    text = f"{solved:,} solved" + f" ({proved:,} proved optimal)" * bool(proved)
+    text += f", {len(results) - solved:,} not feasible" * (solved < len(results))
+    return f"{text} and {failed:,} failed; {seconds:,.1f} s of solving."
+
+
+def _telling_settings(results: list[Record]) -> list[str]:
+    """For each result, the settings in which the runs of its input differ."""
+    runs = defaultdict(list)
+    for result in results:
+        runs[result["input"]].append(result["settings"])
     return [
-        *(result[key] for key in ("input", "problem", "size")),
+        ", ".join(
+            f"{key} {value}"
+            for key, value in result["settings"].items()
+            if value is not None and any(other.get(key) != value for other in runs[result["input"]])
+        )
+        for result in results
+    ]
+
+
+def _name(record: Record, folder: str, note: str = "") -> Markup:
+    return tag("span", str(record["input"]).removeprefix(folder), tag("small", note), kind="name")
+
+
+def _figures_of(result: Record) -> list[object]:
+    is_estimate = not result["bound_certified"]
+    return [
+        f"{result['problem']} ({result['sense']})",
+        result["size"],
         result["value"] if result["feasible"] else tag("span", "not feasible", kind="fault"),
         result["circuit_value"],
         result.get("proof"),
-        tag("span", result["bound"], " (estimate)" * is_estimate),
+        None if result["bound"] is None else short_bound(result) + " (estimate)" * is_estimate,
         None if result["gap"] is None else f"{result['gap']:.2%}",
         f"{result['seconds']['total']:.2f}",
         result["stop_reason"],
     ]
+
+
+def _pictures(results: list[Record]) -> Iterator[Markup]:
+    values = [(r["value"], r["circuit_value"]) for r in results if r["feasible"]]
+    axes = new_axes("% by which the polish changed the circuit's value", "results")
+    axes.hist([100 * abs(a - b) / (max(abs(a), abs(b)) or 1) for a, b in values], bins=20)
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    yield embedded(axes, "What the classical methods added. At 0, the circuit did it all.")
+
+    axes = new_axes("variables", "seconds")
+    for label, is_proved in ("not proved", False), ("proved optimal", True):
+        if some := [result for result in results if bool(result.get("optimal")) == is_proved]:
+            axes.plot(
+                [r["size"] for r in some], [r["seconds"]["total"] for r in some], ".", label=label
+            )
+    axes.set_ylim(bottom=0)
+    yield embedded(axes, "The time that each solve took.")

@@ -12,6 +12,8 @@ h2 { font-size: 1.1em; margin-top: 2em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px solid #dde2e8 }
 td:first-child { overflow-wrap: break-word }
+.name { display: block; min-width: 9em; overflow-wrap: anywhere }
+small { display: block; color: #55606e }
 td:not(:first-child):not(:last-child) { white-space: nowrap }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr));
            gap: 1.5em; margin-top: 2em }

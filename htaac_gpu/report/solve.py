@@ -5,6 +5,7 @@ from typing import Any
 
 import networkx
 import numpy as np
+from matplotlib.colors import CenteredNorm
 
 from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
@@ -38,8 +39,8 @@ def _figures(result: dict[str, Any]) -> Iterator[Markup]:
         yield from _value_figures(result, trace, epochs)
     else:
         axes, factor = new_axes(), np.array(result["factor"], float)[:300]
-        axes.figure.colorbar(axes.imshow(factor @ factor.T, cmap="RdBu"))
-        yield embedded(axes, "The matrix found, up to its first 300 rows.")
+        axes.figure.colorbar(axes.imshow(factor @ factor.T, cmap="RdBu", norm=CenteredNorm()))
+        yield embedded(axes, "The matrix found, up to its first 300 rows. Zero is white.")
 
     axes = new_axes("epoch", "loss")
     for term in LOSS_TERMS:

@@ -17,6 +17,7 @@ class Progress:
         self._bar: Any = None
         self._best: float | None = None
         self._lock = threading.Lock()
+        self._part = (0.0, 1.0)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -31,6 +32,17 @@ class Progress:
             yield
         self._bar = None
 
+    @contextmanager
+    def part(self, first: float, last: float) -> Iterator[None]:
+        """What is reported within it fills only this stretch of the bar."""
+        if self._bar is None:
+            yield
+            return
+        self._part = first, last
+        yield
+        self.report(1)
+        self._part = (0.0, 1.0)
+
     def report(self, fraction: float, value: float | None = None) -> None:
         if self._bar is None:
             return
@@ -39,7 +51,8 @@ class Progress:
                 earlier = value if self._best is None else self._best
                 self._best = max(value, earlier, key=self._merit)
                 self._bar.set_postfix_str(f"best {self._best:.10g}", refresh=False)
-            self._bar.update(max(min(fraction, 1) - self._bar.n, 0))
+            first, last = self._part
+            self._bar.update(max(first + (last - first) * min(fraction, 1) - self._bar.n, 0))
 
 
 SILENT = Progress(is_shown=False)

@@ -20,6 +20,7 @@ from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
 EXACT_SHARE = 0.5  # of the bound's time
+PLAIN_SHARE = 0.4  # of its progress bar
 
 
 def conclude(
@@ -94,11 +95,13 @@ def _add_relaxations(
         context.generator(Stream.BOUND),
         context.budget,
     )
-    plain = energy_bound(structure, start, rng, budget, context.bar)
+    with context.bar.part(0, PLAIN_SHARE):
+        plain = energy_bound(structure, start, rng, budget, context.bar)
     judgement.add_energy(plain, is_plain=True)
     is_tight = judgement.proof or (prover and prover.has_tight_bound)
     if structure.signs_solve and plain and plain.certified and not is_tight:
-        tighter = bound_with_cycles(structure.matrix, rng, budget, context.bar)
+        with context.bar.part(PLAIN_SHARE, 1):
+            tighter = bound_with_cycles(structure.matrix, rng, budget, context.bar)
         judgement.add_energy(tighter if tighter and tighter.certified else None, is_plain=False)
 
 

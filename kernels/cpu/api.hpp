@@ -159,6 +159,15 @@ struct HigherSpec {
     float base, slope;
 };
 
+// A dense matrix with only two or three values off its diagonal. A byte codes `span` entries of a
+// row, as the digits of a number. A pass holds LEVEL_TABLES bytes for each row in turn.
+constexpr size_t MOST_LEVELS = 3, LEVEL_TABLES = 5, MOST_CODES = 81;
+struct LevelSpec {
+    const uint8_t* codes;  // or null
+    size_t levels, span;
+    float values[MOST_LEVELS];
+};
+
 // A matrix that multiplies STATES columns at once. Dense rows are padded to whole tiles.
 constexpr size_t DENSE_TILE = 8;
 struct CouplingSpec {
@@ -166,6 +175,7 @@ struct CouplingSpec {
     const float* dense;  // or null
     size_t padded_rows;
     HigherSpec higher{};
+    LevelSpec few{};
 };
 
 // Mirrors training/phase/ballistic.py. Rows past `free_rows` are pinned.

@@ -120,6 +120,7 @@ void bind_phase(py::module_& module) {
     py::class_<Couplings>(module, "Couplings")
         .def(py::init<const py::object&, const py::tuple&>())
         .def(py::init<const py::object&, bool>())
+        .def_property_readonly("span", [](const Couplings& matrix) { return std::max<size_t>(matrix.spec.few.span, 1); })
         .def("multiply", multiply)
         .def("run_epochs", ballistic_epochs, any, own, any, any, any, any, any);
 }

@@ -53,6 +53,7 @@ struct Matrix {
 
 // A matrix for products with STATES columns. A dense copy is kept if it is asked for.
 struct Couplings {
+    static constexpr size_t LEAST_CODED_ROWS = 100;  // fewer would not repay the tables
     Matrix<float> sparse;
     Floats dense;
     CouplingSpec spec;
@@ -76,6 +77,35 @@ struct Couplings {
         for (size_t row = 0; row < view.rows; ++row)
             for (int64_t k = view.starts[row]; k < view.starts[row + 1]; ++k)
                 dense[row * spec.padded_rows + view.columns[k]] += view.weights[k];
+        code_levels();
+    }
+
+private:
+    std::vector<uint8_t> codes_;
+
+    void code_levels() {
+        const size_t size = sparse.view.rows;
+        LevelSpec few{};
+        const auto level_of = [&](size_t row, size_t column) {
+            return size_t(std::find(few.values, few.values + few.levels, dense[row * spec.padded_rows + column]) - few.values);
+        };
+        if (size < LEAST_CODED_ROWS) return;
+        for (size_t row = 0; row < size; ++row)
+            for (size_t column = 0; column < size; ++column) {
+                if (row == column || level_of(row, column) < few.levels) continue;
+                if (few.levels == MOST_LEVELS) return;
+                few.values[few.levels++] = dense[row * spec.padded_rows + column];
+            }
+        few.levels = std::max<size_t>(few.levels, 2), few.span = few.levels == 2 ? 6 : 4;
+        const size_t width = LEVEL_TABLES * few.span;
+        codes_.resize((size + width - 1) / width * size * LEVEL_TABLES);
+        for (size_t row = 0; row < size; ++row)
+            for (size_t column = size; column--;) {  // the first column of a span is its lowest digit
+                uint8_t& code = codes_[(column / width * size + row) * LEVEL_TABLES + column % width / few.span];
+                code = uint8_t(code * few.levels + (row == column ? 0 : level_of(row, column)));
+            }
+        few.codes = codes_.data();
+        spec.few = few;
     }
 };
 

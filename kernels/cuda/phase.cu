@@ -137,7 +137,7 @@ INLINE void read_motion(const Resident& run, const float* positions, const float
 
 // A row of controls is the step, the pumps' fading, the noise, and whether a reading follows.
 KERNEL ballistic_epochs(const Resident* __restrict__ runs) {
-    const Resident run = runs[blockIdx.y];
+    const Resident& run = runs[blockIdx.y];  // a copy would spill registers
     float *positions = own_row(run.motion, 3 * run.vertices), *velocities = positions + run.vertices, *pumps = velocities + run.vertices;
     float* fields = own_row(run.fields, run.vertices);
     for (int done = 0, readings = 0; done < run.count; ++done) {

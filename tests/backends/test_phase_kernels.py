@@ -141,3 +141,17 @@ def test_the_fields_of_long_terms_are_the_energy_s_finite_differences(simd, prob
         assert_close(found[:-1, state], slopes)
     spins = np.sign(values[:, 0]).astype(np.int8)
     assert plan.structure.value(terms.energy(spins)) == pytest.approx(problem._score(spins))
+
+
+@pytest.mark.parametrize("size", [100, 121, 149])
+@pytest.mark.parametrize(
+    ("values", "span"), [([2], 6), ([-1, 1], 6), ([0, 0.3], 6), ([-1, 0, 5], 4), ([1, 2, 3, 4], 1)]
+)
+def test_a_matrix_of_few_values_is_multiplied_from_tables(simd, size, values, span):
+    rng = np.random.default_rng(size)
+    matrix = np.triu(rng.choice(values, (size, size)), 1)
+    matrix = matrix + matrix.T + np.diag(rng.normal(size=size))
+    columns = rng.normal(size=(size, kernels.STATES)).astype(np.float32)
+    couplings = kernels.Couplings(sparse.csr_array(matrix), True)
+    assert couplings.span == span
+    assert couplings.multiply(simd, columns) == pytest.approx(matrix @ columns, abs=1e-4)

@@ -174,7 +174,6 @@ def test_an_undirected_edge_is_an_arc_each_way():
         (lambda: QUBO({}), "no variables"),
         (lambda: QUBO([[1]], sense="least"), "min or max"),
         (lambda: QUBO([[1]], offset=np.nan), "offset is nan"),
-        (lambda: Ising({}, {(0, 0): 1}), "belong in h"),
         (lambda: Max2Sat([(1, 2, 3)]), "3 literals"),
         (lambda: Max2Sat([(1, 0)]), "other than 0"),
         (lambda: Max2Sat([(1,)], [-1]), "at least 0"),
@@ -195,3 +194,9 @@ class TestSampler(unittest.TestCase):
         assert found.first.energy == pytest.approx(dimod.ExactSolver().sample(model).first.energy)
         assert found.info["seeds"] == [5, 6]
         assert (found.record.circuit_energy >= found.record.energy - 1e-9).all()
+
+
+def test_a_spin_coupled_with_itself_is_a_constant_and_says_so():
+    with pytest.warns(InputWarning, match="belong in h"):
+        problem = Ising({0: 1}, {(0, 0): 5})
+    assert Solver(seed=0).solve(problem).value == 4

@@ -1,21 +1,29 @@
 """The docs' examples run, and their lists and tables are current."""
 
+import doctest
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
 from helpers import ROOT
 
+import htaac_gpu
 from htaac_gpu import Result
+from htaac_gpu.cli import COMMANDS, build_parser, main
 from htaac_gpu.formats.table import FORMATS
 from htaac_gpu.problems.table import PROBLEMS
-from htaac_gpu.settings import OPTIONS
+from htaac_gpu.sampler import HTAACSampler
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {name: getattr(htaac_gpu, name) for name in htaac_gpu.__all__}
+PUBLIC["HTAACSampler"] = HTAACSampler
 
 
 def examples(page, language):
@@ -40,7 +48,7 @@ def test_examples_run(page, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("api.md", [*OPTIONS, *(item.name for item in fields(Result) if item.name[0] != "_")]),
+        ("api.md", [item.name for item in fields(Result) if item.name[0] != "_"]),
         ("formats.md", FORMATS),
         ("problems.md", PROBLEMS),
     ],
@@ -49,6 +57,33 @@ def test_examples_run(page, tmp_path):
 def test_every_name_is_documented(page, names):
     text = (ROOT / "docs" / page).read_text()
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("name", [name for name, item in PUBLIC.items() if isinstance(item, type)])
+def test_every_public_class_has_an_example_that_runs(name):
+    names = PUBLIC | {"warnings": warnings}
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
+
+
+def test_the_reference_is_current():
+    generated = runpy.run_path(ROOT / "docs" / "reference.py")["reference"]()
+    assert generated == (ROOT / "docs" / "reference.md").read_text(), "run docs/reference.py"
+
+
+def test_help_opens_with_examples_and_ends_with_the_research_settings(capsys):
+    with pytest.raises(SystemExit):
+        main(["solve", "--help"])
+    headings = re.findall(r"^(\S.*):$", capsys.readouterr().out, re.M)
+    assert headings[0] == "examples"
+    assert [heading.startswith("research") for heading in headings[-5:]] == [False] + [True] * 4
+
+
+def test_the_examples_in_help_are_valid_commands():
+    lines = [line for module in COMMANDS for line in module.EXAMPLES.strip().splitlines()]
+    for command in (part for line in lines for part in line.split(">")[0].split("|")):
+        assert build_parser().parse_args(shlex.split(command)[1:]).run
 
 
 def test_links_lead_somewhere():

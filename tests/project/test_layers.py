@@ -37,6 +37,6 @@ def test_every_row_of_a_table_leads_somewhere():
     names += [kind.opener for kind in BACKENDS.values()]
     for row in FORMATS.values():
         assert row.problems
-        own = filter(None, [row.reader, row.sniffer, *row.special_readers.values()])
+        own = filter(None, [row.reader, row.evidence])
         names += [f"formats.{name}" for name in own]
     assert all(callable(resolve_name(name)) for name in names if name)

@@ -19,6 +19,8 @@ from htaac_gpu.protocol.qiskit_device import QiskitDevice, noisy_aer
 from htaac_gpu.protocol.shots import ShotsBackend
 from htaac_gpu.runtime.budget import Budget
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no QubitProperties")
+
 # A cube has three Pauli terms, which keeps these circuits short.
 CUBE = MaxCut(nx.convert_node_labels_to_integers(nx.hypercube_graph(3)))
 PATH = [(0, 1, 2), (1, 2, -1), (2, 3, 3)]

@@ -3,11 +3,15 @@
 import json
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 from helpers import essence, optional, random_matrix
+from tqdm import tqdm
 
-from htaac_gpu import Correlation, Max2Sat, MaxCut, Solver
+from htaac_gpu import QUBO, Correlation, Max2Sat, MaxCut, NearestCorrelation, Solver
 from htaac_gpu.cli import main
+from htaac_gpu.report import solve
+from htaac_gpu.result import short_bound, summary_rows
 from htaac_gpu.runtime.profiler import PHASES
 
 HOSTILE = '<script>alert("$x^$")<img src=x>'
@@ -31,14 +35,13 @@ class Page(HTMLParser):
     ("problem", "settings", "figures", "words"),
     [
         (MaxCut([(HOSTILE, "b"), ("b", "\u4e2d")]), {"bound": True}, 4, HOSTILE),
-        (MaxCut(random_matrix(300)), {"ansatz": "tree"}, 4, "300 variables"),
+        (MaxCut(random_matrix(300)), {"ansatz": "tree"}, 4, "300 vertices"),
         (MaxCut([(0, 1)]), {"shots": 50, "epochs": 1}, 5, "+-"),
         (Correlation(3, (0, 1)), {}, 3, "correlation"),
         (Max2Sat([], hard=[(1,), (-1,)]), {}, 3, "Not met: hard clause"),
     ],
 )
 def test_solve_page(tmp_path, problem, settings, figures, words):
-    optional("matplotlib")
     saved = tmp_path / f"{HOSTILE}.json"
     saved.write_text(Solver(**{"epochs": 150} | settings).solve(problem).to_json())
     assert main(["report", str(saved)]) == 0
@@ -53,10 +56,76 @@ def test_batch_page(tmp_path):
     assert main(["batch", str(tmp_path), "--bound", "--output", str(tmp_path / "out.jsonl")]) == 1
     assert main(["report", str(tmp_path / "out.jsonl")]) == 0
     page = Page(tmp_path / "out.html")
-    assert "script" not in page.tags and not page.sources
-    assert all(
-        words in page.text for words in ("1 solved and 1 failed", HOSTILE, "12,345", "0.00%")
+    assert "script" not in page.tags and len(page.sources) == 2
+    expected = "1 solved (1 proved optimal) and 1 failed", HOSTILE, "12,345", "0.00%", "(max)"
+    assert all(words in page.text for words in expected)
+
+
+def test_batch_page_tells_reruns_apart_and_counts_what_is_not_feasible(tmp_path):
+    solved = [Solver(seed=seed, epochs=9).solve(MaxCut([(0, 1)])).to_dict() for seed in (11, 22)]
+    solved.append(Solver(seed=33).solve(Max2Sat([], hard=[(1,), (-1,)])).to_dict())
+    names = ["/a/long/folder/twice", "/a/long/folder/twice", "/a/long/folder/torn"]
+    lines = [
+        json.dumps(r | {"input": name, "key": "k"}) for r, name in zip(solved, names, strict=True)
+    ]
+    (tmp_path / "out.jsonl").write_text("\n".join(lines) + "\n")
+    assert main(["report", str(tmp_path / "out.jsonl")]) == 0
+    text = Page(tmp_path / "out.html").text
+    assert "2 solved (2 proved optimal), 1 not feasible and 0 failed" in text
+    assert text.count("/a/long/folder/") == 1
+    assert "twiceseed 11maxcut" in text and "twiceseed 22maxcut" in text and "seed 33" not in text
+
+
+def test_the_heat_map_is_white_at_zero(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(solve, "embedded", lambda axes, _: drawn.append(axes))
+    next(
+        solve._figures(Solver(epochs=9).solve(NearestCorrelation([[1, -0.6], [-0.6, 1]])).to_dict())
     )
+    assert drawn[0].images[0].norm(0) == 0.5
+
+
+@pytest.mark.parametrize(
+    ("bound", "as_most", "as_least"),
+    [
+        (15659.371234, "15659.4", "15659.3"),
+        (-0.12345678, "-0.123456", "-0.123457"),
+        (14060.0, "14060", "14060"),
+        (7381459.36, "7381460", "7381459"),
+        (999999.5, "1e+06", "999999"),
+        (1.23456789e-200, "1.23457e-200", "1.23456e-200"),
+    ],
+)
+def test_a_short_bound_is_still_a_bound(bound, as_most, as_least):
+    shown = [short_bound({"bound": bound, "sense": sense}) for sense in ("max", "min")]
+    assert shown == [as_most, as_least]
+
+
+def test_the_summary_says_which_way_is_better():
+    solver = Solver(seed=0, bound=True)
+    most, least = (summary_rows(vars(solver.solve(p))) for p in (MaxCut([(0, 1)]), QUBO([[-2]])))
+    assert (most["value"], most["bound"][:9]) == ("1 (the maximum found)", "at most 1")
+    assert (least["value"], least["bound"][:11]) == ("-2 (the minimum found)", "at least -2")
+
+
+def test_the_bounds_bar_rises_steadily_to_the_end(monkeypatch):
+    seen, update = [], tqdm.update
+
+    def watch(bar, step):
+        update(bar, step)
+        if bar.desc == "bound":
+            seen.append(bar.n)
+
+    monkeypatch.setattr(tqdm, "update", watch)
+    Solver(seed=0, epochs=9, bound=True, progress=True).solve(MaxCut(random_matrix(120)))
+    assert seen[-1] == pytest.approx(1) and np.diff(seen, prepend=0).max() < 0.4
+
+
+def test_a_warning_gets_a_line_of_its_own_beside_the_bar(tmp_path, capsys):
+    (tmp_path / "loop.txt").write_text("a b\nb b\n")
+    main(["batch", str(tmp_path / "loop.txt"), "--progress", "--output", str(tmp_path / "out")])
+    lines = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert lines and all(line.startswith("htaac: warning") for line in lines)
 
 
 @pytest.mark.parametrize(
