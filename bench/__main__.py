@@ -3,7 +3,12 @@
 import os
 
 # Peers get the same one thread that we do. This must come before NumPy loads.
-for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "QULACS_NUM_THREADS":
+for variable in (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "QULACS_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+):
     os.environ[variable] = "1"
 
 import argparse
@@ -16,16 +21,20 @@ from bench import plots, results
 from bench.context import Context, MissingError
 
 SUITES = (
+    "peers",
+    "quality",
+    "control",
+    "longer",
     "paper",
     "epoch",
-    "quality",
-    "annealer",
     "problems",
+    "general",
     "scaling",
     "batch",
     "host",
     "kernels",
     "protocol",
+    "noise",
     "limits",
 )
 
@@ -37,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     for suite in arguments.suites or SUITES:
         tables: dict[str, list[results.Row]] = {}
         with tempfile.TemporaryDirectory() as scratch:
-            context = Context(arguments.data, Path(scratch), arguments.quick)
+            context = Context(arguments.data, Path(scratch), arguments.quick, arguments.baseline)
             try:
                 for name, row in import_module(f"bench.suites.{suite}").run(context):
                     tables.setdefault(name, []).append(row)
@@ -60,6 +69,7 @@ def main() -> int:
     runner = commands.add_parser("run", help="run suites; all of them if none is named")
     runner.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
     runner.add_argument("--data", type=Path, help="public benchmark files; see docs/benchmarks.md")
+    runner.add_argument("--baseline", type=Path, help="a Python with an older release, to compare")
     runner.add_argument(
         "--quick", action="store_true", help="tiny generated problems, to find breakage"
     )

@@ -28,7 +28,7 @@ from htaac_gpu.training.choice import demanded_ansatz, make_plan
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]
-CORES = 2
+CORES, SEEDS = 2, 5
 # A child starts with its parent's peak memory, so a small process must be the one to start it.
 WATCHER = """
 import resource, subprocess, sys, time
@@ -48,6 +48,7 @@ class Context:
     data: Path | None
     scratch: Path
     is_quick: bool
+    baseline: Path | None = None  # a Python that has an older release installed
 
     def pick(self, full: T, quick: T) -> T:
         return quick if self.is_quick else full
@@ -69,16 +70,6 @@ class Context:
     def records(self, folder: str, name: str) -> list[dict[str, str]]:
         with self.file(folder, name).open(newline="") as stream:
             return list(csv.DictReader(stream))
-
-    def gset(self) -> list[tuple[str, int | None, float | None]]:
-        """The graphs that are present, with their best known cuts and SDP values."""
-        if self.is_quick:
-            return [("torus", None, None)]
-        return [
-            (row["name"], int(row["best_known_cut"]), float(row["sdp_value"] or 0) or None)
-            for row in self.records("gset", "best_known.csv")
-            if self.data and (self.data / "gset" / row["name"]).exists()
-        ]
 
 
 @dataclass(frozen=True)
@@ -108,9 +99,9 @@ def htaac(*arguments: object, **how: str) -> Process:
     return python("-P", "-m", "htaac_gpu", *arguments, **how)
 
 
-def solve(path: Path, *options: object) -> Process:
+def solve(path: Path, *options: object, **how: str) -> Process:
     usual = "--json", "--seed=0", f"--threads={CORES}", "--backend=cpu", "--no-progress"
-    return htaac("solve", path, *usual, *options)
+    return htaac("solve", path, *usual, *options, **how)
 
 
 def usable_backends() -> Iterator[AmplitudeBackend]:
@@ -147,7 +138,7 @@ def started(backend: AmplitudeBackend, plan: AmplitudePlan, seed: int = 0) -> Am
 
 def advance(run: AmplitudeRun, plan: AmplitudePlan, epochs: int, threads: int = 1) -> None:
     """It returns the epochs' records, so a device has finished by then."""
-    controls = plan.schedule.controls(np.full(epochs, 0.5))
+    controls = plan.controls(np.full(epochs, 0.5))
     while len(controls):
         controls = controls[len(run.advance(controls, -np.inf, Budget(), threads)) :]
 

@@ -1,27 +1,57 @@
-"""The README's plot."""
+"""The plots of docs/benchmarks.md."""
 
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from bench.results import Row
 from htaac_gpu.report.figures import BLUE, GREEN, GREY, ORANGE, new_axes
 
-SERIES = {
-    "Ours": ("circuit and polish", BLUE, "o"),
-    "Circuit": ("before the polish", GREEN, "s"),
-    "Polish alone": ("polish alone", GREY, "+"),
-    "dwave-samplers": ("dwave-samplers", ORANGE, "^"),
-}
+STYLES = [
+    (BLUE, "o-"),
+    (BLUE, "o:"),
+    (ORANGE, "^-"),
+    (GREEN, "s-"),
+    ("#8a4fb0", "v-"),
+    (GREY, "d-"),
+]
+LINEAR_BELOW = 0.01  # percent; the scale is logarithmic above
 
 
 def draw(tables: dict[str, list[Row]], folder: Path) -> None:
-    rows = tables["annealer-2"]
-    axes = new_axes(up="% below the best known cut")
-    axes.figure.set_size_inches(8, 3)
-    for place, (column, (label, colour, marker)) in enumerate(SERIES.items()):
-        shortfalls = [100 * (1 - row[column] / row["Best known"]) for row in rows]
-        across = [k + 0.14 * (place - 1.5) for k in range(len(rows))]
-        axes.plot(across, shortfalls, marker, color=colour, label=label, markersize=5)
-    axes.set_xticks(range(len(rows)), [row["Graph"] for row in rows])
-    title = "2 seconds on 2 cores; lower is better"
-    axes.figure.legend(frameon=False, title=title, loc="outside upper center", ncols=4)
-    axes.figure.savefig(folder / "quality.png", dpi=110)
+    solvers = list(tables["summary"][0])[2:]
+    _race(tables["curves"], solvers).savefig(folder / "race.png", dpi=100)
+    _noise(tables["noise"]).savefig(folder / "noise.png", dpi=100)
+
+
+def _race(rows: list[Row], solvers: list[str]) -> Figure:
+    figure = Figure((9, 5.6), layout="constrained")
+    names, lines = dict.fromkeys(row["Instance"] for row in rows), {}
+    for name, axes in zip(names, figure.subplots(2, 3, sharex=True).flat, strict=False):
+        for solver, (colour, style) in zip(solvers, STYLES, strict=False):
+            own = [row for row in rows if (row["Instance"], row["Solver"]) == (name, solver)]
+            points = [row["s"] for row in own], [row["Shortfall"] for row in own]
+            (lines[solver],) = axes.plot(*points, style, color=colour, markersize=4, clip_on=False)
+        axes.set(title=name, xscale="log")
+        axes.set_yscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
+        axes.set_ylim(0, 1.5 * max(row["Shortfall"] for row in rows if row["Instance"] == name))
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_formatter("{x:g}")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.supxlabel("seconds on one core", fontsize="medium")
+    figure.supylabel("% short of the best known value; lower is better", fontsize="medium")
+    figure.legend(lines.values(), lines, frameon=False, loc="outside upper center", ncols=3)
+    return figure
+
+
+def _noise(rows: list[Row]) -> Figure:
+    axes = new_axes("error rate of a gate on two qubits", "cut over the optimum")
+    for circuit in "Ring", "Tree":
+        axes.plot(
+            [str(row["Error rate"]) for row in rows],
+            [row[circuit] for row in rows],
+            "o-",
+            label=circuit,
+        )
+    axes.legend(frameon=False)
+    return axes.figure

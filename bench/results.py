@@ -29,6 +29,11 @@ PACKAGES = (
     "qulacs",
     "pennylane",
     "pymetis",
+    "pymatching",
+    "mindquantum",
+    "openjij",
+    "qiskit",
+    "scs",
 )
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -86,6 +91,8 @@ def rounded(value: float, digits: int = 3) -> float | int:
 def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, float) and (value == 0 or abs(value) < 1e-4):
+        return f"{value:.10f}".rstrip("0").rstrip(".")
     return "" if value is None else f"{value:,}" if isinstance(value, int | float) else str(value)
 
 

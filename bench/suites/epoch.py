@@ -54,7 +54,7 @@ def every_backend(context: Context, sizes: list[int]) -> Rows:
                 with closing(started(backend, plan)) as run:
                     seconds = epoch_seconds(run, plan, budget)
                     row[f"{backend.name} on {backend.device}"] = rounded(1000 * seconds)
-                    if backend.name == "cpu":
+                    if backend.name == "cpu" and circuit.name == "tree":  # the ring uses one
                         row[f"cpu, {CORES} threads"] = rounded(
                             1000 * epoch_seconds(run, plan, budget, CORES)
                         )

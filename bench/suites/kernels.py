@@ -3,13 +3,23 @@
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 from bench.context import Context, Rows, advance, epoch_seconds, htaac, plan_of, started, torus
-from bench.results import rounded
+from bench.instances import instances
+from bench.results import Row, rounded
 from htaac_gpu import read
 from htaac_gpu.backends.cpu import CpuBackend
+from htaac_gpu.backends.routing import choose_backend
+from htaac_gpu.backends.site import Site
 from htaac_gpu.numerics.native import simd_path
+from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.profiler import Profiler
+from htaac_gpu.settings import Settings
 from htaac_gpu.training.amplitudes import AmplitudePlan
+from htaac_gpu.training.choice import make_plan
+from htaac_gpu.training.phase.matchings import Matchings
+from htaac_gpu.training.phase.plan import PhasePlan
 
 TARGETS = {
     "avx512": ["-DLANES=16", "-mavx512f"],
@@ -46,10 +56,48 @@ def work_of(plan: AmplitudePlan) -> dict[str, tuple[int, int]]:
     }
 
 
+def phase_work(plan: PhasePlan) -> tuple[float, int, int]:
+    """An epoch's operations, counted in lanes of 32 bits, its bytes, and its working set."""
+    size, entries, own = plan.structure.vertices, plan.structure.matrix.nnz, plan.optimizer
+    if isinstance(own, Matchings):  # six instructions an edge, and five a vertex in each twist
+        return 8 * (3 * entries + 1.25 * size), 68 * entries + 16 * size, 32 * size + 4 * entries
+    if (span := own.couplings.span) > 1:
+        return (
+            16 * size**2 / span,
+            90 * size**2 // span,
+            32_000,
+        )  # its tables stay in the first cache
+    return 16 * (entries + 20 * size), 72 * entries + 512 * size, 256 * size + 8 * entries
+
+
+def phase_rows(context: Context) -> Rows:
+    for instance in instances(context, "G14", "G81", "K2000", "sorrell7"):
+        structure = Structure(read(instance.source)._encode(), drop_isolated=True)
+        plan = make_plan(Settings(backend="cpu", epochs=1_000_000), structure)
+        run = plan.start(choose_backend(plan, 1, Site()), np.random.default_rng(0))
+        seconds = epoch_seconds(run, plan, context.pick(1, 0.01))
+        operations, size, working_set = phase_work(plan)
+        name = f"phase, {instance.name}: {plan.settings.optimizer} epoch"
+        yield "kernels", row_of(name, seconds, operations, size, *peaks(context, [working_set]))
+
+
+def row_of(
+    name: str, seconds: float, operations: float, size: int, peak: float, bandwidth: float
+) -> Row:
+    return {
+        "Kernel": name,
+        "µs": rounded(1e6 * seconds),
+        "% of FMA peak": round(100 * operations / seconds / peak),
+        "% of memory peak": round(100 * size / seconds / bandwidth),
+        "Memory peak, GB/s": round(bandwidth / 1e9),
+    }
+
+
 def run(context: Context) -> Rows:
+    yield from phase_rows(context)
     plans = {
         f"tree, {name}": plan_of(read(context.graph(name)))
-        for name in context.pick(["G14", "G55", "G81"], ["G14"])
+        for name in context.pick(["G81"], ["G14"])
     }
     for vertices in context.pick([800, 20_000], [16]):
         plan = plan_of(torus(vertices), preset="paper")
@@ -73,16 +121,7 @@ def run(context: Context) -> Rows:
             trials.append(run.profiler.summary({"polish": 0, "bound": 0}))
         for phase, (operations, size) in work_of(plan).items():
             seconds = min(trial[phase] for trial in trials) / epochs
-            yield (
-                "kernels",
-                {
-                    "Kernel": f"{name}: {phase}",
-                    "µs": rounded(1e6 * seconds),
-                    "% of FMA peak": round(100 * operations / seconds / peak),
-                    "% of memory peak": round(100 * size / seconds / bandwidth),
-                    "Memory peak, GB/s": round(bandwidth / 1e9),
-                },
-            )
+            yield "kernels", row_of(f"{name}: {phase}", seconds, operations, size, peak, bandwidth)
     help_seconds = min(htaac("--help").seconds for _ in range(3))
     yield (
         "peaks",

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bench.context import CORES, Context, Rows
+from bench.context import CORES, SEEDS, Context, Rows
 from bench.results import rounded
 from htaac_gpu import Result, Solver, read
 
 METIS_TRIES = 200
-SEEDS = 5
 
 
 def solved(path: Path, seed: int = 0, **options: Any) -> Result:

@@ -1,0 +1,45 @@
+"""Whole processes with a time limit or with no polish, and an older release beside them."""
+
+from statistics import fmean, median
+
+from bench.context import SEEDS, Context, Rows, solve
+from bench.instances import Instance, instances
+from bench.results import Row, rounded
+
+OLDER = "older release"
+CASES = {
+    "G81": [OLDER, "--no-polish", "--no-polish --time-limit=10"],
+    "K2000": [OLDER, "", "--time-limit=17"],  # which leaves time to start and to read within 20 s
+    "3d": ["--time-limit=10"],
+    "chimera": ["--time-limit=10"],
+    "qplib": ["--time-limit=10"],
+}
+
+
+def measured(context: Context, instance: Instance, case: str) -> Row:
+    flags, how = (
+        ([], {"interpreter": str(context.baseline)}) if case == OLDER else (case.split(), {})
+    )
+    flags += [f"--target={instance.target}"] * ("time-limit" in case)
+    processes = [
+        solve(instance.renumbered(seed), f"--seed={seed}", *flags, **how)
+        for seed in range(context.pick(SEEDS, 1))
+    ]
+    circuit, final = ([p.result[key] for p in processes] for key in ("circuit_value", "value"))
+    return {
+        "Case": f"{instance.name}, {f'`{case}`' if '--' in case else case or 'defaults'}",
+        "Mean circuit value": rounded(fmean(circuit), 6),
+        "Mean value": rounded(fmean(final), 6),
+        "Worst value": max(final, key=instance.shortfall),
+        "Its shortfall": rounded(max(map(instance.shortfall, final)), 2),
+        "Reached": sum(instance.shortfall(value) <= 0 for value in final),
+        "s": round(median(process.seconds for process in processes), 1),
+    }
+
+
+def run(context: Context) -> Rows:
+    for wanted, cases in context.pick(CASES, {"torus": [OLDER, "--time-limit=0.1"]}).items():
+        for instance in instances(context, wanted):
+            for case in cases:
+                if case != OLDER or context.baseline:
+                    yield "longer", measured(context, instance, case)

@@ -1,0 +1,101 @@
+"""A race beside other solvers: the shortfall at equal time, and the time to a solution."""
+
+import math
+import sys
+from collections import defaultdict
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from statistics import fmean
+from typing import NamedTuple
+
+from bench.context import CORES, Context, Rows, python
+from bench.instances import Instance, instances
+from bench.results import rounded
+from bench.rivals import INEXACT, OURS, PEERS, Setting, installed_peers, race
+from htaac_gpu import read
+
+RUNS = {0.1: 8, 0.5: 4, 2: 4}  # for each length, in seconds
+DRAWN, DRAWN_RUNS = ("G81", "G55", "toruspm3-15-50", "J124_C16_001", "K2000", "sorrell7"), {8: 2}
+TRIAL_SECONDS, TRIAL_SEEDS = 0.15, range(100, 100 + CORES)
+CONFIDENCE = 0.99
+START_UP = "import sys, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
+
+
+class Heat(NamedTuple):
+    """Several runs of one length."""
+
+    shortfall: float
+    seconds: float
+    hit_share: float
+
+    @property
+    def time_to_solution(self) -> float:
+        if not self.hit_share:
+            return math.inf
+        repeats = math.log(1 - CONFIDENCE) / math.log(max(1 - self.hit_share, 1 - CONFIDENCE))
+        return repeats * self.seconds
+
+
+def heat(
+    pool: Executor, instance: Instance, name: str, setting: Setting, seconds: float, seeds: range
+) -> Heat:
+    one = partial(race, instance.renumbered(0), instance.target, name, setting, seconds)
+    runs = list(pool.map(one, seeds))
+    shortfalls = [instance.shortfall(run.value) for run in runs]
+    return Heat(
+        fmean(shortfalls), fmean(run.seconds for run in runs), fmean(s <= 0 for s in shortfalls)
+    )
+
+
+def ladder(context: Context, pool: Executor, instance: Instance, name: str) -> dict[float, Heat]:
+    """It ends at the first length where every run reaches the best known value."""
+    setting, heats, trial = None, {}, context.pick(TRIAL_SECONDS, 0.01)
+    if name in PEERS:
+        setting = min(
+            PEERS[name].settings,
+            key=lambda s: heat(pool, instance, name, s, trial, TRIAL_SEEDS).shortfall,
+        )
+    lengths = RUNS | (DRAWN_RUNS if instance.name in DRAWN else {})
+    for seconds, count in context.pick(lengths, {0.02: 2}).items():
+        heats[seconds] = heat(pool, instance, name, setting, seconds, range(1, count + 1))
+        if heats[seconds].hit_share == 1:
+            break
+    return heats
+
+
+def run(context: Context) -> Rows:
+    names = [OURS, INEXACT, *installed_peers()]
+    if missing := [name for name in PEERS if name not in names]:
+        print(f'skipping {", ".join(missing)}; they come with ".[bench,peers]"', file=sys.stderr)
+    by_family: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    with ProcessPoolExecutor(CORES, get_context("spawn")) as pool:
+        for instance in instances(context):
+            size, first = read(instance.renumbered(0)).size, {"Instance": instance.name}
+            entrants = [n for n in names if n not in PEERS or size <= PEERS[n].most_spins]
+            ladders = {name: ladder(context, pool, instance, name) for name in entrants}
+            last = {
+                n: heats[max(s for s in heats if s <= max(RUNS))] for n, heats in ladders.items()
+            }
+            for name, found in last.items():
+                by_family[instance.family][name].append(found.shortfall)
+            yield (
+                "race",
+                first | {name: rounded(found.shortfall, 2) for name, found in last.items()},
+            )
+            times = {
+                n: min(h.time_to_solution for h in heats.values()) for n, heats in ladders.items()
+            }
+            start_up = python("-c", START_UP, instance.renumbered(0)).seconds
+            reached = {name: rounded(t, 2) if t < math.inf else None for name, t in times.items()}
+            yield "time-to-solution", first | {"Our start-up": round(start_up, 1)} | reached
+            for name, heats in ladders.items() if instance.name in DRAWN else ():
+                for found in heats.values():
+                    figures = {"s": rounded(found.seconds), "Shortfall": rounded(found.shortfall)}
+                    yield "curves", first | {"Solver": name} | figures
+    for family, lists in by_family.items():
+        count = len(lists[OURS])
+        means = {
+            name: rounded(fmean(some), 2) for name, some in lists.items() if len(some) == count
+        }
+        yield "summary", {"Family": family, "Instances": count} | dict.fromkeys(names) | means
