@@ -52,7 +52,7 @@ class Model:
         self.couplings = structure.matrix[free][:, free]
         self.fields = structure.matrix[[self._held]].toarray().ravel()[free]
         self.unit = math.sqrt(np.square(self.couplings.data).sum() / len(free))
-        self.rates: dict[tuple[object, Setting], float] = {}  # steps a second
+        self.paces: dict[object, tuple[float, float]] = {}  # seconds of set-up, and steps a second
 
     def value(self, spins: Array) -> float:
         return self.scorer.value(np.insert(spins, self._held, 1).astype(np.int8))
@@ -131,20 +131,22 @@ class Peer:
     most_spins: float = math.inf
 
     def run(self, model: Model, setting: Setting, seconds: float, seed: int) -> Run:
-        key, steps = (self.search, setting), 2
-        while key not in model.rates:
-            if (
-                taken := self.search(model, setting, steps := 4 * steps, seed).seconds
-            ) > LEAST_TIMED:
-                model.rates[key] = steps / taken
+        """Some peers count their set-up as search. It is measured by one step, and taken off."""
+        if (key := (self.search, setting)) not in model.paces:
+            fixed = min(self.search(model, setting, 1, seed).seconds for _ in range(2))
+            steps, taken = 2, 0.0
+            while taken < max(LEAST_TIMED, fixed):
+                taken = self.search(model, setting, steps := 4 * steps, seed).seconds - fixed
+            model.paces[key] = fixed, steps / taken
         for _ in range(2):  # the pace can change with the length, and a short run would be unfair
-            found = self.search(
-                model, setting, steps := max(round(seconds * model.rates[key]), 2), seed
-            )
-            model.rates[key] = steps / found.seconds
-            if found.seconds > 0.7 * seconds:
+            fixed, rate = model.paces[key]
+            value, taken = self.search(model, setting, steps := max(round(seconds * rate), 2), seed)
+            if taken < 2 * fixed:  # too short to time apart from the set-up
+                return Run(value, seconds)
+            model.paces[key] = fixed, steps / (taken - fixed)
+            if taken - fixed > 0.7 * seconds:
                 break
-        return found
+        return Run(value, taken - fixed)
 
 
 OURS, INEXACT = "htaac", "htaac without exact methods"

@@ -1,6 +1,5 @@
 """The polish: merge the circuit's states, then anneal from the best and merge the replicas."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -27,6 +26,7 @@ SWEEPS_GROWTH = 1.6  # from round to round, while there is time to fill
 MOST_SWEEPS = 1_000_000
 OUTDONE = 3  # times an anneal's sweeps
 REHEAT, REHEAT_SWEEPS = 0.35, 150
+REHEATED, REHEATED_IN_TIME = (16, 2), (32, 16, 8, 4, 2, 1)  # states that each pass starts from
 MOST_PASSES = 50
 MOST_COMPARED = 16
 MOST_TIGHTENINGS = 12
@@ -155,17 +155,27 @@ class Polish:
         """A dense matrix does not shrink to clusters, so its states are reheated instead."""
         effort, budget = self._effort, self._effort.budget.share(1, reserve=self._overhead)
         if is_dense(self._searched):
-            annealing = self._annealing()
-            chains = math.ceil(len(pool) / annealing.replicas_in_chain)
-            found = annealing.replicas(
-                pool, REHEAT_SWEEPS, chains, effort.threads, self._rng, budget, REHEAT
-            )
-            return np.asarray(found[annealing.energies(found).argmin()])
+            return self._reheated(pool, budget)
         merging, survival = (
             Merging(self._searched, budget, self._limits()),
             1 if effort.fills_time else 0.5,
         )
         return np.asarray(merging.evolved(pool, survival, effort.threads, self._rng)[0])
+
+    def _reheated(self, pool: Spins, budget: Budget) -> Spins:
+        """Each pass starts from fewer of the best states, and so tries each more often."""
+        annealing, threads = self._annealing(), self._effort.threads
+        energies = annealing.energies(pool)
+        for kept in REHEATED_IN_TIME if self._effort.fills_time else REHEATED:
+            best = np.unique(energies, return_index=True)[1][:kept]
+            if not budget.allows():
+                break
+            found = annealing.replicas(
+                pool[best], REHEAT_SWEEPS, CHAINS, threads, self._rng, budget, REHEAT
+            )
+            pool = np.concatenate([pool[best], found])
+            energies = np.append(energies[best], annealing.energies(found))
+        return np.asarray(pool[energies.argmin()])
 
     def _annealing(self) -> Annealing:
         return Annealing(self._searched, self.fixed_sum, self._limits(), self._effort.accelerator)

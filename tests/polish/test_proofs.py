@@ -1,6 +1,7 @@
 """`optimal` is never true of a worse value, and is true wherever the methods should reach."""
 
 import csv
+import sys
 from fractions import Fraction
 
 import networkx as nx
@@ -210,3 +211,9 @@ def test_public_optima(data):
     for name, optimum in (cases | {"gset/G11": 564, "gset/G48": 6000}).items():
         result = Solver(**BRIEF).solve(read(data / name))
         assert (result.value, result.optimal) == (pytest.approx(optimum, rel=1e-12), True), name
+
+
+def test_a_short_limit_is_not_spent_on_loading_pymatching(monkeypatch, clock):
+    problem, solver = MaxCut(generate("torus", 2500)), Solver(time_limit=0.3, target=0, **BRIEF)
+    monkeypatch.delitem(sys.modules, "pymatching", raising=False)
+    assert not solver.solve(problem).optimal and "pymatching" not in sys.modules

@@ -6,6 +6,8 @@ matching between faces. It bounds the energy for any cycles that hold each edge 
 belongs to real spins once the cycles round the surface's handles, if it has any, are also right.
 """
 
+import sys
+
 import numpy as np
 from scipy import sparse
 
@@ -21,6 +23,7 @@ LEAST_SPANNED = 0.78  # of the cycles, by the quick search's faces, for a graph 
 MOST_TESTED_EDGES = 300_000
 MOST_EDGES_HERE = 100_000  # for a matching that cannot be stopped
 MOST_TESTED_HERE = 3000
+LOADING_SECONDS = 0.4  # of PyMatching, which would use up a short time limit
 
 
 class Surface:
@@ -112,7 +115,8 @@ def _matched(faces: Array, costs: Array, is_odd: Array) -> Array:
 def find_surface(graph: SpinGraph, budget: Budget) -> Surface | None:
     """For a graph with no cut vertex. A quick search finds the faces of any lattice."""
     size, edges = graph.size, len(graph)
-    if edges > 3 * size + 3 * MOST_HANDLES:
+    loading = 0 if "pymatching" in sys.modules else LOADING_SECONDS
+    if edges > 3 * size + 3 * MOST_HANDLES or not budget.allows(loading):
         return None
     sides = kernels.faces(graph, budget.allows).reshape(-1, 2)
     handles = kernels.handles(graph, sides, 0, 0)[0]

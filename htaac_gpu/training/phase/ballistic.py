@@ -20,8 +20,7 @@ from htaac_gpu.numerics.native import couplings, kernels
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, rescaled, row_norms
 from htaac_gpu.problems.structure import Structure
 
-RESTRAINT = 0.17  # how much more slowly a decided vertex's pump fades
-FIRST_SPREAD = 0.1
+RESTRAINT = 0.21  # how much more slowly a decided vertex's pump fades
 LEAST_MASS = 0.3  # of the typical one
 LIGHTEST = 1e-15  # beside a mean weight near 1; float32 holds no smaller share
 STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge
@@ -64,7 +63,7 @@ class Ballistics:
         """Positions, velocities and pumps."""
         motion = np.zeros((3, len(self.order), kernels.STATES), np.float32)
         free = len(self.mobilities)
-        motion[0, :free] = rng.uniform(-FIRST_SPREAD, FIRST_SPREAD, (free, kernels.STATES))
+        motion[0, :free] = rng.uniform(-1, 1, (free, kernels.STATES))
         motion[0, free:] = motion[2, :free] = 1
         return motion
 

@@ -16,9 +16,11 @@ OPTIMIZERS = ("sign", "ballistic")
 LONG_ROW = 70  # mean entries, past which one product beats a step for each edge
 # The first step and the noise. A sign step is in radians, and its noise is the twist's share of it.
 STRENGTHS = {"sign": (1.1, 0.4), "ballistic": (1.0, 0.2)}
+# Where pair terms set the step, one just long enough for chaos explores better than noise does.
+EDGE_OF_CHAOS = (1.07, 0.0)
 MOST_STEP, MOST_NOISE = 3.0, 1.0
 RUN_WORK = {"sign": 5e8, "ballistic": 5e8}
-LEAST_EPOCHS = {"sign": 2000, "ballistic": 800, "higher": 150}
+LEAST_EPOCHS = {"sign": 2000, "ballistic": 1200, "higher": 150}
 EPOCHS_PER_VERTEX = 40
 MOST_EPOCHS = {"sign": 40_000, "ballistic": 3000}
 MOST_PLANNED_EPOCHS = 1_000_000
@@ -51,7 +53,8 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
     if structure.higher and (given.bound or given.optimizer == "sign"):
         raise InputError(f"{'bound' if given.bound else 'the sign optimizer'} {PAIRS_ALONE}")
     optimizer = given.optimizer or _optimizer(structure)
-    step, noise = STRENGTHS[optimizer]
+    is_chaotic = optimizer == "ballistic" and not (structure.higher or structure.has_penalties)
+    step, noise = EDGE_OF_CHAOS if is_chaotic else STRENGTHS[optimizer]
     epochs, restarts = given.epochs, given.restarts
     if not given.time_limit:
         work = epoch_work(optimizer, structure)
@@ -77,7 +80,7 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
 
 
 def longest_useful_run(optimizer: str, structure: Structure) -> int:
-    each = EPOCHS_PER_VERTEX if optimizer == "sign" else 5
+    each = EPOCHS_PER_VERTEX if optimizer == "sign" else 1
     return int(np.clip(each * structure.vertices, 2000, MOST_PLANNED_EPOCHS))
 
 
