@@ -27,11 +27,11 @@ def matching_gap(result: dict[str, Any]) -> float:
 
 
 def run(context: Context) -> Rows:
-    most, few = context.pick((100, 20), (2, 2))
+    most, few = context.pick((100, 10), (2, 2))
     paths = [context.generated("torus", context.pick(20_000, 100), seed) for seed in range(most)]
     cases = [
         ("defaults", ["--backend=cpu"], most, {}),
-        ("`--no-polish`", ["--backend=cpu", "--no-polish"], 2 * few, {}),
+        ("`--no-polish`", ["--backend=cpu", "--no-polish"], 4 * few, {}),
         *(
             (b.name, [f"--backend={b.name}"], most, {})
             for b in usable_backends()

@@ -70,7 +70,8 @@ class HUBO(Problem):
             raise InputError("polynomial: there are no variables")
         check_graph_size(self.size, len(products), "polynomial")
         places: dict[Hashable, int] = {label: k for k, label in enumerate(self.labels)}
-        terms, weights, constants = [], [], [checked_number(offset, "offset")]
+        terms, constants = [], [checked_number(offset, "offset")]
+        weights: list[int | float] = []
         for key, given in products:
             weight = checked_number(given, f"the weight of {key!r}")
             # A bit times itself is the bit, and a spin times itself is 1.
@@ -106,7 +107,7 @@ class HUBO(Problem):
         )
 
     def _spin_terms(self) -> SpinTerms | None:
-        terms = (pairs := self._as_pairs()) and pairs._spin_terms()
+        terms = pairs._spin_terms() if (pairs := self._as_pairs()) else None
         return terms and terms._replace(error=self._reading_error)
 
     def _score(self, solution: Spins) -> int | float:

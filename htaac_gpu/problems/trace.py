@@ -40,7 +40,8 @@ def trace_of(constraints: Sequence[tuple[Listing, tuple[float, float]]], size: i
     """Any sum of the constraints that outweighs the identity bounds it. This finds the best."""
     from scipy.optimize import linprog
 
-    floors, limits, are_exact = [], [], []
+    floors, are_exact = [], []
+    limits: list[float] = []
     for matrix, (lower, upper) in constraints:
         for sign, limit in (1, upper), (-1, -lower):
             rows, entries, is_whole = (

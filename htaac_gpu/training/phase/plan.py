@@ -20,6 +20,7 @@ from htaac_gpu.training.presets.phase import epoch_work, longest_useful_run
 from htaac_gpu.training.resolved import Resolved
 
 LEAST_READINGS, LONGEST_INTERVAL = 32, 256
+COSTLY_WORK, LEAST_COSTLY_INTERVAL = 1e6, 50  # or readings would outweigh a short run's epochs
 SCORED_ENTRIES = 200_000  # what the exact scorer may read, over a run's last states
 
 
@@ -52,7 +53,8 @@ class PhasePlan(Plan):
             Matchings(structure) if settings.optimizer == "sign" else Ballistics(structure)
         )
         self.epoch_work = epoch_work(settings.optimizer, structure)
-        self.interval = int(np.clip(self.epochs // LEAST_READINGS, 1, LONGEST_INTERVAL))
+        least = LEAST_COSTLY_INTERVAL if self.epoch_work > COSTLY_WORK else 1
+        self.interval = int(np.clip(self.epochs // LEAST_READINGS, least, LONGEST_INTERVAL))
 
     @property
     def epochs(self) -> int:
