@@ -121,12 +121,10 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
     """For people to read, from a result's fields."""
     runs, bound, gap = result["runs"], result["bound"], result["gap"]
     is_max = result["sense"] == "max"
-    remark = (
-        f"the {'maximum' if is_max else 'minimum'} found" if result["feasible"] else "NOT FEASIBLE"
-    )
     rows = {
         "problem": _described(result),
-        "value": f"{{value}} ({remark})",
+        "goal": "a maximum, so higher is better" if is_max else "a minimum, so lower is better",
+        "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
         "circuit value": "{circuit_value} (before any polish)",
     }
     if result.get("optimal"):  # results of the first release lack it

@@ -46,7 +46,7 @@ def test_summary_and_saved_history(torus, tmp_path):
     saved = tmp_path / "result.json"
     done = htaac("solve", torus, "--bound", "--epochs", 40, "--history", "--output", saved)
     result = json.loads(saved.read_text())
-    assert f"value          {result['value']} (the maximum found)\n" in done.stdout
+    assert f"value          {result['value']}\n" in done.stdout
     assert f"circuit value  {result['circuit_value']} " in done.stdout
     assert "(certified)" in done.stdout
     assert len(result["history"]["estimated_value"]) == 40

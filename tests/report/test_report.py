@@ -104,8 +104,8 @@ def test_a_short_bound_is_still_a_bound(bound, as_most, as_least):
 def test_the_summary_says_which_way_is_better():
     solver = Solver(seed=0, bound=True)
     most, least = (summary_rows(vars(solver.solve(p))) for p in (MaxCut([(0, 1)]), QUBO([[-2]])))
-    assert (most["value"], most["bound"][:9]) == ("1 (the maximum found)", "at most 1")
-    assert (least["value"], least["bound"][:11]) == ("-2 (the minimum found)", "at least -2")
+    assert (most["goal"][:9], most["bound"][:9]) == ("a maximum", "at most 1")
+    assert (least["goal"][:9], least["bound"][:11]) == ("a minimum", "at least -2")
 
 
 def test_the_bounds_bar_rises_steadily_to_the_end(monkeypatch):
