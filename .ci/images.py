@@ -60,9 +60,9 @@ def run_entry_point() -> None:
     (name,) = json.loads(*instructions("runtime", "ENTRYPOINT"))
     htaac, data = str(SCRATCH / "htaac" / "bin" / name), SCRATCH / "data"
     data.mkdir()
-    shell(f"cd {data}; {htaac} doctor; {htaac} generate torus 800 --output torus.txt")
+    shell(f"cd {data}; {htaac} doctor; {htaac} generate random 800 --output graph.txt")
     assert len(list(SCRATCH.glob("htaac/lib/*/site-packages/htaac_gpu/kernels/cuda/*"))) > 1
-    command = [htaac, "solve", "torus.txt", "--json", "--time-limit", "60", "--progress"]
+    command = [htaac, "solve", "graph.txt", "--json", "--time-limit", "60", "--progress"]
     solve = subprocess.Popen(command, cwd=data, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     assert solve.stderr and solve.stderr.read(5)  # the progress bar: training has begun
     time.sleep(0.2)

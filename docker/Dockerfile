@@ -16,13 +16,13 @@ COPY htaac_gpu htaac_gpu
 RUN python -m venv /opt/htaac && /opt/htaac/bin/pip wheel --no-cache-dir --no-deps --wheel-dir /opt/wheel .
 
 FROM wheel AS cpu-packages
-RUN /opt/htaac/bin/pip install --no-cache-dir "$(echo /opt/wheel/*.whl)[dask]"
+RUN /opt/htaac/bin/pip install --no-cache-dir "$(echo /opt/wheel/*.whl)[dask,dimod,excel]"
 
 FROM wheel AS gpu-packages
 ARG CUDA=13
 # uv finds the torch that suits this CUDA without downloading each one that does not.
 RUN python -m venv /opt/uv && /opt/uv/bin/pip install --no-cache-dir uv==0.13.15
-RUN /opt/uv/bin/uv pip install --no-cache --compile-bytecode --python /opt/htaac "$(echo /opt/wheel/*.whl)[cuda${CUDA},tlq,dask]"
+RUN /opt/uv/bin/uv pip install --no-cache --compile-bytecode --python /opt/htaac "$(echo /opt/wheel/*.whl)[cuda${CUDA},tlq,dask,dimod,excel]"
 
 FROM ${BASE} AS runtime
 RUN useradd --create-home --uid 1000 htaac && install --directory --owner htaac /data
