@@ -17,7 +17,7 @@ from htaac_gpu import read
 
 RUNS = {0.1: 6, 0.4: 4, 1.5: 4}  # for each length, in seconds
 DRAWN, DRAWN_RUNS = ("G81", "G55", "toruspm3-15-50", "J124_C16_001", "K2000", "sorrell7"), {6: 2}
-TRIAL_SECONDS, TRIAL_SEEDS = 0.15, range(100, 100 + CORES)
+TRIAL_SECONDS, TRIAL_SEEDS = 0.1, range(100, 100 + CORES)
 CONFIDENCE = 0.99
 START_UP = "import sys, pymatching, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
 
