@@ -17,9 +17,10 @@ from htaac_gpu.formats.columns import named_ends
 from htaac_gpu.formats.entries import WeightColumn
 from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
 from htaac_gpu.formats.labels import whole_labels
-from htaac_gpu.formats.rows import SAMPLE
+from htaac_gpu.formats.rows import SAMPLE, Row
 from htaac_gpu.formats.square import (
     FREE,
+    MOST_TITLES,
     SENSES,
     Square,
     find_square,
@@ -50,6 +51,15 @@ def _square(text: Text) -> Square:
     return text.found["square"]
 
 
+def _heads_its_rows(rows: list[Row]) -> bool:
+    """Whether the first row names the others, but for some that are missing, or for totals."""
+    if len(rows) < 4 or not all(map(is_cell, rows[1][1][1:3])):
+        return False
+    across, down = {*rows[0][1][1:]} - {""}, [fields[0] for _, fields in rows[1:]]
+    are_names = not is_default(down) and not any(map(is_cell, down))
+    return are_names and len(across) > 2 and (across >= {*down} or across <= {*down})
+
+
 def evidence(opening: Opening) -> Evidence:
     if opening.problem == "correlation":
         return Evidence(Strength.ASKED)
@@ -58,14 +68,8 @@ def evidence(opening: Opening) -> Evidence:
     is_triangle = opening.widths[:5] == [1, 2, 3, 4, 5]
     if not widest or (lines > 2 * widest + SAMPLE and not is_triangle):
         return NO_EVIDENCE
-    header, names = opening.rows[0][1], [fields[0] for _, fields in opening.rows[1:]]
-    if (
-        len(names) > 2
-        and not is_default(names)
-        and not any(map(is_cell, names))
-        and {*names} <= {*header[1:]}
-    ):
-        return Evidence(Strength.DISTINCTIVE)  # even if rows are missing, which its reader will say
+    if any(_heads_its_rows(opening.rows[first:]) for first in range(MOST_TITLES)):
+        return Evidence(Strength.DISTINCTIVE)  # even if it is not square, which its reader will say
     if ragged_row(square := _square(text)) and not square.is_named_alike:
         return NO_EVIDENCE
     table, size = padded(square), len(square.rows)

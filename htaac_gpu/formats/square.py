@@ -86,11 +86,13 @@ def find_square(text: Text, rows: list[Row]) -> Square:
     """Above it may stand titles, or the count of its rows. Its rows may yet be ragged."""
     if len(rows) > 2 and rows[0][1][: _filled(rows[0][1])] == [str(len(rows) - 1)]:
         rows = rows[1:]
+    squares = []
     for skipped in range(min(len(rows), MOST_TITLES)):
-        if square := _layout(rows[skipped:]):
-            return square
+        squares += filter(None, [_layout(rows[skipped:])])
         if not _is_text(rows[skipped][1]):
             break
+    if squares:  # a title could pass for the name of a blank row
+        return max(squares, key=lambda square: square.is_named_alike)
     if not rows:
         raise text.error(None, "found no rows of numbers")
     line, fields = max(rows, key=lambda row: _filled(row[1]))

@@ -276,3 +276,20 @@ def test_the_summary_says_how_a_file_was_read_and_a_repaired_matrix_keeps_its_na
     assert list(repaired) == list(repaired.index) == ["# rooms", "x", "y", "z"]
     assert np.linalg.eigvalsh(repaired)[0] > -1e-12
     assert Solver(epochs=50).solve(read(tmp_path / "r.csv")).value < 1e-4
+
+
+NAMED_MATRIX = ",al,bo,cy,di\nal,0,1.5,2,0\nbo,1.5,0,9,3\ncy,2,9,0,1\ndi,0,3,1,0\n"
+
+
+@pytest.mark.parametrize("titles", ["Report,,,,\n", "Report,,,,\n,,,,\n", "Report\nOf May\n\n"])
+def test_a_labelled_matrix_under_a_title(tmp_path, titles):
+    (path := tmp_path / "matrix.csv").write_text(titles + NAMED_MATRIX)
+    result = Solver(seed=0).solve(read(path))
+    assert (result.format, result.value, result.size) == ("matrix", 14, 4)
+
+
+@pytest.mark.parametrize("titles", ["", "Report,,,,\n"])
+def test_a_labelled_matrix_with_a_row_of_totals_is_not_taken_for_edges(tmp_path, titles):
+    (path := tmp_path / "matrix.csv").write_text(titles + NAMED_MATRIX + "Total,3.5,13.5,12,4\n")
+    with pytest.raises(InputError, match="square matrix"):
+        read(path)
