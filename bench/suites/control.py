@@ -17,7 +17,7 @@ from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 
 LARGE = "G70", "G77", "G81", "torusg3-15", "toruspm3-15-50", "sg3dl141000"
-# One of each other family. Its long runs have fewer seeds.
+# One of each other family.
 OTHERS = (
     "G14",
     "power-US-Grid",
@@ -51,7 +51,7 @@ def run(context: Context) -> Rows:
         problems = [read(instance.renumbered(seed)) for seed in range(context.pick(SEEDS, 1))]
         row = {"Instance": instance.name}
         for seconds in context.pick([2, 10], [0.1]):
-            some = problems[:2] if seconds > 2 and instance.name in OTHERS else problems
+            some = problems if seconds <= 2 else problems[: 3 if instance.name in LARGE else 2]
             for label, method in ("Solver", whole_solver), ("Annealer", annealer_alone):
                 values = [method(p, seconds, instance.target, seed) for seed, p in enumerate(some)]
                 row[f"{label}, {seconds} s"] = rounded(fmean(map(instance.shortfall, values)), 2)

@@ -17,6 +17,20 @@ from htaac_gpu import read
 
 RUNS = {0.1: 6, 0.4: 4, 1.5: 4}  # for each length, in seconds
 DRAWN, DRAWN_RUNS = ("G81", "G55", "toruspm3-15-50", "J124_C16_001", "K2000", "sorrell7"), {6: 2}
+# Besides those that are drawn, so that every family has some.
+OTHERS = (
+    "G11",
+    "G22",
+    "G14",
+    "G20",
+    "power-US-Grid",
+    "imgseg_105019",
+    "g000981",
+    "torusg3-8",
+    "droplet2048_001",
+    "QPLIB_3850",
+    "C500-9",
+)
 TRIAL_SECONDS, TRIAL_SEEDS = 0.1, range(100, 100 + CORES)
 CONFIDENCE = 0.99
 START_UP = "import sys, pymatching, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
@@ -70,7 +84,7 @@ def run(context: Context) -> Rows:
         print(f'skipping {", ".join(missing)}; they come with ".[bench,peers]"', file=sys.stderr)
     by_family: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     with ProcessPoolExecutor(CORES, get_context("spawn")) as pool:
-        for instance in instances(context):
+        for instance in instances(context, *DRAWN, *OTHERS):
             size, first = read(instance.renumbered(0)).size, {"Instance": instance.name}
             entrants = [n for n in names if n not in PEERS or size <= PEERS[n].most_spins]
             ladders = {name: ladder(context, pool, instance, name) for name in entrants}
