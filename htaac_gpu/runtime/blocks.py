@@ -32,6 +32,7 @@ class BlockPlanner:
         self._start = clock.now()
         self._position = 0.0
         self._stride = 1.0
+        self._paused = 0.0
 
     @property
     def progress(self) -> float:
@@ -61,11 +62,16 @@ class BlockPlanner:
         self.done += steps
         self._position += steps * self._stride
 
+    def note_pause(self, seconds: float) -> None:
+        """Time between blocks, as for a save. Shorter blocks would only bring more of it."""
+        self._paused += seconds
+
     def _plan_block(self, remaining: float) -> int:
         elapsed, seconds = max(clock.now() - self._start, 1e-9), self._budget.deadline - self._start
         timed = self.done - self._done_before
         rate = timed / elapsed
-        count = max(min(self._pace.seconds * rate, 8 * timed), self._pace.least_steps)
+        fitting = self._pace.seconds * timed / max(elapsed - self._paused, 1e-9)
+        count = max(min(fitting, 8 * timed), self._pace.least_steps)
         if elapsed > UNHURRIED_SHARE * seconds:
             affordable = max(((1 - SPARE_SHARE) * seconds - elapsed) * rate, 1)
             self._stride = max(remaining / affordable, 1)

@@ -87,9 +87,9 @@ class Loop:
                 value = float(plan.structure.value(least)) if plan.structure.signs_solve else None
                 if not carry_on(planner.progress, value):
                     break
-                if clock.now() - saved_at >= self.checkpoint.interval:
+                if (began := clock.now()) - saved_at >= self.checkpoint.interval:
                     self._save(restart, run, planner, blocks)
-                    saved_at = clock.now()
+                    planner.note_pause((saved_at := clock.now()) - began)
             with self.profiler.timing("rounding"):
                 outcome = self._finish(run, np.concatenate(blocks), rng, budget)
             if not outcome.is_whole and math.isfinite(self.checkpoint.interval):

@@ -69,3 +69,13 @@ def test_a_slow_round_trip_does_not_keep_the_blocks_short(clock):
         planner.advance(len(block))
         sizes.append(len(block))
     assert sizes == [2500] * 4
+
+
+def test_slow_saves_do_not_shrink_the_blocks(clock):
+    planner, sizes = BlockPlanner(3000, Budget()), []
+    while count := len(planner.next_block()):
+        clock.time += count / 1024 + 0.5
+        planner.advance(count)
+        planner.note_pause(0.5)
+        sizes.append(count)
+    assert set(sizes[2:-1]) == {30}
