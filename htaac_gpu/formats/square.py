@@ -86,7 +86,7 @@ def find_square(text: Text, rows: list[Row]) -> Square:
     """Above it may stand titles, or the count of its rows. Its rows may yet be ragged."""
     if len(rows) > 2 and rows[0][1][: _filled(rows[0][1])] == [str(len(rows) - 1)]:
         rows = rows[1:]
-    squares = []
+    squares: list[Square] = []
     for skipped in range(min(len(rows), MOST_TITLES)):
         squares += filter(None, [_layout(rows[skipped:])])
         if not _is_text(rows[skipped][1]):
