@@ -51,8 +51,10 @@ def run(context: Context) -> Rows:
         problems = [read(instance.renumbered(seed)) for seed in range(context.pick(SEEDS, 1))]
         row = {"Instance": instance.name}
         for seconds in context.pick([2, 10], [0.1]):
-            some = problems if seconds <= 2 else problems[: 3 if instance.name in LARGE else 2]
             for label, method in ("Solver", whole_solver), ("Annealer", annealer_alone):
-                values = [method(p, seconds, instance.target, seed) for seed, p in enumerate(some)]
+                values = [
+                    method(problem, seconds, instance.target, seed)
+                    for seed, problem in enumerate(problems)
+                ]
                 row[f"{label}, {seconds} s"] = rounded(fmean(map(instance.shortfall, values)), 2)
         yield "control", row
