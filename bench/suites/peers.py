@@ -31,7 +31,8 @@ OTHERS = (
     "QPLIB_3850",
     "C500-9",
 )
-TRIAL_SECONDS, TRIAL_SEEDS = 0.1, range(100, 100 + CORES)
+SHORT_TRIAL, LONG_TRIAL, FINALISTS = 0.1, 1.0, 4
+TRIAL_SEEDS = range(100, 100 + CORES)
 CONFIDENCE = 0.99
 START_UP = "import sys, pymatching, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
 
@@ -62,16 +63,26 @@ def heat(
     )
 
 
+def tuned(context: Context, pool: Executor, instance: Instance, name: str) -> list[Setting]:
+    """A peer's best setting for short runs, and for long ones, which is often another."""
+    if name not in PEERS:
+        return [None, None]
+    field, winners = PEERS[name].settings, []
+    for seconds in context.pick([SHORT_TRIAL, LONG_TRIAL], [0.005, 0.01]):
+        shortfalls = {
+            s: heat(pool, instance, name, s, seconds, TRIAL_SEEDS).shortfall for s in field
+        }
+        field = sorted(field, key=shortfalls.get)[:FINALISTS]
+        winners.append(field[0])
+    return winners
+
+
 def ladder(context: Context, pool: Executor, instance: Instance, name: str) -> dict[float, Heat]:
     """It ends at the first length where every run reaches the best known value."""
-    setting, heats, trial = None, {}, context.pick(TRIAL_SECONDS, 0.01)
-    if name in PEERS:
-        setting = min(
-            PEERS[name].settings,
-            key=lambda s: heat(pool, instance, name, s, trial, TRIAL_SEEDS).shortfall,
-        )
+    (for_short, for_long), heats = tuned(context, pool, instance, name), {}
     lengths = RUNS | (DRAWN_RUNS if instance.name in DRAWN else {})
     for seconds, count in context.pick(lengths, {0.02: 2}).items():
+        setting = for_short if seconds <= SHORT_TRIAL else for_long
         heats[seconds] = heat(pool, instance, name, setting, seconds, range(1, count + 1))
         if heats[seconds].hit_share == 1:
             break
