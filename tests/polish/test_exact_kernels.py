@@ -125,6 +125,18 @@ def test_surfaces_are_found_from_structure(shape, handles):
     assert (surface and kernels.handles(graph, surface._sides, 5, 0)[0]) == handles
 
 
+def test_size_rules_out_a_torus_but_not_a_plane(monkeypatch):
+    monkeypatch.setattr("htaac_gpu.polish.exact.surface.MOST_EDGES_WITH_HANDLES", 100)
+    rng = np.random.default_rng(0)
+    assert not find_surface(weighted(nx.grid_2d_graph(9, 9, periodic=True), rng), Budget())
+    assert find_surface(weighted(nx.grid_2d_graph(9, 9), rng), Budget())
+
+
+def test_a_plane_always_has_a_border_to_match_to():
+    sphere = weighted(nx.icosahedral_graph(), np.random.default_rng(0))
+    assert (find_surface(sphere, Budget())._sides < 0).sum() == 3
+
+
 def test_every_cycle_that_is_offered_is_broken_and_holds_for_spins():
     rng = np.random.default_rng(0)
     graph = weighted(nx.gnp_random_graph(9, 0.5, 0), rng)

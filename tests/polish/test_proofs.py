@@ -173,6 +173,15 @@ def test_the_general_planarity_test_and_a_matching_can_run_apart(monkeypatch):
     assert (result.value, result.proof) == (expected, "matching")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_block_is_renumbered_and_put_back(monkeypatch, seed):
+    problem = MaxCut(glass(nx.grid_2d_graph(30, 30), seed))
+    expected = Solver(**BRIEF).solve(problem).value
+    monkeypatch.setattr("htaac_gpu.polish.exact.prover.LARGE_BLOCK", 0)
+    result = Solver(**BRIEF).solve(problem)
+    assert (result.value, result.proof) == (expected, "matching")
+
+
 def test_faces_that_are_not_cycles_prove_nothing(monkeypatch):
     faces = surface.kernels.faces
     monkeypatch.setattr(surface.kernels, "faces", lambda *given: np.roll(faces(*given), 2))

@@ -18,6 +18,7 @@ METHODS = ("reduction", "contraction", "matching")  # a proof is named for the l
 MOST_EDGES = 4_000_000
 LONG_ROW, SMALL_SIZE = 60, 200  # past both, a problem is too dense for any of this
 TINY_BLOCK = 24  # edges; all such blocks are contracted together
+LARGE_BLOCK = 120_000  # edges; it outgrows the cache, so its numbering matters
 EASY_WORK, MOST_WORK = 1e7, 1e8  # tensor entries: before matching is tried, and in all
 LEAST_SHRINK = 0.9
 PATIENCE = 9  # attempts with no gain
@@ -188,8 +189,22 @@ def _blocks(graph: SpinGraph, budget: Budget) -> list[Block] | None:
         if not budget.allows():
             return None
         if len(edges):
-            blocks.append(Block(*graph.part(edges), edges, is_whole=labels[edges[0]] >= 0))
+            piece = (*graph.part(edges), edges)
+            if len(edges) > LARGE_BLOCK:
+                piece = _with_neighbours_close(*piece)
+            blocks.append(Block(*piece, is_whole=labels[edges[0]] >= 0))
     return blocks
+
+
+def _with_neighbours_close(
+    graph: SpinGraph, vertices: Array, edges: Array
+) -> tuple[SpinGraph, Array, Array]:
+    order = kernels.breadth_first(graph.matrix(), -1)
+    places = np.argsort(order).astype(np.int32)
+    firsts, seconds = np.sort([places[graph.firsts], places[graph.seconds]], axis=0)
+    by_place = np.argsort(firsts, kind="stable")
+    renumbered = SpinGraph(graph.size, firsts[by_place], seconds[by_place], graph.weights[by_place])
+    return renumbered, vertices[order], edges[by_place]
 
 
 def prover_for(scorer: Scorer, rng: np.random.Generator) -> Prover | None:

@@ -21,7 +21,8 @@ WEIGHT_BITS = 24  # PyMatching keeps whole weights of this many bits exactly
 MOST_HANDLES = 24  # cycles that the faces leave out
 LEAST_SPANNED = 0.78  # of the cycles, by the quick search's faces, for a graph to be worth a test
 MOST_TESTED_EDGES = 300_000
-MOST_EDGES_HERE = 100_000  # for a matching that cannot be stopped
+MOST_EDGES_WITH_HANDLES = 120_000  # a torus takes many matchings, each quadratic in its size
+MOST_EDGES_HERE = 64_000  # for a matching that cannot be stopped
 MOST_TESTED_HERE = 3000
 LOADING_SECONDS = 0.4  # of PyMatching, which would use up a short time limit
 
@@ -133,10 +134,18 @@ def find_surface(graph: SpinGraph, budget: Budget) -> Surface | None:
         )
         if planar is not None:
             sides, handles = planar, 0
-    if handles > MOST_HANDLES or sides.max() < 0:
+    if handles > MOST_HANDLES * (edges <= MOST_EDGES_WITH_HANDLES) or sides.max() < 0:
         return None
-    surface = Surface(graph, sides, handles)
+    surface = Surface(graph, sides if handles else _opened(sides), handles)
     return surface if surface.has_only_cycles() else None
+
+
+def _opened(sides: Array) -> Array:
+    """Without the largest face, which the rest imply. Matching to a border is many times faster."""
+    if (sides < 0).any():
+        return sides
+    largest = np.bincount(sides.ravel()).argmax()
+    return np.where(sides == largest, -1, sides - (sides > largest)).astype(np.int32)
 
 
 def _planar_sides(firsts: Array, seconds: Array) -> Array | None:
