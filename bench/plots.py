@@ -31,10 +31,12 @@ def _race(rows: list[Row], solvers: list[str]) -> Figure:
         for solver, (colour, style) in zip(solvers, STYLES, strict=False):
             own = [row for row in rows if (row["Instance"], row["Solver"]) == (name, solver)]
             points = [row["s"] for row in own], [row["Shortfall"] for row in own]
-            (lines[solver],) = axes.plot(*points, style, color=colour, markersize=4, clip_on=False)
+            (lines[solver],) = axes.plot(*points, style, color=colour, markersize=4)
+            lines[solver].set(clip_on=False, in_layout=False)
         axes.set(title=name, xscale="log")
         axes.set_yscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
-        axes.set_ylim(0, 1.5 * max(row["Shortfall"] for row in rows if row["Instance"] == name))
+        shortfalls = [row["Shortfall"] for row in rows if row["Instance"] == name]
+        axes.set_ylim(min(shortfalls) / 3, 1.5 * max(shortfalls))
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter("{x:g}")
         axes.spines[["top", "right"]].set_visible(False)
