@@ -21,7 +21,7 @@ from htaac_gpu.result import summary_rows
 BRIEF = {"seed": 0, "epochs": 2, "restarts": 1, "threads": 1}
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(exact_problems())
 def test_small_problems_are_proved_and_never_wrongly(case):
     problem, optimum = case

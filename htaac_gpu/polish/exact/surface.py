@@ -134,7 +134,7 @@ def find_surface(graph: SpinGraph, budget: Budget) -> Surface | None:
         )
         if planar is not None:
             sides, handles = planar, 0
-    if handles > MOST_HANDLES * (edges <= MOST_EDGES_WITH_HANDLES) or sides.max() < 0:
+    if handles > MOST_HANDLES or (handles and edges > MOST_EDGES_WITH_HANDLES) or sides.max() < 0:
         return None
     surface = Surface(graph, sides if handles else _opened(sides), handles)
     return surface if surface.has_only_cycles() else None
