@@ -178,6 +178,8 @@ def test_a_large_block_is_renumbered_and_put_back(monkeypatch, seed):
     problem = MaxCut(glass(nx.grid_2d_graph(30, 30), seed))
     expected = Solver(**BRIEF).solve(problem).value
     monkeypatch.setattr("htaac_gpu.polish.exact.prover.LARGE_BLOCK", 0)
+    monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)  # annealing would hide wrong spins
+    monkeypatch.setattr("htaac_gpu.polish.search.Polish._merged", lambda _, pool: pool[0])
     result = Solver(**BRIEF).solve(problem)
     assert (result.value, result.proof) == (expected, "matching")
 
