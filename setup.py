@@ -18,6 +18,7 @@ setup(
             cxx_std=17,
             extra_compile_args=[
                 "-O3",
+                "-g0",  # Python's own flags ask for debugging symbols, which slow the compile
                 "-ffp-contract=fast",
                 "-fno-math-errno",
                 "-fno-wrapv",

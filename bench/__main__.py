@@ -21,6 +21,11 @@ from bench import plots, results
 from bench.context import Context, MissingError
 
 SUITES = (
+    "older",
+    "fifty",
+    "stopping",
+    "larger",
+    "matching",
     "peers",
     "quality",
     "control",
@@ -46,7 +51,9 @@ def run(arguments: argparse.Namespace) -> int:
     for suite in arguments.suites or SUITES:
         tables: dict[str, list[results.Row]] = {}
         with tempfile.TemporaryDirectory() as scratch:
-            context = Context(arguments.data, Path(scratch), arguments.quick, arguments.baseline)
+            context = Context(
+                arguments.data, Path(scratch), arguments.quick, arguments.baseline, saved["tables"]
+            )
             try:
                 for name, row in import_module(f"bench.suites.{suite}").run(context):
                     tables.setdefault(name, []).append(row)
@@ -57,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
                     file=sys.stderr,
                 )
                 status = 1
-        saved["tables"] |= tables
+        results.add_tables(saved, tables)
         results.save(saved, arguments.output)
     print(results.as_markdown(saved))
     return status

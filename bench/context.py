@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ CORES, SEEDS = 2, 5
 WATCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-status = subprocess.call([sys.executable, *sys.argv[1:]])
+status = subprocess.call([sys.executable, *sys.argv[2:]], timeout=float(sys.argv[1]) or None)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
@@ -49,6 +49,7 @@ class Context:
     scratch: Path
     is_quick: bool
     baseline: Path | None = None  # a Python that has an older release installed
+    tables: dict[str, list[Row]] = field(default_factory=dict)  # what is already measured
 
     def pick(self, full: T, quick: T) -> T:
         return quick if self.is_quick else full
@@ -83,9 +84,14 @@ class Process:
         return json.loads(self.output)
 
 
-def python(*arguments: object, interpreter: str = sys.executable, **variables: str) -> Process:
-    """Measured from outside, so start-up counts. The memory is the largest process's peak."""
-    command = [interpreter, "-P", "-c", WATCHER, *map(str, arguments)]
+def python(
+    *arguments: object, interpreter: str = sys.executable, patience: float = 0, **variables: str
+) -> Process:
+    """Measured from outside, so start-up counts. The memory is the largest process's peak.
+
+    A process that takes more seconds than a given `patience` is killed, and counts as failed.
+    """
+    command = [interpreter, "-P", "-c", WATCHER, str(patience), *map(str, arguments)]
     lines = subprocess.run(
         command, env=os.environ | variables, stdout=subprocess.PIPE, text=True, check=True
     ).stdout.splitlines()
@@ -95,11 +101,11 @@ def python(*arguments: object, interpreter: str = sys.executable, **variables: s
     )
 
 
-def htaac(*arguments: object, **how: str) -> Process:
+def htaac(*arguments: object, **how: Any) -> Process:
     return python("-P", "-m", "htaac_gpu", *arguments, **how)
 
 
-def solve(path: Path, *options: object, **how: str) -> Process:
+def solve(path: Path, *options: object, **how: Any) -> Process:
     usual = "--json", "--seed=0", f"--threads={CORES}", "--backend=cpu", "--no-progress"
     return htaac("solve", path, *usual, *options, **how)
 

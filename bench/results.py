@@ -71,9 +71,16 @@ def load_or_start(path: Path, is_quick: bool) -> dict[str, Any]:
         "libraries": {k: v for k, v in sorted(installed.items()) if k.startswith(PACKAGES)},
     }
     earlier = load(path) if path.exists() else fresh | {"tables": {}}
-    if any(earlier[key] != fresh[key] for key in ("machine", "quick")):
-        sys.exit(f"{path} holds measurements of another machine or mode; choose another --output")
-    return fresh | {"tables": earlier["tables"]}
+    if earlier["quick"] != is_quick:
+        sys.exit(f"{path} holds measurements of another mode; choose another --output")
+    measured_on = dict.fromkeys(earlier["tables"], earlier["machine"]) | earlier.get("machines", {})
+    return fresh | {"machines": measured_on, "tables": earlier["tables"]}
+
+
+def add_tables(saved: dict[str, Any], tables: dict[str, list[Row]]) -> None:
+    """Each table keeps the machine and the release that it was measured with."""
+    saved["tables"] |= tables
+    saved["machines"] |= dict.fromkeys(tables, saved["machine"])
 
 
 def save(saved: dict[str, Any], path: Path) -> None:
@@ -107,7 +114,11 @@ def table(rows: list[Row]) -> str:
 
 
 def _tables(saved: dict[str, Any]) -> dict[str, list[Row]]:
-    return {"machine": [saved["machine"]], **saved["tables"]}
+    names: dict[str, list[str]] = {}
+    for name, machine in saved.get("machines", {}).items():
+        names.setdefault(json.dumps(machine), []).append(name)
+    machines = [json.loads(key) | {"Tables": ", ".join(own)} for key, own in names.items()]
+    return {"machine": machines or [saved["machine"]], **saved["tables"]}
 
 
 def as_markdown(saved: dict[str, Any]) -> str:
@@ -132,7 +143,9 @@ def compared(before: dict[str, Any], after: dict[str, Any]) -> str:
         earlier = _tables(before).get(name, [])
         by_key = {next(iter(row.values())): row for row in earlier}
         olds = (
-            earlier if name == "machine" else [by_key.get(next(iter(r.values())), {}) for r in rows]
+            earlier
+            if name == "machine" and len(earlier) == len(rows)
+            else [by_key.get(next(iter(r.values())), {}) for r in rows]
         )
         merged = [
             {k: change(old.get(k), v) for k, v in row.items()}

@@ -178,7 +178,6 @@ def race(path: Path, target: float, name: str, setting: Setting, seconds: float,
     if name == INEXACT:
         with without_exact_methods():
             return race(path, target, OURS, setting, seconds, seed)
-    import pymatching  # noqa: F401  # loading a library is start-up, which is shown apart
 
     solver = Solver(
         seed=seed, time_limit=seconds, target=target, threads=1, backend="cpu", progress=False

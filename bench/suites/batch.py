@@ -3,27 +3,10 @@
 import json
 from pathlib import Path
 from statistics import fmean
-from typing import Any
-
-import numpy as np
 
 from bench.context import Context, Rows, htaac, usable_backends
 from bench.results import rounded
-from htaac_gpu import read
-from htaac_gpu.polish.exact.prover import prover_for
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
-from htaac_gpu.runtime.budget import Budget
-
-
-def matching_gap(result: dict[str, Any]) -> float:
-    """In percent: what `--bound` would report, without the time that its SDP takes."""
-    problem = read(Path(result["input"]))
-    structure = Structure(problem._encode(), drop_isolated=True)
-    prover = prover_for(Scorer(problem, structure), np.random.default_rng(0))
-    prover.analyse(Budget())
-    gain = prover.most_gain(1 - 2 * np.int8(list(result["assignment"].values())))
-    return float(100 * gain / (result["value"] + gain))
+from bench.suites.fifty import matching_gap
 
 
 def run(context: Context) -> Rows:
@@ -59,7 +42,9 @@ def run(context: Context) -> Rows:
                 "Proved": len(results) - len(unproved),
                 "Largest gap, %": None
                 if number
-                else rounded(max(map(matching_gap, unproved), default=0), 2),
+                else rounded(
+                    max((matching_gap(Path(r["input"]), r) for r in unproved), default=0), 2
+                ),
                 "Largest process, MB": process.megabytes,
             },
         )

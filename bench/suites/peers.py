@@ -34,7 +34,7 @@ OTHERS = (
 SHORT_TRIAL, LONG_TRIAL, FINALISTS = 0.1, 1.0, 4
 TRIAL_SEEDS = range(100, 100 + CORES)
 CONFIDENCE = 0.99
-START_UP = "import sys, pymatching, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
+START_UP = "import sys, htaac_gpu as h; h.Solver, h.read(sys.argv[1])"
 
 
 class Heat(NamedTuple):

@@ -41,7 +41,7 @@ def conclude(
         if wants_bound or isinstance(value, int):
             judgement.add_trivial()
         if prover and wants_bound:
-            prover.analyse(context.budget.share(EXACT_SHARE))
+            prover.tighten(solution, context.budget.share(EXACT_SHARE))
         if prover and (gain := prover.most_gain(solution)) is not None:
             judgement.add_gain(gain, prover.proof)
         if wants_bound:

@@ -39,6 +39,7 @@ void bind_bounds(py::module_& module) {
         .def(py::init([](const py::object& csr) { return MinimumDegree(Matrix<double>(csr).view); }))
         .def("advance", &MinimumDegree::advance, py::call_guard<Unlocked>())
         .def("is_done", &MinimumDegree::is_done)
+        .def("width", &MinimumDegree::width)
         .def("least_fill", &MinimumDegree::least_fill)
         .def("order", [](const MinimumDegree& search) { return as_array(search.order()); });
     py::class_<PyFactorisation>(module, "Factorisation")

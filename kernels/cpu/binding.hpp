@@ -113,6 +113,7 @@ void bind_phase(py::module_& module);
 void bind_training(py::module_& module);
 void bind_polish(py::module_& module);
 void bind_exact(py::module_& module);
+void bind_matching(py::module_& module);
 void bind_bounds(py::module_& module);
 
 }  // namespace htaac

@@ -10,7 +10,8 @@
 namespace htaac {
 
 // An order in which no vertex has more than `most_width` neighbours left at its turn. The vertices
-// that it leaves out must be held. It goes by least fill, or else more quickly by least degree.
+// that it leaves out must be held. It goes by least degree. Or it goes by least fill, which is slow
+// and serves only to find a whole order, so that it ends at the first vertex that does not fit.
 inline Numbers narrow_order(const SpinGraph& graph, size_t most_width, bool by_fill, uint32_t seed, Permit& permit) {
     std::vector<std::unordered_set<int32_t>> rows(graph.vertices);
     for (size_t e = 0; e < graph.edges(); ++e) rows[graph.firsts[e]].insert(graph.seconds[e]), rows[graph.seconds[e]].insert(graph.firsts[e]);
@@ -37,13 +38,14 @@ inline Numbers narrow_order(const SpinGraph& graph, size_t most_width, bool by_f
             continue;
         }
         const bool fits = rows[vertex].size() <= most_width;
+        if (by_fill && !fits) break;
         if (fits) order.push_back(vertex);
         else  // hold its busiest neighbour instead
             vertex = *std::max_element(rows[vertex].begin(), rows[vertex].end(), [&](int32_t a, int32_t b) {
                 return std::pair(rows[a].size(), luck[a]) < std::pair(rows[b].size(), luck[b]);
             });
         const Numbers around(rows[vertex].begin(), rows[vertex].end());
-        if (!permit.spend(20 * around.size() * most_width)) break;
+        if (!permit.spend(20 * around.size() * most_width * (by_fill ? around.size() : 1))) break;
         ranks[vertex] = UINT64_MAX;
         for (const int32_t a : around) {
             if (fits) rows[a].insert(around.begin(), around.end());

@@ -40,5 +40,6 @@ PYBIND11_MODULE(_native, module) {
     bind_phase(module);
     bind_polish(module);
     bind_exact(module);
+    bind_matching(module);
     bind_bounds(module);
 }

@@ -33,6 +33,8 @@ public:
     bool is_done() const { return left_ == 0; }
     // Of the factor, as far as is known.
     int64_t least_fill() const { return least_fill_; }
+    // The most entries below the diagonal in any column so far.
+    int64_t width() const { return width_; }
 
     void advance(int64_t work) {
         for (work_ = 0; left_ && work_ < work; work_ += 16) {
@@ -109,6 +111,7 @@ private:
         nodes_[pivot].clique_size = size;
         nodes_[pivot].members = std::move(members);
         const int64_t taken = before - left_;
+        width_ = std::max(width_, size + taken - 1);
         fill_ += taken * size + taken * (taken - 1) / 2;
         least_fill_ = std::max(least_fill_, fill_ + size * (size - 1) / 2);
     }
@@ -147,7 +150,7 @@ private:
     std::vector<Node> nodes_;
     std::priority_queue<std::tuple<int64_t, int64_t, int32_t>> queue_;  // stale entries are skipped
     List order_, hubs_;
-    int64_t left_ = 0, stamp_ = 0, work_ = 0, fill_ = 0, least_fill_ = 0;
+    int64_t left_ = 0, stamp_ = 0, work_ = 0, fill_ = 0, least_fill_ = 0, width_ = 0;
 };
 
 }  // namespace htaac

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <deque>
-#include <unordered_map>
+#include <utility>
 
 #include "spin_graph.hpp"
 
@@ -12,33 +12,57 @@ namespace htaac {
 // edge that outweighs all its others, or one with three edges. The graph may repeat an edge.
 class Reduction {
 public:
-    Reduction(const SpinGraph& graph, Permit& permit) : rest{graph.vertices, {}, {}, {}}, rows_(graph.vertices) {
-        for (size_t edge = 0; edge < graph.edges(); ++edge) {
-            if (!permit.spend(HASHING)) return;
-            add(graph.firsts[edge], graph.seconds[edge], graph.weights[edge]);
+    explicit Reduction(const SpinGraph& graph) : rows_(graph.vertices), waiting_(graph.vertices) {
+        const Adjacency adjacency(graph);
+        for (size_t vertex = 0; vertex < graph.vertices; ++vertex) {
+            Terms& terms = rows_[vertex].terms;
+            terms.reserve(adjacency[vertex].size());
+            for (const auto [other, edge] : adjacency[vertex])
+                if (size_t(other) != vertex) terms.emplace_back(other, graph.weights[edge]);
         }
-        std::deque<int32_t> waiting(graph.vertices);
-        std::iota(waiting.begin(), waiting.end(), 0);
-        std::vector<bool> is_waiting(graph.vertices, true);
-        for (; !waiting.empty(); waiting.pop_front()) {
-            const int32_t vertex = waiting.front();
-            is_waiting[vertex] = false;
-            if (rows_[vertex].empty() || rows_[vertex].size() > MOST_DEGREE) continue;
-            const Terms terms = sorted_row(vertex);
-            if (!permit.spend(HASHING * terms.size())) return;
-            if (!follow_dominant(vertex, terms) && !replace_star(vertex, terms)) continue;
-            rows_[vertex].clear();
-            for (const auto& [neighbour, weight] : terms) {
-                rows_[neighbour].erase(vertex);
-                if (!is_waiting[neighbour]) waiting.push_back(neighbour);
-                is_waiting[neighbour] = true;
+        std::iota(waiting_.begin(), waiting_.end(), 0);
+    }
+
+    size_t vertices() const { return rows_.size(); }
+
+    // Returns whether it has finished. If not, it can be called again.
+    bool advance(Permit& permit) {
+        while (!waiting_.empty()) {
+            const int32_t vertex = waiting_.front();
+            Row& row = rows_[vertex];
+            const bool is_hub = row.least_degree > MOST_DEGREE;
+            if (!permit.spend(WORK_A_TERM * (is_hub ? 1 : 1 + row.terms.size()))) return false;
+            waiting_.pop_front();
+            row.is_waiting = false;
+            if (is_hub) continue;
+            tidy(row.terms);
+            row.least_degree = row.terms.size();
+            if (row.terms.empty() || row.least_degree > MOST_DEGREE) continue;
+            if (!follow_dominant(vertex, row.terms) && !replace_star(vertex, row.terms)) continue;
+            row.is_removed = true;
+            for (const auto& [neighbour, weight] : std::exchange(row.terms, Terms())) {
+                --rows_[neighbour].least_degree;
+                if (!std::exchange(rows_[neighbour].is_waiting, true)) waiting_.push_back(neighbour);
             }
         }
-        for (int32_t vertex = 0; vertex < int32_t(graph.vertices); ++vertex)
-            for (const auto& [neighbour, weight] : sorted_row(vertex))
-                if (vertex < neighbour) rest.firsts.push_back(vertex), rest.seconds.push_back(neighbour), rest.weights.push_back(weight);
-        rows_ = {};
-        is_complete = true;
+        return true;
+    }
+
+    // In the same numbering.
+    SpinGraph rest() const {
+        SpinGraph graph{vertices(), {}, {}, {}};
+        Terms terms;
+        for (int32_t vertex = 0; vertex < int32_t(vertices()); ++vertex) {
+            terms = rows_[vertex].terms;
+            tidy(terms);
+            for (const auto& [neighbour, weight] : terms) {
+                if (neighbour < vertex) continue;
+                graph.firsts.push_back(vertex);
+                graph.seconds.push_back(neighbour);
+                graph.weights.push_back(weight);
+            }
+        }
+        return graph;
     }
 
     // Gives each removed vertex its best spin.
@@ -50,23 +74,37 @@ public:
         }
     }
 
-    SpinGraph rest;  // in the same numbering
-    bool is_complete = false;
-
 private:
     using Terms = std::vector<std::pair<int32_t, Whole>>;
-    static constexpr size_t MOST_DEGREE = 64, HASHING = 50;
+    static constexpr int64_t MOST_DEGREE = 64;  // a longer row is seldom removed, and slow to try
+    static constexpr size_t WORK_A_TERM = 30;   // in the permit's units
 
-    Terms sorted_row(int32_t vertex) const {
-        Terms terms(rows_[vertex].begin(), rows_[vertex].end());
-        std::sort(terms.begin(), terms.end());
-        return terms;
+    // Changes are appended, and summed only when the row may be short enough to remove.
+    struct Row {
+        Terms terms;
+        int64_t least_degree = 0;
+        bool is_waiting = true;
+        bool is_removed = false;
+    };
+
+    // Leaves one term for each neighbour, in order.
+    void tidy(Terms& terms) const {
+        const auto is_before = [](const auto& a, const auto& b) { return a.first < b.first; };
+        if (!std::is_sorted(terms.begin(), terms.end(), is_before)) std::sort(terms.begin(), terms.end(), is_before);
+        size_t kept = 0;
+        for (size_t k = 0; k < terms.size(); ++k) {
+            if (k + 1 < terms.size() && terms[k + 1].first == terms[k].first) terms[k + 1].second += terms[k].second;
+            else if (terms[k].second && !rows_[terms[k].first].is_removed) terms[kept++] = terms[k];
+        }
+        terms.resize(kept);
     }
 
     void add(int32_t a, int32_t b, Whole weight) {
         if (a == b) return;
-        rows_[a][b] += weight;
-        if (!(rows_[b][a] += weight)) rows_[a].erase(b), rows_[b].erase(a);
+        rows_[a].terms.emplace_back(b, weight);
+        rows_[b].terms.emplace_back(a, weight);
+        --rows_[a].least_degree;  // it may cancel an edge
+        --rows_[b].least_degree;
     }
 
     void note(int32_t vertex, const Terms& causes) {
@@ -101,7 +139,8 @@ private:
         return true;
     }
 
-    std::vector<std::unordered_map<int32_t, Whole>> rows_;
+    std::vector<Row> rows_;
+    std::deque<int32_t> waiting_;
     Numbers removed_;
     std::vector<size_t> starts_{0};
     Terms causes_;

@@ -93,6 +93,13 @@ public:
         return first != second;
     }
 
+    // Returns the number of sets that are left.
+    size_t join_all(const SpinGraph& graph) {
+        size_t sets = parents_.size();
+        for (size_t edge = 0; edge < graph.edges(); ++edge) sets -= join(graph.firsts[edge], graph.seconds[edge]);
+        return sets;
+    }
+
 private:
     Numbers parents_;
     std::vector<uint8_t> is_unlike_;

@@ -19,6 +19,7 @@ public:
 
     void search(Permit& permit) {
         const size_t edges = graph_.edges(), most_work = permit.spent() + WORK_AN_EDGE * edges + 1'000'000;
+        if (!has_short_cycles()) return;
         for (size_t longest = 3, stale = 0; stale < 3; longest += (longest + 1) / 3) {
             const size_t before = covered_;
             for (size_t edge = 0; edge < edges; ++edge)
@@ -39,6 +40,17 @@ public:
 
 private:
     static constexpr size_t WORK_AN_EDGE = 1500;
+
+    // On a surface, many edges lie on a cycle no longer than the mean face. A sample tells cheaply.
+    bool has_short_cycles() {
+        constexpr size_t SAMPLE = 256, LEAST_FOUND = 25;
+        const size_t edges = graph_.edges();
+        if (edges <= std::max(4 * SAMPLE, graph_.vertices)) return true;
+        const size_t mean_face = 2 * edges / (edges - graph_.vertices) + 1;
+        size_t found = 0;
+        for (size_t k = 0; k < SAMPLE && found < LEAST_FOUND; ++k) found += find_cycle(random_() % edges, -1, mean_face);
+        return found == LEAST_FOUND;
+    }
 
     bool is_open(size_t edge) const { return sides[2 * edge + 1] < 0; }
     int32_t other_end(int32_t edge, int32_t vertex) const { return graph_.firsts[edge] ^ graph_.seconds[edge] ^ vertex; }
@@ -119,8 +131,9 @@ private:
 };
 
 // Short cycles that, with the faces, span all the cycles of a connected graph: none on the plane,
-// and two on a torus. Returns their number, and marks the edges of the first `most`.
-inline size_t mark_handles(const SpinGraph& graph, const int32_t* sides, int32_t root, size_t most, bool* is_marked) {
+// and two on a torus. Returns their number, and sets bit k in the labels of the k-th one's edges,
+// for the first `most`.
+inline size_t mark_handles(const SpinGraph& graph, const int32_t* sides, int32_t root, size_t most, uint32_t* labels) {
     const Adjacency adjacency(graph);
     Numbers by_edge(graph.vertices, -1), rank(graph.vertices, -1), queue{root};
     rank[root] = 0;
@@ -134,10 +147,11 @@ inline size_t mark_handles(const SpinGraph& graph, const int32_t* sides, int32_t
         for (const auto [vertex, edge] : adjacency[queue[next]]) {
             if (rank[vertex] > int32_t(next) || edge == by_edge[queue[next]]) continue;
             if (faces.join(sides[2 * edge] + 1, sides[2 * edge + 1] + 1) || count++ >= most) continue;
-            is_marked[edge] = true;
+            const uint32_t bit = 1u << (count - 1);
+            labels[edge] |= bit;
             for (int32_t a = vertex, b = queue[next]; a != b;) {
                 if (rank[a] < rank[b]) std::swap(a, b);
-                is_marked[by_edge[a]] = true;
+                labels[by_edge[a]] |= bit;
                 a ^= graph.firsts[by_edge[a]] ^ graph.seconds[by_edge[a]];
             }
         }

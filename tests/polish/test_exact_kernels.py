@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.exact import narrow
-from htaac_gpu.polish.exact.graph import SpinGraph, whole_form
-from htaac_gpu.polish.exact.surface import find_surface
+from htaac_gpu.polish.exact.faces import find_faces
+from htaac_gpu.polish.exact.graph import SpinGraph, from_words, whole_form
 from htaac_gpu.runtime.budget import Budget
 
 ALWAYS = Budget().allows
@@ -48,8 +48,11 @@ def graphs(draw):
 
 @given(graphs())
 def test_a_reduction_keeps_the_optimum(graph):
-    reduction, spins = kernels.Reduction(graph, ALWAYS), every_spins(graph.size)
-    rest = SpinGraph.from_words(graph.size, *reduction.rest())
+    reduction, spins = kernels.Reduction(graph), every_spins(graph.size)
+    assert not reduction.advance(lambda: False)
+    assert reduction.advance(ALWAYS)
+    firsts, seconds, words = reduction.rest()
+    rest = SpinGraph(graph.size, firsts, seconds, from_words(words))
     left = energies(rest, spins)
     restored = energies(graph, np.array([reduction.restored(row) for row in spins]))
     assert len(set(restored - left)) == 1
@@ -98,12 +101,27 @@ def test_a_contraction_keeps_to_its_memory_and_its_budget():
     order, spins = np.arange(14), np.ones(14, np.int8)
     assert kernels.contract_exactly(graph, order, spins, 10**5, ALWAYS) is None
     assert kernels.contract_exactly(graph, order, spins, 10**7, lambda: False) is None
-    assert kernels.Reduction(graph, lambda: False).rest() is None
+
+
+def test_a_hub_is_removed_once_its_neighbours_are():
+    shape = nx.complete_bipartite_graph(2, 300)
+    reduction = kernels.Reduction(weighted(shape, np.random.default_rng(0)))
+    assert reduction.advance(ALWAYS)
+    assert not len(reduction.rest()[0])
 
 
 def test_a_strip_is_swept_along_its_length():
     graph = weighted(nx.grid_2d_graph(12, 200), np.random.default_rng(0))
-    assert narrow.best_order(graph, Budget()).width <= 14
+    ordering = narrow.Ordering(graph)
+    ordering.try_quick_orders(Budget())
+    assert ordering.best.width <= 14
+
+
+def test_a_long_strip_gets_no_slow_trials(monkeypatch):
+    ordering = narrow.Ordering(weighted(nx.grid_2d_graph(12, 600), np.random.default_rng(0)))
+    ordering.try_quick_orders(Budget())
+    monkeypatch.setattr(kernels, "narrow_order", lambda *_: pytest.fail("a trial was run"))
+    ordering.try_least_fill(Budget())
 
 
 @pytest.mark.parametrize(
@@ -117,24 +135,19 @@ def test_a_strip_is_swept_along_its_length():
         (nx.icosahedral_graph(), 0),
         (nx.grid_graph([7, 7, 7]), None),
         (nx.random_regular_graph(4, 300, 0), None),
+        (nx.random_regular_graph(3, 2000, 0), None),
+        (nx.wheel_graph(2000), 0),
     ],
 )
 def test_surfaces_are_found_from_structure(shape, handles):
     graph = weighted(shape, np.random.default_rng(0))
-    surface = find_surface(graph, Budget())
-    assert (surface and kernels.handles(graph, surface._sides, 5, 0)[0]) == handles
-
-
-def test_size_rules_out_a_torus_but_not_a_plane(monkeypatch):
-    monkeypatch.setattr("htaac_gpu.polish.exact.surface.MOST_EDGES_WITH_HANDLES", 100)
-    rng = np.random.default_rng(0)
-    assert not find_surface(weighted(nx.grid_2d_graph(9, 9, periodic=True), rng), Budget())
-    assert find_surface(weighted(nx.grid_2d_graph(9, 9), rng), Budget())
+    faces = find_faces(graph, Budget())
+    assert (faces and faces.handles) == handles
 
 
 def test_a_plane_always_has_a_border_to_match_to():
     sphere = weighted(nx.icosahedral_graph(), np.random.default_rng(0))
-    assert (find_surface(sphere, Budget())._sides < 0).sum() == 3
+    assert (find_faces(sphere, Budget()).sides < 0).sum() == 3
 
 
 def test_every_cycle_that_is_offered_is_broken_and_holds_for_spins():

@@ -1,20 +1,21 @@
 """`optimal` is never true of a worse value, and is true wherever the methods should reach."""
 
 import csv
-import sys
 from fractions import Fraction
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import essence, exact_problems
+from helpers import essence, exact_problems, scorer_for
 from hypothesis import given, settings
 from scipy import optimize, sparse, spatial
 
 from htaac_gpu import Max2Sat, MaxCut, Solver, read
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.formats.writers import maxsat_lines
-from htaac_gpu.polish.exact import narrow, prover, surface
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.polish.exact import block, matching, narrow, prover
 from htaac_gpu.result import summary_rows
 
 # So poor a circuit leaves the work to the exact methods.
@@ -71,6 +72,8 @@ def glass(shape, seed, kind="signs"):
     numbers = dict(zip(shape, rng.permutation(len(shape)).tolist(), strict=True))
     draw = {
         "signs": lambda: int(rng.choice([-1, 1])),
+        "ones": lambda: 1,
+        "narrow": lambda: float(rng.uniform(0.8, 1)),
         "whole": lambda: int(rng.choice([-1, 1]) * rng.integers(500, 1000)),
         "real": lambda: float(rng.choice([-1, 1]) * rng.uniform(0.5, 1)),
         "huge": lambda: int(rng.choice([-1, 1])) * 2**70 + int(rng.integers(9)),
@@ -80,6 +83,7 @@ def glass(shape, seed, kind="signs"):
 
 LOOKALIKES = {
     "torus": torus(6, 7),
+    "odd torus": torus(7, 7),
     "klein bottle": klein_bottle(6, 7),
     "rewired": rewired(torus(6, 7)),
     "two tori": joined(torus(5, 6), torus(5, 5)),
@@ -88,20 +92,21 @@ LOOKALIKES = {
 }
 
 
-@pytest.mark.parametrize("kind", ["signs", "whole", "real", "huge"])
+@pytest.mark.parametrize("kind", ["signs", "whole", "real", "huge", "narrow"])
 @pytest.mark.parametrize("name", LOOKALIKES)
 def test_matching_never_passes_the_optimum_that_contraction_finds(monkeypatch, name, kind):
     problems = [MaxCut(glass(LOOKALIKES[name], seed, kind)) for seed in range(4)]
     exact = list(map(Solver(**BRIEF).solve, problems))
     assert {result.proof for result in exact} == {"contraction"}
-    monkeypatch.setattr(narrow, "best_order", lambda *_: narrow.NO_ORDER)
+    monkeypatch.setattr(narrow.Ordering, "_keep", lambda *_: None)
     monkeypatch.setattr("htaac_gpu.solving.conclusion._add_relaxations", lambda *_: None)
     monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)
     for problem, best in zip(problems, exact, strict=True):
         result = Solver(**BRIEF, bound=True).solve(problem)
-        assert result.value <= best.value <= result.bound < float(problem._trivial_bound())
+        assert result.value <= best.value <= result.bound
+        assert result.bound < float(problem._trivial_bound()) or kind == "narrow"  # no odd face
         assert result.value == best.value or not result.optimal
-        assert result.optimal or name != "planar" or kind in ("real", "huge")
+        assert result.optimal or name != "planar"
 
 
 def by_highs(edges):
@@ -126,7 +131,7 @@ def by_highs(edges):
     [(nx.random_regular_graph(4, 40, 0), "contraction"), (nx.grid_2d_graph(8, 8), "matching")],
 )
 def test_proofs_agree_with_an_independent_solver(monkeypatch, shape, method):
-    monkeypatch.setattr(prover, "EASY_WORK", 0 if method == "matching" else 1e9)
+    monkeypatch.setattr(block, "EASY_WORK", 0 if method == "matching" else 1e9)
     edges = glass(shape, 0, "whole")
     result = Solver(**BRIEF).solve(MaxCut(edges))
     assert (result.value, result.proof) == (by_highs(edges), method)
@@ -143,8 +148,11 @@ def test_proofs_agree_with_an_independent_solver(monkeypatch, shape, method):
     ],
     ids=["square", "triangular", "honeycomb", "diluted", "delaunay"],
 )
-def test_wide_planar_graphs_are_proved(shape):
-    assert Solver(**BRIEF).solve(MaxCut(glass(shape, 0))).proof == "matching"
+@pytest.mark.parametrize("kind", ["signs", "real", "ones"])
+def test_wide_planar_graphs_are_proved(shape, kind):
+    result = Solver(**BRIEF).solve(MaxCut(glass(shape, 0, kind)))
+    assert result.optimal
+    assert kind == "ones" or result.proof == "matching"
 
 
 @pytest.mark.parametrize(
@@ -162,22 +170,43 @@ def test_tori_are_bounded_closely(monkeypatch, shape):
     assert Solver(**BRIEF, bound=True).solve(MaxCut(glass(shape, 0))).gap < 0.01
 
 
-def test_the_general_planarity_test_and_a_matching_can_run_apart(monkeypatch):
-    problem = MaxCut(glass(delaunay(60), 0))
-    expected = Solver(**BRIEF).solve(problem).value
-    monkeypatch.setattr(narrow, "best_order", lambda *_: narrow.NO_ORDER)
-    monkeypatch.setattr(surface.kernels, "faces", lambda graph, _: np.full(2 * len(graph), -1))
-    for name, value in {"LEAST_SPANNED": -1, "MOST_TESTED_HERE": 0, "MOST_EDGES_HERE": 0}.items():
-        monkeypatch.setattr(surface, name, value)
-    result = Solver(**BRIEF).solve(problem)
-    assert (result.value, result.proof) == (expected, "matching")
+@pytest.mark.parametrize("sides", [(31, 40), (31, 41)])
+def test_a_torus_with_no_odd_face_is_proved_by_its_seam(sides):
+    width, height = sides
+    seam = height + width * (height % 2)
+    result = Solver(**BRIEF).solve(MaxCut(glass(torus(*sides), 0, "ones")))
+    assert (result.value, result.proof) == (2 * width * height - seam, "matching")
+    assert Solver(**BRIEF).solve(MaxCut(glass(torus(*sides), 0, "narrow"))).optimal
+
+
+def test_a_matching_that_is_given_up_proves_nothing(monkeypatch):
+    monkeypatch.setattr(matching, "MOST_WORK_AN_EDGE", 1)
+    assert not Solver(**BRIEF).solve(MaxCut(glass(delaunay(2500), 0))).optimal
+
+
+def test_an_analysis_that_is_stopped_again_and_again_still_ends_in_a_proof(monkeypatch):
+    scorer = scorer_for(MaxCut(glass(delaunay(8000), 0, "narrow")))
+    started = []
+    monkeypatch.setattr(kernels, "Matching", noting(kernels.Matching, started))
+    exact, stops = prover.prover_for(scorer, np.random.default_rng(0)), 0
+    while not exact.is_analysed:
+        stops += 1
+        answers = iter([True] * min(stops, 8))
+        exact.analyse(SimpleNamespace(allows=lambda answers=answers: next(answers, False)))
+        assert stops < 100
+    assert (stops > 5, len(started)) == (True, 1)
+    assert exact.most_gain(exact.best_with(np.ones(8000, np.int8))) == 0
+
+
+def noting(function, calls):
+    return lambda *arguments: calls.append(arguments) or function(*arguments)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_large_block_is_renumbered_and_put_back(monkeypatch, seed):
     problem = MaxCut(glass(nx.grid_2d_graph(30, 30), seed))
     expected = Solver(**BRIEF).solve(problem).value
-    monkeypatch.setattr("htaac_gpu.polish.exact.prover.LARGE_BLOCK", 0)
+    monkeypatch.setattr("htaac_gpu.polish.exact.block.LARGE_BLOCK", 0)
     monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)  # annealing would hide wrong spins
     monkeypatch.setattr("htaac_gpu.polish.search.Polish._merged", lambda _, pool: pool[0])
     result = Solver(**BRIEF).solve(problem)
@@ -185,8 +214,9 @@ def test_a_large_block_is_renumbered_and_put_back(monkeypatch, seed):
 
 
 def test_faces_that_are_not_cycles_prove_nothing(monkeypatch):
-    faces = surface.kernels.faces
-    monkeypatch.setattr(surface.kernels, "faces", lambda *given: np.roll(faces(*given), 2))
+    find = kernels.faces
+    monkeypatch.setattr(kernels, "faces", lambda *given: np.roll(find(*given), 2))
+    monkeypatch.setattr(kernels, "handles", lambda *_: (0, None))
     assert not Solver(**BRIEF).solve(MaxCut(generate("torus", 900))).optimal
 
 
@@ -222,9 +252,3 @@ def test_public_optima(data):
     for name, optimum in (cases | {"gset/G11": 564, "gset/G48": 6000}).items():
         result = Solver(**BRIEF).solve(read(data / name))
         assert (result.value, result.optimal) == (pytest.approx(optimum, rel=1e-12), True), name
-
-
-def test_a_short_limit_is_not_spent_on_loading_pymatching(monkeypatch, clock):
-    problem, solver = MaxCut(generate("torus", 2500)), Solver(time_limit=0.3, target=0, **BRIEF)
-    monkeypatch.delitem(sys.modules, "pymatching", raising=False)
-    assert not solver.solve(problem).optimal and "pymatching" not in sys.modules

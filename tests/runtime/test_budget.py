@@ -2,9 +2,9 @@
 
 import os
 import signal
-import time
 from collections import Counter
 
+import networkx as nx
 import numpy as np
 import pytest
 from helpers import random_matrix, scorer_for
@@ -18,10 +18,8 @@ from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish import merging, rounding
-from htaac_gpu.polish.exact import surface
 from htaac_gpu.polish.relaxation import Lagrangian
 from htaac_gpu.protocol import measure
-from htaac_gpu.runtime.apart import call_apart
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT
 from htaac_gpu.settings import Settings
@@ -42,9 +40,13 @@ PORTIONS = {
     "ordering": (kernels.MinimumDegree, "advance"),
     "factorising": (kernels.Factorisation, "advance"),
     "contracting": (kernels, "contract_exactly"),
-    "matching": (surface, "_matched"),
+    "matching": (kernels.Matching, "advance"),
+    "reducing": (kernels.Reduction, "advance"),
+    "drawing": (kernels, "planar_faces"),
+    "winding": (kernels, "lightest_winding"),
     "separating": (kernels, "broken_cycles"),
 }
+ONCE = ("reducing", "drawing", "winding")
 GRAPH = generate("random", 300)
 PROGRAM = SDP(random_matrix(30), [(random_matrix(30, 1), 0)])
 TREE = {"ansatz": "tree", "epochs": 40}
@@ -56,6 +58,9 @@ CASES = [
     ("merges", None, MaxCut(GRAPH), {"epochs": 20}),
     ("contracting", None, MaxCut(GRAPH), {"epochs": 20}),
     ("matching", "ordering", MaxCut(generate("torus", 2500)), {"epochs": 1}),
+    ("reducing", None, MaxCut(GRAPH), {"epochs": 1}),
+    ("drawing", None, MaxCut(generate("torus", 2500)), {"epochs": 1}),
+    ("winding", None, MaxCut(nx.grid_2d_graph(31, 40, periodic=True)), {"epochs": 1}),
     ("separating", None, MaxCut(GRAPH), {"epochs": 20, "polish": False}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
@@ -83,7 +88,11 @@ def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, setting
     def counting(name, work):
         def counted(*arguments):
             (late if before["stop"] else before)[name] += 1
-            if name == phase and before[after or phase] > (after is None) and not before["stop"]:
+            if (
+                name == phase
+                and before[after or phase] > (after is None and phase not in ONCE)
+                and not before["stop"]
+            ):
                 before["stop"] = 1
                 budget.cancel() if cause == "interrupted" else setattr(clock, "time", 100.0)
             return work(*arguments)
@@ -180,7 +189,3 @@ def test_a_long_chain_of_hard_clauses_is_mended():
     problem = Max2Sat([(-k,) for k in range(1, 20_001)], hard=[(1,), *chain])
     result = Solver(seed=0, time_limit=1e-9).solve(problem)
     assert (result.feasible, result.value) == (True, 20_000)
-
-
-def test_a_call_apart_is_killed_when_the_budget_is_spent():
-    assert (call_apart(Budget(), abs, -2), call_apart(Budget(0.0), time.sleep, 1e6)) == (2, None)

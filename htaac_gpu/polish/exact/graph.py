@@ -16,6 +16,21 @@ SHORT_BITS = 55  # below this, weights stay NumPy's own integers
 SPARE = 4  # a factor that keeps most replaced stars whole
 
 
+def to_words(numbers: Array) -> Array:
+    """Each number's low 64 bits and its high ones, as the kernels take them."""
+    if numbers.dtype != object:
+        return np.column_stack([numbers, numbers >> 63])
+    low = (numbers & (2**64 - 1)).astype(np.uint64).view(np.int64)
+    return np.column_stack([low, (numbers >> 64).astype(np.int64)])
+
+
+def from_words(words: Array) -> Array:
+    low, high = words.T
+    if (high == low >> 63).all() and np.abs(low.astype(np.float64)).sum() < 2**60:
+        return low.copy()
+    return (high.astype(object) << 64) + low.astype(np.uint64).astype(object)
+
+
 @dataclass(frozen=True)
 class SpinGraph:
     """Its energy sums weights * s_first * s_second. Weights are int64, or Python's integers."""
@@ -25,20 +40,9 @@ class SpinGraph:
     seconds: Array
     weights: Array
 
-    @classmethod
-    def from_words(cls, size: int, firsts: Array, seconds: Array, words: Array) -> "SpinGraph":
-        low, high = words.T
-        if (high == low >> 63).all() and np.abs(low.astype(np.float64)).sum() < 2**60:
-            return cls(size, firsts, seconds, low.copy())
-        weights = (high.astype(object) << 64) + low.astype(np.uint64).astype(object)
-        return cls(size, firsts, seconds, weights)
-
+    @cached_property
     def words(self) -> Array:
-        """Each weight's low 64 bits and its high ones."""
-        if self.weights.dtype != object:
-            return np.column_stack([self.weights, self.weights >> 63])
-        low = (self.weights & (2**64 - 1)).astype(np.uint64).view(np.int64)
-        return np.column_stack([low, (self.weights >> 64).astype(np.int64)])
+        return to_words(self.weights)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -65,7 +69,11 @@ class SpinGraph:
     def part(self, edges: Array) -> tuple["SpinGraph", Array]:
         """Of these edges, with each of its vertices' numbers here."""
         ends = np.concatenate([self.firsts[edges], self.seconds[edges]])
-        vertices, ends = np.unique(ends, return_inverse=True)
+        if len(ends) < self.size:
+            vertices, ends = np.unique(ends, return_inverse=True)
+        else:  # the same, with no sort
+            is_used = np.bincount(ends, minlength=self.size) > 0
+            vertices, ends = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[ends]
         firsts, seconds = np.split(ends.astype(np.int32), 2)
         return SpinGraph(len(vertices), firsts, seconds, self.weights[edges]), vertices
 

@@ -6,56 +6,79 @@ matching between faces. It bounds the energy for any cycles that hold each edge 
 belongs to real spins once the cycles round the surface's handles, if it has any, are also right.
 """
 
-import sys
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish.exact.graph import SpinGraph
-from htaac_gpu.runtime.apart import call_apart
+from htaac_gpu.polish.exact.faces import MOST_HANDLES, Faces
+from htaac_gpu.polish.exact.graph import SHORT_BITS, SpinGraph, to_words
+from htaac_gpu.polish.exact.matching import Certificate, Matching
 from htaac_gpu.runtime.budget import Budget
 
-WEIGHT_BITS = 24  # PyMatching keeps whole weights of this many bits exactly
-MOST_HANDLES = 24  # cycles that the faces leave out
-LEAST_SPANNED = 0.78  # of the cycles, by the quick search's faces, for a graph to be worth a test
-MOST_TESTED_EDGES = 300_000
-MOST_EDGES_WITH_HANDLES = 120_000  # a torus takes many matchings, each quadratic in its size
-MOST_EDGES_HERE = 64_000  # for a matching that cannot be stopped
-MOST_TESTED_HERE = 3000
-LOADING_SECONDS = 0.4  # of PyMatching, which would use up a short time limit
+# Steps for each edge in the search for a seam, which grow with the root of the size. This serves
+# a torus of 200,000 vertices; more would make a larger one's search outlast the rest of its solve.
+SEAM_WORK_AN_EDGE = 1000
+
+
+class Relaxed(NamedTuple):
+    least: int  # no spins have a lower energy
+    spins: Spins  # they reach it, if the handles allow
 
 
 class Surface:
-    def __init__(self, graph: SpinGraph, sides: Array, handles: int) -> None:
-        self._graph, self._sides, self.is_planar = graph, sides, handles == 0
-        edges, faces = np.nonzero(sides >= 0)[0], sides[sides >= 0]
-        ones = np.ones(len(edges), np.int64)
-        self._faces = sparse.csc_array((ones, (faces, edges)), shape=(faces.max() + 1, len(graph)))
-        magnitudes = np.abs(graph.weights)
-        self._total, self._unit = int(magnitudes.sum()), int(np.gcd.reduce(magnitudes))
-        # Lighter weights give a lower bound, so rounding down is safe.
-        self._unit <<= max((int(magnitudes.max()) // self._unit).bit_length() - WEIGHT_BITS, 0)
-        self._costs = (magnitudes // self._unit).astype(np.int64)
+    def __init__(self, graph: SpinGraph, faces: Faces) -> None:
+        self._graph = graph
+        self._sides = faces.sides
+        self.is_planar = faces.handles == 0
+        border = int(faces.sides.max()) + 1
+        ends = np.where(faces.sides < 0, border, faces.sides).T
+        self._dual = SpinGraph(border + 1, ends[0], ends[1], np.abs(graph.weights))
         self._is_positive = np.asarray(graph.weights > 0, bool)
-        self._ideal: Array | None = None  # the lightest broken edges, whatever the handles say
+        self._matching: Matching | None = Matching(self._dual, self._odd_faces(self._is_positive))
+        self._ideal = np.empty(0, bool)  # the lightest broken edges, whatever the handles say
+        self._certificate: Certificate | None = None
+        self.work = 0  # of the last matching
 
-    def has_only_cycles(self) -> bool:
-        """The bound rests on this, so it is checked apart from the search that found them."""
-        graph, edges = self._graph, np.tile(np.arange(len(self._graph)), 2)
-        ends = np.concatenate([graph.firsts, graph.seconds])
-        meetings = self._faces @ sparse.csr_array((np.ones(len(ends), np.int64), (edges, ends)))
-        return bool(self._faces.data.max() == 1 and not (meetings.data % 2).any())
-
-    def relaxed(self, budget: Budget) -> tuple[int, Spins] | None:
-        """An energy that no spins are below, and spins that reach it if any surely do."""
-        nothing = np.zeros(len(self._graph), bool)
-        if (is_broken := self._lightest(nothing, nothing, budget)) is None:
+    def relaxed(self, budget: Budget) -> Relaxed | None:
+        matching = self._matching
+        if matching is None or (join := matching.lightest(budget)) is None:
             return None
-        self._ideal = is_broken
-        least = 2 * self._unit * int(self._costs[is_broken].sum()) - self._total
-        return least, self._spins(is_broken)
+        self._matching = None
+        self._ideal = join
+        self._certificate = matching.certificate(join)
+        self.work = matching.work
+        return self._certificate and Relaxed(self._least(), self._spins(join))
+
+    def with_seam(self, energy: int, budget: Budget) -> Relaxed | None:
+        """A tighter bound than `relaxed` gives, if it would at least halve the gap to `energy`.
+
+        Where the ideal edges are wrong round a handle, any spins differ from them along a seam: a
+        cycle of faces that crosses that handle. Each edge of the seam costs at least its slack.
+        """
+        assert self._certificate
+        dual, slacks = self._dual, self._certificate.slacks
+        handles = kernels.handles(self._graph, self._sides, 0, MOST_HANDLES)[1]
+        wrong = int(np.bitwise_xor.reduce(handles[self._ideal != self._is_positive]))
+        if not wrong:
+            return None
+        first, second = sorted(range(MOST_HANDLES), key=lambda k: not wrong >> k & 1)[:2]
+        seam = kernels.lightest_winding(
+            SpinGraph(dual.size, dual.firsts, dual.seconds, slacks),
+            (handles >> first & 1) | (handles >> second & 1) << 1,
+            1 | (wrong >> second & 1) << 1,
+            to_words(np.array([(energy - self._least()) // 2], object)),
+            SEAM_WORK_AN_EDGE * len(dual),
+            budget.allows,
+        )
+        if seam is None:
+            return None
+        is_crossed = np.bincount(seam, minlength=len(dual)) % 2 == 1
+        return Relaxed(
+            self._least() + int(slacks[seam].sum()), self._spins(self._ideal != is_crossed)
+        )
 
     def improved(
         self, spins: Spins, rng: np.random.Generator, budget: Budget, *, afresh: bool
@@ -65,102 +88,42 @@ class Surface:
         `afresh` holds those cycles as the bound has them instead, but for one edge where it must.
         That may be worse, but it can leave a rut.
         """
-        graph, root = self._graph, int(rng.integers(self._graph.size))
-        is_frozen = kernels.handles(graph, self._sides, root, MOST_HANDLES)[1]
+        graph, dual = self._graph, self._dual
+        root = int(rng.integers(graph.size))
+        is_frozen = kernels.handles(graph, self._sides, root, MOST_HANDLES)[1] != 0
         was_broken = graph.is_cut(spins) != self._is_positive
-        if afresh and self._ideal is not None:
+        if afresh:
             edges = rng.permutation(np.flatnonzero(is_frozen))
             edges = edges[np.argsort((self._ideal != was_broken)[edges], kind="stable")]
             lines = SpinGraph(graph.size, graph.firsts[edges], graph.seconds[edges], edges)
             held = kernels.spins_across(lines, (self._ideal != self._is_positive)[edges])
             was_broken = graph.is_cut(held) != self._is_positive
-        is_broken = self._lightest(is_frozen, is_frozen & was_broken, budget)
-        return spins if is_broken is None else self._spins(is_broken)
+        is_broken = is_frozen & was_broken
+        free = np.flatnonzero(~is_frozen)
+        cut_open = SpinGraph(dual.size, dual.firsts[free], dual.seconds[free], self._costs[free])
+        matching = Matching(cut_open, self._odd_faces(is_broken != self._is_positive))
+        join = matching.lightest(budget)
+        self.work = matching.work
+        if join is None:
+            return spins
+        is_broken[free] = join
+        return self._spins(is_broken)
+
+    @cached_property
+    def _costs(self) -> Array:
+        """The weights in 64 bits, which are faster, for the matchings that prove nothing."""
+        weights = self._dual.weights
+        excess = max(int(weights.sum()).bit_length() - SHORT_BITS, 0)
+        return np.asarray(weights >> excess, np.int64)
+
+    def _least(self) -> int:
+        assert self._certificate
+        return 2 * self._certificate.least - int(self._dual.weights.sum())
+
+    def _odd_faces(self, is_counted: Array) -> Array:
+        dual = self._dual
+        sides = np.concatenate([dual.firsts[is_counted], dual.seconds[is_counted]])
+        return np.bincount(sides, minlength=dual.size) % 2 == 1
 
     def _spins(self, is_broken: Array) -> Spins:
         return kernels.spins_across(self._graph, is_broken != self._is_positive)
-
-    def _lightest(self, is_frozen: Array, is_broken: Array, budget: Budget) -> Array | None:
-        """The broken edges, of which the frozen ones are given."""
-        is_free = ~is_frozen & (self._sides >= 0).any(axis=1)
-        is_odd = self._faces @ (is_broken != self._is_positive) % 2
-        if is_odd.any():
-            task = self._faces[:, is_free], self._costs[is_free], is_odd
-            if not budget.allows():
-                return None
-            found = (
-                _matched(*task)
-                if len(is_free) <= MOST_EDGES_HERE
-                else call_apart(budget, _matched, *task)
-            )
-            if found is None:
-                return None
-            is_broken = is_broken.copy()
-            is_broken[is_free] = found
-        return is_broken
-
-
-def _matched(faces: Array, costs: Array, is_odd: Array) -> Array:
-    import pymatching
-
-    checks = sparse.csc_matrix(faces, dtype=np.uint8)
-    matching = pymatching.Matching.from_check_matrix(
-        checks,
-        costs.astype(np.float64),
-        merge_strategy="smallest-weight",
-        use_virtual_boundary_node=True,
-    )
-    return np.asarray(matching.decode(is_odd.astype(np.uint8)), bool)
-
-
-def find_surface(graph: SpinGraph, budget: Budget) -> Surface | None:
-    """For a graph with no cut vertex. A quick search finds the faces of any lattice."""
-    size, edges = graph.size, len(graph)
-    loading = 0 if "pymatching" in sys.modules else LOADING_SECONDS
-    if edges > 3 * size + 3 * MOST_HANDLES or not budget.allows(loading):
-        return None
-    sides = kernels.faces(graph, budget.allows).reshape(-1, 2)
-    handles = kernels.handles(graph, sides, 0, 0)[0]
-    is_torus = handles == 2 and (sides >= 0).all()
-    may_be_planar = edges <= min(3 * size - 6, MOST_TESTED_EDGES) and handles <= (
-        1 - LEAST_SPANNED
-    ) * (edges - size)
-    if handles and may_be_planar and not is_torus and budget.allows():
-        ends = graph.firsts, graph.seconds
-        planar = (
-            _planar_sides(*ends)
-            if edges <= MOST_TESTED_HERE
-            else call_apart(budget, _planar_sides, *ends)
-        )
-        if planar is not None:
-            sides, handles = planar, 0
-    if handles > MOST_HANDLES or (handles and edges > MOST_EDGES_WITH_HANDLES) or sides.max() < 0:
-        return None
-    surface = Surface(graph, sides if handles else _opened(sides), handles)
-    return surface if surface.has_only_cycles() else None
-
-
-def _opened(sides: Array) -> Array:
-    """Without the largest face, which the rest imply. Matching to a border is many times faster."""
-    if (sides < 0).any():
-        return sides
-    largest = np.bincount(sides.ravel()).argmax()
-    return np.where(sides == largest, -1, sides - (sides > largest)).astype(np.int32)
-
-
-def _planar_sides(firsts: Array, seconds: Array) -> Array | None:
-    import networkx
-
-    pairs = list(zip(firsts.tolist(), seconds.tolist(), strict=True))
-    is_planar, embedding = networkx.check_planarity(networkx.Graph(pairs))
-    if not is_planar:
-        return None
-    faces: dict[tuple[int, int], int] = {}
-    count = 0
-    for half_edge in embedding.edges:
-        if half_edge not in faces:
-            along: set[tuple[int, int]] = set()
-            embedding.traverse_face(*half_edge, mark_half_edges=along)
-            faces |= dict.fromkeys(along, count)
-            count += 1
-    return np.array([(faces[a, b], faces[b, a]) for a, b in pairs], np.int32)

@@ -1,0 +1,185 @@
+"""A part of a reduced graph that can be solved by itself, with its best spins and its bound."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.polish.exact import narrow
+from htaac_gpu.polish.exact.faces import find_faces
+from htaac_gpu.polish.exact.graph import SpinGraph
+from htaac_gpu.polish.exact.surface import Relaxed, Surface
+from htaac_gpu.runtime.budget import Budget
+
+TINY_BLOCK = 24  # edges; all such blocks are contracted together, to spare a call for each
+LARGE_BLOCK = 5000  # edges; past this, a numbering that suits the cache repays its sort
+EASY_WORK = 1e7  # tensor entries, about 0.1 s; a wider block tries matching first
+PATIENCE = 9  # attempts with no gain; fewer leave more tori unproved, and more only take time
+# What the attempts of one call may spend: steps of matching, or edges of held contractions.
+MATCHING_WORK = 6e7
+HELD_WORK = 3e4
+
+
+@dataclass
+class Allowance:
+    """The tensor entries that all the blocks may still contract: about a second's worth."""
+
+    work: float = 1e8
+
+
+class Block:
+    """`vertices` and `edges` are its numbers in the whole."""
+
+    def __init__(
+        self,
+        graph: SpinGraph,
+        vertices: Array,
+        edges: Array,
+        allowance: Allowance,
+        *,
+        is_whole: bool,
+    ) -> None:
+        self.graph = graph
+        self.vertices = vertices
+        self.edges = edges
+        self.method = "reduction"
+        self.spins: Spins = np.ones(graph.size, np.int8)
+        self.energy = graph.energy(self.spins)
+        self.least = -int(np.abs(graph.weights).sum())  # no spins have a lower energy
+        self._raise_least(self.least)
+        self._allowance = allowance
+        self._is_whole = is_whole  # False for the tiny blocks taken together
+        self._ordering: narrow.Ordering | None = None
+        self._surface: Surface | None = None
+        self._has_sought_seam = False
+        steps = [self._order, self._find_faces, self._match, self._contract]
+        if len(graph) > LARGE_BLOCK:  # a matching then costs less than the search for an order
+            steps.insert(2, steps.pop(0))
+        self._steps: deque[Callable[[Budget], None]] = deque(steps)
+
+    @property
+    def is_solved(self) -> bool:
+        return self.energy == self.least
+
+    @property
+    def is_analysed(self) -> bool:
+        return self.is_solved or not self._steps
+
+    @property
+    def has_tight_bound(self) -> bool:
+        return self.is_solved or self.method == "matching"
+
+    def offer(self, spins: Spins) -> bool:
+        """Returns whether they are better. Equal ones are taken too, to cross a plateau."""
+        before = self.energy
+        if (energy := self.graph.energy(spins)) <= before:
+            self.spins = spins
+            self.energy = energy
+        return energy < before
+
+    def analyse(self, budget: Budget) -> None:
+        """A step that the budget cut short stays first in line for the next call."""
+        while not self.is_analysed and budget.allows():
+            self._steps[0](budget)
+            if self.is_solved or budget.allows():
+                self._steps.popleft()
+
+    def improve(self, work_share: float, rng: np.random.Generator, budget: Budget) -> None:
+        surface = self._surface if self.method == "matching" else None
+        work_left = work_share * (MATCHING_WORK if surface else HELD_WORK)
+        if not surface:  # a block that is too large for one attempt gets none
+            work_left -= len(self.graph)
+        stale = 0
+        found = self.spins
+        while work_left >= 0 and stale < PATIENCE and not self.is_solved and budget.allows():
+            if surface:
+                found = surface.improved(found, rng, budget, afresh=stale % 2 == 1)
+                work_left -= max(surface.work, 20 * len(self.graph))  # its set-up costs this much
+            else:
+                found = narrow.with_a_narrow_part_solved(self.graph, found, rng, budget)
+                work_left -= len(self.graph)
+            stale = 0 if self.offer(found) else stale + 1
+            if surface and stale:
+                self.tighten(budget)
+        self.tighten(budget)
+
+    def tighten(self, budget: Budget) -> None:
+        """Seeks the seam of a torus. Good spins come first, since they say when to give up."""
+        if self.method != "matching" or self.is_solved or self._has_sought_seam:
+            return
+        assert self._surface
+        if budget.allows():
+            self._take(self._surface.with_seam(self.energy, budget))
+            self._has_sought_seam = budget.allows()
+
+    def _order(self, budget: Budget) -> None:
+        self._ordering = narrow.Ordering(self.graph)
+        self._ordering.try_quick_orders(budget)
+
+    def _find_faces(self, budget: Budget) -> None:
+        is_easy = self._ordering is not None and self._ordering.best.work <= EASY_WORK
+        if self._is_whole and not self._surface and not is_easy:
+            faces = find_faces(self.graph, budget)
+            self._surface = faces and Surface(self.graph, faces)
+
+    def _match(self, budget: Budget) -> None:
+        if self._surface:
+            self._take(self._surface.relaxed(budget))
+
+    def _contract(self, budget: Budget) -> None:
+        assert self._ordering
+        self._ordering.try_least_fill(budget)
+        order = self._ordering.best
+        if order.work > self._allowance.work:
+            return
+        best = narrow.contracted(self.graph, order.vertices, self.spins, budget)
+        if best is not None:
+            self.offer(best)
+            self.least = self.energy
+            self.method = "contraction"
+        if best is not None or budget.allows():
+            self._allowance.work -= order.work
+
+    def _take(self, relaxed: Relaxed | None) -> None:
+        if relaxed:
+            self.offer(relaxed.spins)
+            self._raise_least(max(relaxed.least, self.least))
+            self.method = "matching"
+
+    def _raise_least(self, least: int) -> None:
+        self.least = least + (self.energy - least) % self.graph.step
+
+
+def split_into_blocks(graph: SpinGraph, budget: Budget) -> list[Block] | None:
+    """The smallest come first. None if the budget ran out."""
+    labels = kernels.blocks(graph)
+    sizes = np.bincount(labels)
+    labels = np.where(sizes[labels] <= TINY_BLOCK, -1, labels)
+    order = np.argsort(labels, kind="stable")
+    allowance = Allowance()
+    blocks = []
+    for edges in sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=len):
+        if not budget.allows():
+            return None
+        if len(edges):
+            piece = (*graph.part(edges), edges)
+            if len(edges) > LARGE_BLOCK:
+                piece = _with_neighbours_close(*piece)
+            blocks.append(Block(*piece, allowance, is_whole=labels[edges[0]] >= 0))
+    return blocks
+
+
+def _with_neighbours_close(
+    graph: SpinGraph, vertices: Array, edges: Array
+) -> tuple[SpinGraph, Array, Array]:
+    order = kernels.breadth_first(graph.matrix(), -1)
+    places = np.argsort(order).astype(np.int32)
+    ends = places[graph.firsts], places[graph.seconds]
+    firsts = np.minimum(*ends)
+    seconds = np.maximum(*ends)
+    by_place = np.argsort(firsts, kind="stable")
+    renumbered = SpinGraph(graph.size, firsts[by_place], seconds[by_place], graph.weights[by_place])
+    return renumbered, vertices[order], edges[by_place]
