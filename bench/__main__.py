@@ -26,6 +26,7 @@ SUITES = (
     "stopping",
     "larger",
     "matching",
+    "reading",
     "peers",
     "quality",
     "control",

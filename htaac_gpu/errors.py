@@ -17,6 +17,10 @@ class InputError(ValueError):
     """
 
 
+class AmbiguityError(InputError):
+    """Input with two readings that differ. The message says how to choose."""
+
+
 class SolveError(RuntimeError):
     """A solve that could not finish. The message says what to change.
 

@@ -129,6 +129,12 @@ def _site_of(sampler: Any, pass_manager: Any, settings: Settings) -> Site:
             raise InputError(
                 f"{name} must be an object of Qiskit's with a run method, not {given!r}"
             )
+    bases = {base.__name__ for base in type(sampler).__mro__}
+    if bases & {"Backend", "BaseSamplerV1", "BaseEstimatorV1", "BaseEstimatorV2"}:
+        raise InputError(
+            f"sampler must be a SamplerV2, not {type(sampler).__name__}; for a back end, use "
+            "qiskit.primitives.BackendSamplerV2(backend=...)"
+        )
     if sampler is None and pass_manager is not None:
         raise InputError("pass_manager is for a sampler's device; give sampler too")
     if sampler is not None and not settings.shots:

@@ -13,11 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError, InputWarning, reading, warn
-from htaac_gpu.formats.dense import has_unit_diagonal, nearest_correlation
+from htaac_gpu.formats.dense import nearest_correlation
 from htaac_gpu.formats.source import CHUNK
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.convert import Converter
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.problems.tables import has_unit_diagonal
 from htaac_gpu.runtime.limits import check_file_size, check_graph_size
 
 BYTES_AN_ENTRY = 24  # once it is listed

@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Iterator
 
+from htaac_gpu.errors import AmbiguityError
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
-from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
 from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
@@ -16,19 +17,36 @@ HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
 
 
 def evidence_of_cnf(opening: Opening) -> Evidence:
-    return evidence_if(opening.problem_word == "cnf", Strength.DECLARED)
+    if opening.problem_word == "cnf":
+        return Evidence(Strength.DECLARED)
+    rows = [fields for _, fields in opening.numeric]
+    are_clauses = len(rows) > 1 and all(row[-1] == "0" for row in rows)
+    is_unweighted = any(row[0].startswith("-") for row in rows)  # no weight is negative
+    if is_unweighted and opening.problem == "maxsat":
+        return Evidence(Strength.ASKED)
+    return evidence_if(is_unweighted and are_clauses and not opening.problem, Strength.LIKELY)
 
 
 def evidence_of_wcnf(opening: Opening) -> Evidence:
-    if opening.problem_word == "wcnf" or opening.problem == "maxsat":
-        return Evidence(Strength.DECLARED if opening.problem_word == "wcnf" else Strength.ASKED)
-    rows, widths = opening.numeric, opening.widths
-    are_clauses = (
-        len(rows) > 4 and all(f[-1] == "0" for _, f in rows) and min(widths) > 2 and max(widths) > 3
-    )
-    return evidence_if(
-        are_clauses or HARD_CLAUSE.search(opening.text.data, 0, 1 << 16), Strength.DISTINCTIVE
-    )
+    if opening.problem_word == "wcnf":
+        return Evidence(Strength.DECLARED)
+    if HARD_CLAUSE.search(opening.text.data, 0, 1 << 16):
+        return Evidence(Strength.ASKED if opening.problem == "maxsat" else Strength.DISTINCTIVE)
+    rows = [fields for _, fields in opening.numeric]
+    # As edges, such rows would all weigh nothing.
+    are_clauses = len(rows) > 1 and all(len(row) > 2 and row[-1] == "0" for row in rows)
+    if opening.problem != "maxsat" and (opening.problem or not are_clauses):
+        return NO_EVIDENCE
+
+    def is_weighted() -> bool:
+        if not any(re.fullmatch(r"[0-9.]*\.[0-9]+", row[0]) for row in rows):
+            raise AmbiguityError(
+                f"{opening.text.name}: no line says whether each clause begins with a weight; "
+                "use --format wcnf if it does, and --format cnf if not"
+            )
+        return True
+
+    return Evidence(Strength.ASKED if opening.problem else Strength.PLAUSIBLE, check=is_weighted)
 
 
 def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:
@@ -40,8 +58,17 @@ def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:
 
 
 def read_cnf(text: Text) -> MaxSat:
+    return _formula(text, is_weighted=bool(HARD_CLAUSE.search(text.data)))
+
+
+def read_wcnf(text: Text) -> MaxSat:
+    return _formula(text, is_weighted=True)
+
+
+def _formula(text: Text, *, is_weighted: bool) -> MaxSat:
+    """A `p` line overrules `is_weighted`."""
     start, fields = problem_line(text)[0] or (0, [])
-    is_weighted, variables, promised, top = True, MAX_VERTICES, None, math.inf
+    variables, promised, top = MAX_VERTICES, None, math.inf
     if start:
         is_weighted = fields[1:2] != [] and fields[1].lower() == "wcnf"
         kind_fits = len(fields) in (4, 4 + is_weighted) and (

@@ -2,20 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from htaac_gpu.formats.numbers import looks_numeric
 from htaac_gpu.formats.rows import SAMPLE, Row, find_delimiter, is_comment
 from htaac_gpu.formats.text import Text, quoted
-from htaac_gpu.problems.names import (
-    COLUMN_WEIGHTS,
-    UNWEIGHTED,
-    end_columns,
-    folded,
-    is_default,
-    weight_name,
-)
+from htaac_gpu.problems.names import UNWEIGHTED, end_columns, is_default
+from htaac_gpu.problems.tables import is_index, weight_column
 
 TAG = re.compile(r"[#%]\w")
 TIME = re.compile(r"[0-9]{9,13}(\.[0-9]*)?|[0-9]{4}-[0-9]{2}-[0-9]{2}.*")
@@ -76,7 +69,7 @@ def _header_ends(names: list[str], body: list[Row], weight: str | None) -> tuple
     if not has_numbers and (ends := named_ends(names, body)):
         return ends
     first = next(k for k, name in enumerate(names) if name)
-    is_indexed = first > 0 or (folded(names[0]) in ("index", "unnamed0") and _counts_rows(body))
+    is_indexed = first > 0 or (is_index(names[0]) and _counts_rows(body))
     if is_indexed and body and all(any(fields[: max(first, 1)]) for _, fields in body):
         rest = names[(first := max(first, 1)) :]
         return (first, first + 1) if len(rest) > 1 and (is_default(rest) or not has_numbers) else ()
@@ -103,17 +96,8 @@ def _weight_column(
     text: Text, header: Row, ends: tuple[int, ...], body: list[Row], weight: str | None
 ) -> tuple[int, ...]:
     line, names = header
-    places = {name: k for k, name in enumerate(names) if k not in ends and name}
-    if len(places) < sum(map(bool, names)) - 2 and any(
-        names.count(k) > 1 and "weight" in folded(k) for k in places
-    ):
-        raise text.error(line, "two columns could be the weight; name just one `weight`")
-    is_numeric: dict[Hashable, bool] = {name: _is_numeric(body, k) for name, k in places.items()}
-    is_lone = len(places) == 1 and min(places.values()) > max(ends)
-    chosen = weight_name(
-        is_numeric, weight, (*COLUMN_WEIGHTS, "2"), text.at(line), takes_lone=is_lone
-    )
-    return () if chosen is None else (places[str(chosen)],)
+    found = weight_column(names, ends, lambda k: _is_numeric(body, k), weight, text.at(line))
+    return () if found is None else (found,)
 
 
 def _is_numeric(rows: list[Row], position: int) -> bool:

@@ -15,7 +15,7 @@ from htaac_gpu.errors import InputError
 from htaac_gpu.formats import numbers
 from htaac_gpu.formats.columns import named_ends
 from htaac_gpu.formats.entries import WeightColumn
-from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
+from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.labels import whole_labels
 from htaac_gpu.formats.rows import SAMPLE, Row
 from htaac_gpu.formats.square import (
@@ -32,17 +32,19 @@ from htaac_gpu.formats.square import (
 from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.convert import MOST_AMBIGUOUS, matrix_listing
+from htaac_gpu.problems.convert import matrix_listing
 from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.names import aligned, is_default
+from htaac_gpu.problems.tables import (
+    FOR_FILES,
+    UNIT_TOLERANCE,
+    WIDEST_EDGE,
+    has_unit_diagonal,
+    is_matrix,
+)
 
-UNIT_TOLERANCE = 1e-6  # float32's rounding
 LEAST_CELLS = 0.8  # the share of a matrix's words that must be cells, for the rest to be its faults
-
-
-def has_unit_diagonal(diagonal: Array) -> bool:
-    return bool(len(diagonal) and (np.abs(diagonal.astype(np.float64) - 1) <= UNIT_TOLERANCE).all())
 
 
 def _square(text: Text) -> Square:
@@ -81,26 +83,26 @@ def evidence(opening: Opening) -> Evidence:
     is_symmetric = table == [list(column) for column in zip(*table, strict=True)]
     names_ends = any(named_ends(fields, []) for _, fields in opening.rows[:20])
     if names_ends and not (
-        is_default(square.column_names or ["a"]) and (size > MOST_AMBIGUOUS or is_symmetric)
+        is_default(square.column_names or ["a"]) and (size > WIDEST_EDGE or is_symmetric)
     ):
         return NO_EVIDENCE
-    if size > MOST_AMBIGUOUS:
-        is_hollow = not any(
-            fields[MOST_AMBIGUOUS:] != [""] * (size - MOST_AMBIGUOUS) for fields in table
-        )
+    if size > WIDEST_EDGE:
+        is_hollow = not any(fields[WIDEST_EDGE:] != [""] * (size - WIDEST_EDGE) for fields in table)
         return NO_EVIDENCE if is_hollow else Evidence(Strength.DISTINCTIVE)
-    diagonal = [fields[k] for k, fields in enumerate(table)]
-    is_unit = all(map(numbers.REAL.fullmatch, diagonal)) and has_unit_diagonal(np.array(diagonal))
-    is_likely = (is_unit or (is_symmetric and len(set(diagonal)) == 1)) and (
-        size == 3 or (size == 2 and not all(map(numbers.is_count, words)))
-    )
-    if not all(map(is_cell, words)) or not (
-        is_likely or (opening.problem == "qubo" and size > 1 and all(words))
-    ):
+    if size == 1 or not all(map(is_cell, words)):
         return NO_EVIDENCE
-    could_be_edges = all(numbers.is_count(word) for fields in table for word in fields[:2])
-    doubt = "read as a matrix; if each row is an edge, use --format edgelist"
-    return Evidence(Strength.DISTINCTIVE, doubt if could_be_edges else None)
+    if not all(map(numbers.REAL.fullmatch, words)):  # only a matrix has free cells and ranges
+        diagonal = {fields[k] for k, fields in enumerate(table)}
+        is_unit = all(map(numbers.REAL.fullmatch, diagonal)) and has_unit_diagonal(
+            np.array([*diagonal])
+        )
+        is_even = is_symmetric and len(diagonal) == 1
+        is_whole = opening.problem == "qubo" and all(words)
+        return evidence_if(is_unit or is_even or is_whole, Strength.DISTINCTIVE)
+    return Evidence(
+        Strength.DISTINCTIVE,
+        check=lambda: is_matrix(np.array(table, float), opening.problem, text.name, FOR_FILES),
+    )
 
 
 class Cells:
@@ -140,7 +142,8 @@ class Cells:
 
 def read_matrix(text: Text, problem: str | None = None) -> Listing | Problem:
     cells = Cells(text, _square(text))
-    if problem == "correlation" or (not problem and has_unit_diagonal(cells.values.diagonal())):
+    given = [k for k in range(len(cells.labels)) if (k, k) not in cells.words]
+    if problem == "correlation" or (not problem and has_unit_diagonal(cells.values[given, given])):
         return _correlation(text, cells)
     for (i, j), word in cells.words.items():
         # A blank is 0. So is a missing value where only one triangle is given.

@@ -45,7 +45,8 @@ class WeightColumn:
 def quick_entries(text: Text, after_line: int, widths: tuple[int, ...]) -> Entries | None:
     """NumPy's reading of the lines after this one; None where they need a closer look."""
     offset = text.offset_after(after_line)
-    opening = text.data[offset : offset + 4096].lstrip().partition(b"\n")[0].split()
+    lines = (line.split() for line in text.data[offset : offset + 4096].splitlines())
+    opening = next((words for words in lines if words and not words[0].startswith(b"#")), [])
     if len(opening) not in widths or not opening[0].isdigit():
         return None
     for kinds in ("i8,i8,i8", "i8,i8,f8") if len(opening) == 3 else ("i8,i8",):

@@ -1,6 +1,7 @@
 """Which format a text is. Each looks at one shared `Opening`, and the strongest claim wins."""
 
 import re
+from collections.abc import Callable
 from enum import IntEnum, auto
 from functools import cached_property
 from itertools import islice
@@ -34,6 +35,7 @@ class Evidence(NamedTuple):
     strength: Strength
     doubt: str | None = None  # a warning, if this format is taken
     line: int | None = None
+    check: Callable[[], bool] = lambda: True  # asked if it would win; it may warn, or refuse
 
 
 NO_EVIDENCE = Evidence(Strength.NONE)
@@ -110,12 +112,12 @@ def detect(text: Text, suffix: str, problem: str | None) -> str:
         except InputError:  # rows that do not split are evidence of nothing
             continue
         claims[name] = max(claims[name], own, key=lambda claim: claim.strength)
-    name = max(claims, key=lambda name: claims[name].strength)
-    if not claims[name].strength:
-        return "csv" if opening.delimiter else "edgelist"
-    if doubt := claims[name].doubt:
-        text.warn(claims[name].line, doubt)
-    return name
+    for name, claim in sorted(claims.items(), key=lambda item: -item[1].strength):
+        if claim.strength and claim.check():
+            if claim.doubt:
+                text.warn(claim.line, claim.doubt)
+            return name
+    return "csv" if opening.delimiter else "edgelist"
 
 
 def detect_binary(data: bytes, suffix: str) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from htaac_gpu.formats.numbers import REAL
-from htaac_gpu.formats.text import LEGACY, Text, quoted
+from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.arrays import Array
 
 PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -33,12 +33,6 @@ def typed_labels(text: Text, words: Sequence[str], ends: Array) -> tuple[Sequenc
     if (whole := whole_labels(words)) is not None:
         labels, places = np.unique(np.array(whole, np.int64), return_inverse=True)
         return labels.tolist(), places[ends]
-    if text.encoding_is_guess and (odd := next((w for w in words if not w.isascii()), None)):
-        text.warn(
-            None,
-            f"not UTF-8, so read as {LEGACY}, which gives labels such as {quoted(odd)}; "
-            "--encoding names another",
-        )
     if all(map(REAL.fullmatch, words)) and (odd := next((w for w in words if float(w) % 1), None)):
         text.warn(None, f"read {quoted(odd)} as a vertex's name; for a matrix, use --format matrix")
     seen: dict[Hashable, str] = {}

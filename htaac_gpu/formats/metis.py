@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from htaac_gpu.formats.entries import careful_entries, check_count
+from htaac_gpu.formats.entries import Entries, careful_entries, check_count
 from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength
 from htaac_gpu.formats.numbers import is_count
 from htaac_gpu.formats.rows import Row, numeric_rows
@@ -78,29 +78,57 @@ def read_metis(text: Text) -> Listing:
         )
     size, promised = map(int, header[:2])
     check_graph_size(size, promised, text.at(start))
-    (skipped, width), lines = layout, _vertex_lines(text, start, size)
+    entries = _quick_entries(text, start, size, *layout) or _careful_entries(
+        text, start, size, *layout
+    )
+    tails, heads = entries.tails - 1, entries.heads - 1
+    check_count(text, 2 * promised, len(tails), "ends of edges")
+    arcs, mirrored = tails * size + heads, heads * size + tails
+    are_mutual = np.array_equal(np.sort(arcs), np.sort(mirrored))
+    if not are_mutual and (lonely := ~np.isin(mirrored, arcs)).any():
+        tail, head = tails[lonely][0], heads[lonely][0]
+        line = _vertex_lines(text, start, size)[tail][0]
+        raise text.error(line, f"vertex {tail + 1} lists {head + 1}, which does not list it")
+    if layout[0]:
+        text.warn(None, "ignored the weights of the vertices")
+    return Listing(
+        text.name, range(1, size + 1), tails, heads, entries.weights, mirrors_expected=True
+    )
 
+
+def _quick_entries(text: Text, start: int, size: int, skipped: int, width: int) -> Entries | None:
+    """For a body of nothing but counts. None where it needs a closer look."""
+    body = text.data[text.offset_after(start) :]
+    if body.translate(None, b"0123456789 \t\n") or not body.strip():
+        return None
+    codes = np.frombuffer(b"\n" + body, np.uint8)
+    is_digit = codes >= ord("0")
+    word_starts = np.flatnonzero(is_digit[1:] & ~is_digit[:-1])
+    firsts = np.searchsorted(word_starts, np.flatnonzero(codes == ord("\n")))
+    counts = np.diff(firsts, append=len(word_starts))
+    words = np.fromstring(body, np.int64, sep=" ")
+    if counts[size:].any() or (counts[:size] < skipped).any() or words.max() >= 2**62:
+        return None
+    if ((counts[:size] - skipped) % width).any():
+        return None
+    is_edge = np.arange(len(words)) - np.repeat(firsts, counts) >= skipped
+    tails = np.repeat(np.arange(1, len(counts) + 1), counts)[is_edge][::width]
+    table = words[is_edge].reshape(-1, width)
+    if not len(table) or table[:, 0].min() < 1 or table[:, 0].max() > size:
+        return None
+    return Entries(tails, table[:, 0], table[:, 1] if width == 2 else np.ones(len(table), np.int64))
+
+
+def _careful_entries(text: Text, start: int, size: int, skipped: int, width: int) -> Entries:
     def edges() -> Iterator[Row]:
-        for vertex, (line, content) in enumerate(lines, start=1):
+        for vertex, (line, content) in enumerate(_vertex_lines(text, start, size), start=1):
             words = content.split()[skipped:]
             if len(words) % width:
                 raise text.error(line, "the last neighbour has no weight")
             for first in range(0, len(words), width):
                 yield line, [str(vertex), *words[first : first + width]]
 
-    entries = careful_entries(text, edges(), (2, 3), range(1, size + 1))
-    tails, heads = entries.tails - 1, entries.heads - 1
-    check_count(text, 2 * promised, len(tails), "ends of edges")
-    if (lonely := ~np.isin(heads * size + tails, tails * size + heads)).any():
-        tail, head = tails[lonely][0], heads[lonely][0]
-        raise text.error(
-            lines[tail][0], f"vertex {tail + 1} lists {head + 1}, which does not list it"
-        )
-    if skipped:
-        text.warn(None, "ignored the weights of the vertices")
-    return Listing(
-        text.name, range(1, size + 1), tails, heads, entries.weights, mirrors_expected=True
-    )
+    return careful_entries(text, edges(), (2, 3), range(1, size + 1))
 
 
 def _vertex_lines(text: Text, start: int, size: int) -> list[tuple[int, str]]:

@@ -1,7 +1,10 @@
 """Terms together with what their file declares of them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
+from htaac_gpu.numerics.exact import Exact
 from htaac_gpu.problems.graph import Listing, exact_numbers
 
 
@@ -9,12 +12,17 @@ from htaac_gpu.problems.graph import Listing, exact_numbers
 class Model:
     terms: Listing
     problem: str | None = None  # None if the file does not say
-    offset: int | float = 0
+    offset: Exact = 0
     sense: str = "min"
+    fixed: Mapping[Hashable, int] = field(default_factory=dict)  # these are in no term
 
     def scaled(self, scale: int | float) -> "Model":
         if scale == 1:
             return self
         scale = int(scale) if scale % 1 == 0 else scale
         weights = exact_numbers(self.terms.weights, self.terms.source).astype(object) * scale
-        return replace(self, terms=replace(self.terms, weights=weights), offset=scale * self.offset)
+        return replace(
+            self,
+            terms=replace(self.terms, weights=weights),
+            offset=Fraction(scale) * Fraction(self.offset),
+        )

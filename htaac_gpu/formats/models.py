@@ -1,10 +1,8 @@
-"""Files of quadratic models: dimod's, bqpjson and LP."""
+"""Files of quadratic models: dimod's and bqpjson."""
 
 import io
 import json
-import os
 import re
-from dataclasses import replace
 from typing import Any
 
 from htaac_gpu.errors import InputError, reading
@@ -69,27 +67,3 @@ def from_bqpjson(text: Text, content: dict[str, Any]) -> Model:
         for k, usual in (("offset", 0), ("scale", 1))
     )
     return Model(listing, _problem(text.name, content["variable_domain"]), offset).scaled(scale)
-
-
-def read_lp(text: Text) -> Model:
-    dimod = require("dimod", "dimod", "an LP file")
-    # Its parser wants a path, so it gets one to memory.
-    with os.fdopen(os.memfd_create("model.lp"), "wb") as stream, reading(text.name, "LP file"):
-        stream.write(text.data)
-        stream.flush()
-        model = dimod.lp.load(f"/proc/self/fd/{stream.fileno()}")
-    if model.constraints:
-        raise text.error(
-            None,
-            f"an LP file with constraints is not read, and this has {len(model.constraints):,}; "
-            "turn them into penalties",
-        )
-    for variable in model.variables:
-        if model.vartype(variable).name != "BINARY" or model.lower_bound(
-            variable
-        ) == model.upper_bound(variable):
-            raise text.error(None, f"the variable {variable!r} is not a free binary one")
-    found = _from_dimod(text.name, model.objective, "binary")
-    if re.search(rb"^\s*max(imi[sz]e|imum)?\b", text.data, re.IGNORECASE | re.MULTILINE):
-        return replace(found.scaled(-1), sense="max")  # dimod has negated it
-    return found

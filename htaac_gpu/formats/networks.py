@@ -19,8 +19,10 @@ from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.convert import Converter, own_labels
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.names import FILE_WEIGHTS
+from htaac_gpu.problems.tables import Choices
 
 NETWORKX_HEADER = re.compile(rb"#.*\n# GMT .*\n#")
+FOR_JSON = Choices("save it as CSV and use --format matrix", 'write {"edges": [...]}')
 
 
 def _listing(text: Text, graph: Any, weight: str | None) -> Listing:
@@ -80,7 +82,7 @@ def read_adjacency_list(text: Text) -> Listing:
     return replace(listing, labels=labels, tails=places[0], heads=places[1])
 
 
-def read_json(text: Text, weight: str | None = None) -> Listing | Model:
+def read_json(text: Text, weight: str | None = None, problem: str | None = None) -> Listing | Model:
     try:
         content = json.loads(text.data)
     except json.JSONDecodeError as error:
@@ -99,7 +101,8 @@ def read_json(text: Text, weight: str | None = None) -> Listing | Model:
             return from_serialised(text, content)
         if "nodes" in keys or "elements" in keys or (keys & {"links", "edges"}):
             return _from_nodes(text, content, weight)
-        return _listing(text, content, weight)
+        terms_of = problem if problem in ("qubo", "ising") and isinstance(content, list) else None
+        return Converter(text.name, weight, terms_of, FILE_WEIGHTS, FOR_JSON).listing(content)
 
 
 def _from_nodes(text: Text, content: dict[str, Any], weight: str | None) -> Listing:

@@ -27,14 +27,18 @@ def _sections(text: Text) -> list[tuple[Row, list[Row]]]:
     return [section for section in sections if section[0][1][0] != "*network"]
 
 
-def _edges(text: Text, title: str, rows: list[Row], size: int) -> Iterator[Row]:
+def _edges(text: Text, title: str, rows: list[Row], size: int, lefts: int) -> Iterator[Row]:
+    """The matrix of a network with two modes joins its first `lefts` vertices to the rest."""
+    height, width = lefts or size, size - lefts
     for place, (line, fields) in enumerate(rows, 1):
         if title.endswith("list"):
             yield from ((line, [fields[0], other, "1"]) for other in fields[1:])
         elif title == "*matrix":
-            if len(fields) != size or len(rows) != size:
-                raise text.error(line, f"expected {size:,} rows of {size:,} entries")
-            yield from ((line, [str(place), str(k), word]) for k, word in enumerate(fields, 1))
+            if len(fields) != width or len(rows) != height:
+                raise text.error(line, f"expected {height:,} rows of {width:,} entries")
+            yield from (
+                (line, [str(place), str(k), word]) for k, word in enumerate(fields, lefts + 1)
+            )
         else:  # any words after the weight say how to draw the edge
             has_weight = len(fields) > 2 and not (fields[2].isalpha() and len(fields) > 3)
             yield line, [*fields[:2], fields[2] if has_weight else "1"]
@@ -45,6 +49,7 @@ def read_pajek(text: Text) -> Listing:
     if header[:1] != ["*vertices"] or not numbers.is_count("".join(header[1:2])):
         raise text.error(line, "expected `*Vertices` and their count")
     check_graph_size(size := int(header[1]), 0, text.at(line))
+    lefts = int(header[2]) if numbers.is_count("".join(header[2:3])) else 0
     names = {}
     for line, fields in vertices:
         if not 0 < (vertex := numbers.whole_number(text, line, fields[0], "vertex")) <= size:
@@ -58,7 +63,11 @@ def read_pajek(text: Text) -> Listing:
     if not sections:
         raise text.error(None, "the file ends before its *Edges or *Arcs")
     titles = {heading[0] for (_, heading), rows in sections if rows}
-    rows = (row for (_, heading), body in sections for row in _edges(text, heading[0], body, size))
+    rows = (
+        row
+        for (_, heading), body in sections
+        for row in _edges(text, heading[0], body, size, lefts)
+    )
     entries = careful_entries(text, rows, (3,), range(1, size + 1))
     is_undirected = titles <= {"*edges", "*edgeslist"}
     if not is_undirected and titles & {"*edges", "*edgeslist"}:

@@ -6,7 +6,13 @@ from itertools import islice
 
 from htaac_gpu.formats import gset
 from htaac_gpu.formats.dimacs import problem_line
-from htaac_gpu.formats.entries import careful_entries, check_count, header_counts
+from htaac_gpu.formats.entries import (
+    careful_entries,
+    check_count,
+    header_counts,
+    quick_entries,
+    span,
+)
 from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.numbers import is_count, number
@@ -36,7 +42,9 @@ def evidence_of_orlib(opening: Opening) -> Evidence:
 def _declared(text: Text, name: str, otherwise: int) -> int | float:
     """A number that a comment gives this name."""
     pattern = rf"^[ \t]*[c#%][ \t]*{name}[ \t:=]+(\S+)[ \t]*$".encode()
-    if not (match := re.search(pattern, text.data, re.MULTILINE | re.IGNORECASE)):
+    found = text.data.lower().find(name.encode())  # far quicker than the pattern
+    start = text.data.rfind(b"\n", 0, found) + 1
+    if found < 0 or not (match := re.compile(pattern, re.M | re.I).search(text.data, start)):
         return otherwise
     return number(
         text, text.data.count(b"\n", 0, match.start()) + 1, match[1].decode(), "declared number"
@@ -44,9 +52,18 @@ def _declared(text: Text, name: str, otherwise: int) -> int | float:
 
 
 def _terms(
-    text: Text, rows: Iterable[Row], labels: range, promised: int, *, is_half_matrix: bool
+    text: Text,
+    rows: Iterable[Row],
+    labels: range,
+    promised: int,
+    *,
+    is_half_matrix: bool,
+    after_line: int | None = None,
 ) -> Listing:
-    entries = careful_entries(text, rows, (3,), labels)
+    """`after_line` is given if the rows are all the rest of the file."""
+    entries = quick_entries(text, after_line, (3,)) if after_line else None
+    if not entries or not all(end in labels for end in span(entries)):
+        entries = careful_entries(text, rows, (3,), labels)
     check_count(text, promised, len(entries.weights), "entries")
     ends = entries.tails - labels.start, entries.heads - labels.start
     return Listing(text.name, labels, *ends, entries.weights, is_half_matrix=is_half_matrix)
@@ -60,7 +77,9 @@ def read_qbsolv(text: Text) -> Model:
         raise text.error(line, "expected a line `p qubo TOPOLOGY VARIABLES DIAGONALS COUPLERS`")
     size, diagonals, couplers = map(int, fields[3:])
     check_graph_size(size, diagonals + couplers, text.at(line))
-    terms = _terms(text, rows, range(size), diagonals + couplers, is_half_matrix=False)
+    terms = _terms(
+        text, rows, range(size), diagonals + couplers, is_half_matrix=False, after_line=line
+    )
     return Model(terms, offset=_declared(text, "offset", 0)).scaled(_declared(text, "scale", 1))
 
 
@@ -69,15 +88,17 @@ def _counts(text: Text, row: Row | None) -> tuple[range, int]:
     return range(1, size + 1), promised
 
 
-def read_biqmac(text: Text) -> Listing:
-    """One triangle of a symmetric matrix, so an entry off the diagonal counts twice."""
+def read_biqmac(text: Text) -> Model:
+    """One triangle of a symmetric matrix, so an entry off the diagonal counts twice.
+
+    QOBLIB's files have the same form, with an offset in a comment.
+    """
     rows = numeric_rows(text)
-    return _terms(text, rows, *_counts(text, next(rows, None)), is_half_matrix=True)
-
-
-def read_qs(text: Text) -> Model:
-    """QOBLIB's: Biq Mac's form, with an offset in a comment."""
-    return Model(read_biqmac(text), offset=_declared(text, "objectiveoffset", 0))
+    header = next(rows, None)
+    terms = _terms(
+        text, rows, *_counts(text, header), is_half_matrix=True, after_line=header and header[0]
+    )
+    return Model(terms, offset=_declared(text, "objectiveoffset", 0))
 
 
 def read_orlib(text: Text, instance: int | None = None) -> Listing:

@@ -11,7 +11,7 @@ from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import Source, load
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.formats.text import decode
+from htaac_gpu.formats.text import LEGACY, Text, decode, quoted
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.runtime import clock
@@ -59,6 +59,7 @@ def parse(source: Source, options: ReadOptions) -> Problem:
                 refuse_unread(file, text.data, suffix)
                 name = detect(text, suffix, options.problem)
             problem = _build(file, name, options, text)
+            _report_guessed_labels(text, problem)
         except InputError as error:
             if options.format or not str(error).startswith(file):
                 raise
@@ -68,6 +69,13 @@ def parse(source: Source, options: ReadOptions) -> Problem:
     problem._read_seconds = clock.now() - start
     problem._format = f"{name} in {container}" if container else name
     return problem
+
+
+def _report_guessed_labels(text: Text, problem: Problem) -> None:
+    labels = problem.labels if text.encoding_is_guess else ()
+    if odd := next((w for w in labels if isinstance(w, str) and not w.isascii()), None):
+        reading = f"not UTF-8, so read as {LEGACY}, which gives labels such as {quoted(odd)}"
+        text.warn(None, f"{reading}; --encoding names another")
 
 
 def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem:
@@ -93,5 +101,7 @@ def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem
     assert kind.builder
     build = resolve_name(kind.builder)
     if isinstance(found, Model):
-        return build(found.terms, offset=found.offset, **taken(kind.options, sense=found.sense))
+        built = build(found.terms, offset=found.offset, **taken(kind.options, sense=found.sense))
+        built._fixed = found.fixed
+        return built
     return build(found, **taken(kind.options))

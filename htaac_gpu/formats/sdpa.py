@@ -1,9 +1,10 @@
 """SDPA sparse files: maximise <F0, Y> where <Fk, Y> = ck."""
 
+import io
 import re
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate, islice
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -13,26 +14,24 @@ from htaac_gpu.formats import numbers
 from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text
-from htaac_gpu.numerics.arrays import Csr
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.sdp import SDP
+from htaac_gpu.problems.stack import Stack
 from htaac_gpu.runtime.limits import check_graph_size
-
-Entries = dict[tuple[int, int], float]  # on and above the diagonal
 
 
 def evidence(opening: Opening) -> Evidence:
     if opening.problem == "sdp":
         return Evidence(Strength.ASKED)
-    rows, widths = opening.numeric, opening.widths
+    widths = opening.widths
     return evidence_if(
-        len(rows) > 4 and set(widths[-2:]) == {5} and widths[0] == 1 and rows[-1][1][1] == "1",
-        Strength.DISTINCTIVE,
+        len(widths) > 4 and widths[:2] == [1, 1] and widths[-2:] == [5, 5], Strength.DISTINCTIVE
     )
 
 
 def _rows(text: Text) -> Iterator[Row]:
     for line, content in text.lines(('"', "*", "#", "%")):
-        if words := re.sub(r"[,(){}]|=.*", " ", content).split():
+        if words := re.sub(r'[,(){}]|[=*"].*', " ", content).split():
             yield line, words
 
 
@@ -43,64 +42,100 @@ def _numbers(text: Text, rows: Iterator[Row], count: int, noun: str) -> list[flo
         line, words = next(rows, (None, []))
         if line is None:
             raise text.error(None, f"the file ends before its {noun}")
-        found += (
-            numbers.number(text, line, word, noun) for word in islice(words, count - len(found))
-        )
+        words = words[: count - len(found)]
+        values = {word: numbers.number(text, line, word, noun) for word in dict.fromkeys(words)}
+        found += map(values.__getitem__, words)
     return found
 
 
 def read_sdpa(text: Text, sense: str = "max", trace: float | None = None) -> SDP:
     rows = _rows(text)
-    count, blocks = (
-        int(_numbers(text, rows, 1, f"count of {noun}")[0]) for noun in ("constraints", "blocks")
-    )
+    count = int(_numbers(text, rows, 1, "count of constraints")[0])
+    blocks = int(_numbers(text, rows, 1, "count of blocks")[0])
     sizes = [abs(int(size)) for size in _numbers(text, rows, blocks, "block size")]
     check_graph_size(size := sum(sizes), count, text.name)
     if not 0 < size <= max(len(text.data), 1000):
         raise text.error(None, f"the blocks have {size:,} rows, which this file cannot describe")
-    targets = _numbers(text, rows, count, "right-hand side")
-    matrices = _matrices(text, rows, count, sizes)
+    targets = np.array([0, *_numbers(text, rows, count, "right-hand side")], np.float64)
+    half = Stack(*_entries(text, rows, len(targets), np.array(sizes)), targets, targets)
 
-    diagonal, further = np.full(size, np.nan), []
-    for number, target in enumerate(targets, start=1):
-        (row, column), value = next(iter(matrices[number].items()), ((0, 1), 0))
-        if len(matrices[number]) == 1 and row == column and np.isnan(diagonal[row]):
-            diagonal[row] = target / value
-        else:
-            further.append(number)
-    objective = _symmetric(matrices[0], size)
+    # The first constraint on each entry of the diagonal alone fixes that entry.
+    is_alone = np.bincount(half.owners)[half.owners] == 1
+    on_diagonal = half.entries(is_alone & (half.rows == half.columns) & (half.owners > 0))
+    places, firsts = np.unique(on_diagonal.rows, return_index=True)
+    fixing = on_diagonal.owners[firsts]
+    diagonal = targets[fixing] / on_diagonal.values[firsts]
+    is_fixed = trace is None and len(places) == size and (diagonal > 0).all()
+    is_constraint = np.arange(len(targets)) > 0
+    is_constraint[fixing] = not is_fixed
+
+    whole = half._replace(values=np.where(half.rows == half.columns, 1, 2) * half.values)
+    own = whole.entries(whole.owners == 0)
+    objective = sparse.coo_array((own.values, (own.rows, own.columns)), (size, size))
     try:
-        if trace is None and (diagonal > 0).all():
-            return SDP(
-                objective,
-                [(_symmetric(matrices[k], size), targets[k - 1]) for k in further],
-                diagonal=diagonal,
-                sense=sense,
-            )
-        every = [(_symmetric(matrices[k], size), target) for k, target in enumerate(targets, 1)]
-        return SDP(objective, every, diagonal=None, trace=trace and (None, trace), sense=sense)
+        return SDP(
+            objective,
+            whole.only(is_constraint),  # type: ignore[arg-type]
+            diagonal=diagonal if is_fixed else None,
+            trace=trace and (None, trace),
+            sense=sense,
+        )
     except InputError as error:
         raise text.error(None, str(error)) from None
 
 
-def _matrices(text: Text, rows: Iterator[Row], count: int, sizes: list[int]) -> dict[int, Entries]:
-    """The blocks are laid along one diagonal."""
-    origins, matrices = [0, *accumulate(sizes)], defaultdict[int, Entries](dict)
-    for line, words in rows:
+def _entries(
+    text: Text, rows: Iterator[Row], count: int, sizes: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Each one's matrix, row, column and value. The blocks are laid along one diagonal."""
+    first = next(rows, None)
+    table = _table(text, first, rows) if first else np.empty((0, 5))
+
+    def refuse(faults: Array, message: str) -> None:
+        if len(faults):
+            lines = [line for line, _ in _rows(text) if first and line >= first[0]]
+            raise text.error(lines[faults.min()], message)
+
+    owners, blocks, *ends = table[:, :4].clip(-1, 2**31).astype(np.int64).T
+    is_known = (owners >= 0) & (owners < count) & (blocks >= 1) & (blocks <= len(sizes))
+    blocks = np.where(is_known, blocks - 1, 0)
+    is_known &= (np.minimum(*ends) >= 1) & (np.maximum(*ends) <= sizes[blocks])
+    refuse(np.flatnonzero(~is_known), "an index is outside what the header declares")
+    origins = (np.cumsum(sizes) - sizes)[blocks] - 1
+    tails, heads, values = origins + np.minimum(*ends), origins + np.maximum(*ends), table[:, 4]
+    places = tails << 32 | heads
+    order = np.lexsort((places, owners))
+    order = order[values[order] != 0]
+    is_repeat = (np.diff(places[order], prepend=-1) == 0) & (
+        np.diff(owners[order], prepend=-1) == 0
+    )
+    differs = np.diff(values[order], prepend=0) != 0
+    refuse(order[is_repeat & differs], "this entry was given before, with another value")
+    kept = np.sort(order[~is_repeat])
+    kept = kept[np.argsort(owners[kept], kind="stable")]
+    return owners[kept], tails[kept], heads[kept], values[kept]
+
+
+def _table(text: Text, first: Row, rows: Iterator[Row]) -> Array:
+    """Five numbers for each row from the first on."""
+    body = io.BytesIO(text.data[text.offset_after(first[0] - 1) :])
+    with suppress(ValueError):
+        table = np.loadtxt(body, ndmin=2, encoding="utf-8")
+        if (
+            table.shape[1] == 5
+            and np.isfinite(table).all()
+            and (table == table.round())[:, :4].all()
+        ):
+            return table
+    found = []
+    for line, words in chain([first], rows):
         if len(words) != 5:
             raise text.error(line, "expected a matrix, a block, a row, a column and a value")
-        number, block, *place = (numbers.whole_number(text, line, w, "index") for w in words[:4])
-        is_known = 0 <= number <= count and 1 <= block <= len(sizes)
-        if not is_known or not all(1 <= index <= sizes[block - 1] for index in place):
-            raise text.error(line, "an index is outside what the header declares")
-        first, second = sorted(origins[block - 1] + index - 1 for index in place)
-        value = float(numbers.number(text, line, words[4], "value"))
-        if value and matrices[number].setdefault((first, second), value) != value:
-            raise text.error(line, "this entry was given before, with another value")
-    return matrices
-
-
-def _symmetric(entries: Entries, size: int) -> Csr:
-    both = entries | {(column, row): value for (row, column), value in entries.items()}
-    places = np.array(list(both), np.int32).reshape(-1, 2).T
-    return sparse.coo_array((np.array(list(both.values())), tuple(places)), shape=(size, size))
+        indices = (numbers.whole_number(text, line, word, "index") for word in words[:4])
+        found.append(
+            [
+                *(min(max(k, -1), 2**31) for k in indices),
+                numbers.number(text, line, words[4], "value"),
+            ]
+        )
+    return np.array(found, np.float64)

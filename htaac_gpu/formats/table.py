@@ -73,7 +73,9 @@ FORMATS = {
     ),
     "gml": Format("gml:read_gml", GRAPH, (".gml",), LATER + rb"graph\s*\[", options=WEIGHT),
     "pajek": Format("pajek:read_pajek", GRAPH, (), LATER + rb"\*vertices\W+\d"),
-    "json": Format("networks:read_json", TABLE, (".json",), rb'\s*(\[\s*)?\{\s*"', options=WEIGHT),
+    "json": Format(
+        "networks:read_json", TABLE, (".json",), rb'\s*(\[\s*)?\{\s*"', options=WEIGHT + PROBLEM
+    ),
     "adjlist": Format(
         "networks:read_adjacency_list",
         GRAPH,
@@ -88,7 +90,7 @@ FORMATS = {
         "qubo:read_qbsolv", BITS | SPINS, (".qubo",), evidence="qubo:evidence_of_qbsolv"
     ),
     "qs": Format(
-        "qubo:read_qs", BITS, (".qs",), COMMENTS + rb"# *(vars non-?zeros|objectiveoffset)"
+        "qubo:read_biqmac", BITS, (".qs",), COMMENTS + rb"# *(vars non-?zeros|objectiveoffset)"
     ),
     "biqmac": Format("qubo:read_biqmac", BITS, (".sparse",), evidence="qubo:evidence_of_biqmac"),
     "orlib": Format(
@@ -100,9 +102,9 @@ FORMATS = {
     ),
     "coo": Format("models:read_coo", BITS | SPINS, (), COMMENTS + rb"#.*vartype *[=:]"),
     "bqm": Format("models:read_bqm", BITS | SPINS, magic=rb"DIMODBQM"),
-    "lp": Format("models:read_lp", BITS, (".lp",), COMMENTS + rb"(min|max)(imi[sz]e|imum)? *\n"),
+    "lp": Format("lp:read_lp", BITS, (".lp",), evidence="lp:evidence"),
     "cnf": Format("cnf:read_cnf", CLAUSES, (".cnf",), evidence="cnf:evidence_of_cnf"),
-    "wcnf": Format("cnf:read_cnf", CLAUSES, (".wcnf",), evidence="cnf:evidence_of_wcnf"),
+    "wcnf": Format("cnf:read_wcnf", CLAUSES, (".wcnf",), evidence="cnf:evidence_of_wcnf"),
     "sdpa": Format(
         "sdpa:read_sdpa",
         frozenset({Content.PROGRAM}),
@@ -134,6 +136,8 @@ UNREAD = {
     "GDF": Unread(rb"nodedef>", (".gdf",)),
     "graph6 or sparse6": Unread(rb">>(di)?(graph|sparse)6<<", (".g6", ".s6")),
     "graph-tool's binary": Unread(rb"\xe2\x9b\xbe gt", (".gt",)),
+    "hMETIS hypergraph": Unread(None, (".hgr",)),
+    "SDPA's dense": Unread(rb"(?is).{0,2000}?= *blockstruct\s.*?\{\s*\{", (), "write it as .dat-s"),
     "LGL": Unread(None, (".lgl",)),
     "TGF": Unread(None, (".tgf",)),
     "QPLIB": Unread(
@@ -170,4 +174,8 @@ UNREAD = {
     "7-Zip": Unread(rb"7z\xbc\xaf", (), UNPACK),
     "RAR": Unread(rb"Rar!\x1a", (), UNPACK),
 }
-MISREAD_SUFFIXES = (".lgl", ".tgf")  # these would pass for edge lists, so they are refused at once
+MISREAD_SUFFIXES = (
+    ".lgl",
+    ".tgf",
+    ".hgr",
+)  # these would pass for edge lists, so they are refused at once

@@ -1,6 +1,7 @@
 """Sums that lose nothing, and roundings whose direction is known."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +10,7 @@ from htaac_gpu.numerics.arrays import Array
 
 EPSILON = 2.0**-52
 LEAST_FLOAT = math.ulp(0.0)
+Exact = int | float | Fraction
 
 
 def rational_sum(values: Array) -> Fraction:
@@ -21,7 +23,13 @@ def rational_sum(values: Array) -> Fraction:
     return total
 
 
-def exact_sum(values: Array, offset: int | float = 0) -> int | float:
+def exact_total(numbers: Iterable[Exact]) -> int | Fraction:
+    """Never rounded. A problem's constants are kept so, since its terms may cancel them."""
+    total = sum((Fraction(number) for number in numbers), Fraction())
+    return int(total) if total.denominator == 1 else total
+
+
+def exact_sum(values: Array, offset: Exact = 0) -> int | float:
     """Exact for integers, and otherwise rounded once."""
     if values.dtype.kind != "f" and isinstance(offset, int):
         return int(values.sum()) + offset
@@ -39,7 +47,7 @@ def root_rounded_down(number: Fraction) -> Fraction:
     return Fraction(root if Fraction(root) ** 2 <= number else math.nextafter(root, 0))
 
 
-def summing_error(terms: Array, offset: int | float = 0) -> float:
+def summing_error(terms: Array, offset: Exact = 0) -> float:
     """The most that float64 can lose in all, if it converts, halves and adds these in any order."""
     size, steps = float(np.abs(terms.astype(np.float64, copy=False)).sum()), len(terms) + 8
     return EPSILON * (steps * size + 4 * abs(float(offset))) + 4 * steps * LEAST_FLOAT

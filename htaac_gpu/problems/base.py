@@ -1,7 +1,7 @@
 """What the solver needs from a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -33,6 +33,7 @@ class Problem(ABC):
     labels: Sequence[Hashable]
     _read_seconds: float = 0.0
     _format: str | None = None  # of the file that it was read from
+    _fixed: Mapping[Hashable, int] = {}  # values that the file set, of variables in no term
 
     @property
     def size(self) -> int:
@@ -72,9 +73,15 @@ class Problem(ABC):
         flipped = spins[: self.size] != (spins[self.size] if len(spins) > self.size else 1)
         return flipped.astype(np.int8)
 
+    def _values(self, solution: Spins) -> Array:
+        """What the assignment shows for each variable."""
+        return self._sides(solution)
+
     def _describe(self, solution: Array) -> dict[str, Any]:
         """The fields of a result that hold the solution."""
-        return {"assignment": dict(zip(self.labels, self._sides(solution).tolist(), strict=True))}
+        assignment = dict(zip(self.labels, self._values(solution).tolist(), strict=True))
+        assignment.update(self._fixed)
+        return {"assignment": assignment}
 
     def _sketch(self) -> list[list[int]] | None:
         """The edges of a graph that is small enough to draw."""

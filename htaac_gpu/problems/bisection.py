@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.problems.convert import as_listing
 from htaac_gpu.problems.encoding import Encoding, FixedSum
 from htaac_gpu.problems.maxcut import Cut
 from htaac_gpu.settings import RATIO
@@ -15,7 +16,9 @@ from htaac_gpu.settings import RATIO
 class Bisection(Cut):
     def __init__(self, graph: Any, *, ratio: float = 0.5, weight: Hashable | None = None) -> None:
         ratio = RATIO.accept("ratio", ratio)
-        super().__init__(graph, weight=weight)
+        super().__init__(listing := as_listing(graph, weight))
+        if listing.has_vertex_weights:
+            listing.warn("ignored the weights of the vertices; the sides are balanced by count")
         self._ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
 
     def _encode(self) -> Encoding:

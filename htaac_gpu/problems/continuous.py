@@ -47,11 +47,16 @@ class Continuous(Problem):
     def _term_count(self) -> int:
         return self._linear.count
 
+    def _sizes_at(self, solution: Array) -> Array | float:
+        return self._sizes
+
     def _judge(self, solution: Array) -> Verdict:
         linear, found = self._linear, self._linear.measure(solution)
         misses = np.abs(found - np.clip(found, linear.lower, linear.upper)) * ~linear.is_soft
         with np.errstate(divide="ignore", over="ignore"):
-            shares = np.divide(misses, self._sizes, out=np.zeros(len(misses)), where=misses != 0)
+            shares = np.divide(
+                misses, self._sizes_at(solution), out=np.zeros(len(misses)), where=misses != 0
+            )
         unmet = np.flatnonzero(~(shares <= TOLERANCE))[:MOST_UNMET_LISTED]
         listed = [f"{self._constraint_name(k)} is missed by {misses[k]:.3g}" for k in unmet]
         severity = min(float(shares.max(initial=0)), 1e300)

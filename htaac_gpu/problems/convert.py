@@ -9,23 +9,22 @@ from scipy import sparse
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems import names
+from htaac_gpu.problems import names, tables
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.values import checked_number, is_finite, number_array, unwrapped
 from htaac_gpu.runtime.limits import check_graph_size
 
-MOST_AMBIGUOUS = 3  # rows; a larger square cannot be a list of edges
-
 
 @dataclass(frozen=True)
 class Converter:
-    """With `holds_terms`, the entries are a QUBO's or an Ising model's, and a diagonal is usual."""
+    """If `terms_of` is qubo or ising, the entries are terms, and a diagonal is usual."""
 
     source: str
     weight: Hashable | None = None
-    holds_terms: bool = False
+    terms_of: str | None = None
     usual_weights: Collection[str] = names.ATTRIBUTE_WEIGHTS
+    choices: tables.Choices = tables.FOR_OBJECTS
 
     def listing(self, thing: Any) -> Listing:
         if not isinstance(self.weight, Hashable):
@@ -36,6 +35,7 @@ class Converter:
             Kind.FRAME: self._from_frame,
             Kind.SERIES: self._from_mapping,
             Kind.MAPPING: self._from_mapping,
+            Kind.POLYNOMIAL: self._from_mapping,
             Kind.NETWORKX: self._from_networkx,
             Kind.EDGE_VIEW: self._from_view,
             Kind.RUSTWORKX: self._from_rustworkx,
@@ -98,9 +98,7 @@ class Converter:
     def _from_array(self, thing: Any) -> Listing:
         array = plain_array(thing, self.source)
         if array.dtype.names:
-            return self._from_columns(
-                {k: array[k].tolist() for k in array.dtype.names if k != "index"}
-            )
+            return self._from_columns({k: array[k].tolist() for k in array.dtype.names})
         if sparse.issparse(array) or array.ndim != 2:
             return self._from_matrix(array)
         if array.dtype.kind in "OU":
@@ -129,7 +127,7 @@ class Converter:
         if rows and all(isinstance(row, Mapping) for row in rows):
             keys = dict.fromkeys(key for row in rows for key in row)
             return self._from_columns({key: [row.get(key) for row in rows] for key in keys})
-        if self._is_matrix(rows, isinstance(thing, tuple)):
+        if self._is_matrix(rows, thing):
             return self._from_matrix(
                 number_array([checked_number(x, "") for r in rows for x in r]).reshape(
                     len(rows), -1
@@ -137,41 +135,26 @@ class Converter:
             )
         return self.from_edges(rows)
 
-    def _is_matrix(self, rows: list[Any], is_tuple: bool) -> bool:
+    def _is_matrix(self, rows: list[Any], whole: Any) -> bool:
+        """Types say what they can: lists of terms are a matrix, and listed tuples are edges."""
         size, are_lists = len(rows), all(isinstance(row, list) for row in rows)
         is_square = size and all(isinstance(row, list | tuple) and len(row) == size for row in rows)
-        if self.holds_terms and are_lists and rows and not is_square:
-            raise InputError(
-                f"{self.source} is a list of lists, but not a square matrix; pass terms as tuples"
-            )
+        if self.terms_of and are_lists and self.choices is tables.FOR_OBJECTS:
+            if rows and not is_square:
+                raise InputError(
+                    f"{self.source} is a list of lists, but not a square matrix; pass tuples"
+                )
+            return bool(rows) and all(is_finite(x) for row in rows for x in row)
         if not is_square or not all(is_finite(x) for row in rows for x in row):
             return False
-        if size > MOST_AMBIGUOUS or size == 1 or (self.holds_terms and are_lists):
-            return size > 1 or self.holds_terms
-        are_numbered = all(
-            isinstance(x, int | np.integer) and x >= 0 for row in rows for x in row[:2]
-        )
-        table = np.array(rows, np.float64)
-        if self.holds_terms:
-            is_matrix = not are_numbered
-            is_doubtful = is_matrix != is_tuple
-        else:
-            is_likely = (table == table.T).all() or (
-                size == 3 and not (np.triu(table).any() and np.tril(table).any())
-            )
-            is_one_edge = size == 2 and table.max() == 1  # by either reading
-            is_matrix = is_doubtful = bool(
-                is_likely and not table.diagonal().any() and not is_one_edge
-            )
-            is_matrix |= bool((table[:, :2] % 1).any())
-        if is_doubtful:
-            readings = "a matrix", "a list of edges"
-            taken, other = readings if is_matrix else readings[::-1]
-            self._warn(
-                f"read as {taken}, though it could be {other}; a NumPy array is always a matrix if "
-                f"it is square, and a dict {{(u, v): weight}} is always edges"
-            )
-        return is_matrix
+        if size == 1:
+            return bool(self.terms_of)
+        are_listed = not isinstance(whole, tuple) and all(isinstance(row, tuple) for row in rows)
+        if are_listed and size <= tables.WIDEST_EDGE:
+            return False
+        # Tuples of terms, in a tuple, have no claim to be a matrix but their shape.
+        problem = self.terms_of if are_lists else self.terms_of and "ising"
+        return tables.is_matrix(np.array(rows, np.float64), problem, self.source, self.choices)
 
     def _from_mapping(self, thing: Any) -> Listing:
         items = list(thing.items())
@@ -186,12 +169,10 @@ class Converter:
                 for other in others
             )
             return replace(self.from_edges(edges, dict(items)), mirrors_expected=True)
-        widths = (2,) if self.holds_terms else (2, 3)  # a multigraph's keys have one more part
+        widths = (2,) if self.terms_of else (2, 3)  # a multigraph's keys have one more part
         if odd := [key for key, _ in items if not (isinstance(key, tuple) and len(key) in widths)]:
             hint = (
-                "; for longer terms use HUBO"
-                if self.holds_terms and isinstance(odd[0], tuple)
-                else ""
+                "; for longer terms use HUBO" if self.terms_of and isinstance(odd[0], tuple) else ""
             )
             raise InputError(
                 f"{self.source}: each key must be a pair of variables, not {odd[0]!r}{hint}"
@@ -206,8 +187,14 @@ class Converter:
             return self._from_frame(frame.set_index(columns[0]))  # as read_csv leaves it
         is_numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
         is_named = not names.is_default(rows) and names.matching_order(rows, columns)
+        is_square = is_numeric and len(rows) == len(columns) and not names.end_columns(columns)
+        has_names = self.terms_of or not names.is_default(rows) or frame.isna().to_numpy().any()
         if is_named or (
-            is_numeric and len(rows) == len(columns) and not names.end_columns(columns)
+            is_square
+            and (
+                has_names
+                or tables.is_matrix(frame.to_numpy(float), None, self.source, self.choices)
+            )
         ):
             labels, matrix = labelled_matrix(frame, self.source)
             if (np.isnan(matrix) & np.isnan(matrix.T) & ~np.eye(len(rows), dtype=bool)).any():
@@ -218,35 +205,33 @@ class Converter:
         return self._from_columns({name: frame[name].tolist() for name in columns})
 
     def _from_columns(self, columns: dict[Hashable, list[Any]]) -> Listing:
-        titles = [name for name in columns if not names.folded(name).startswith("unnamed")]
-        ends = [titles[k] for k in names.end_columns(titles)]
-        if not ends and len(titles) not in (2, 3):
+        titles, values = list(columns), list(columns.values())
+        data = [k for k, title in enumerate(titles) if not tables.is_index(title)]
+        ends = names.end_columns(titles) or (data[:2] if len(data) in (2, 3) else ())
+        if not ends:
             raise InputError(
                 f"{self.source}: name the columns of the edges' ends source and target"
             )
-        ends = ends or titles[:2]
         if any(
             end is None or (isinstance(end, float) and end != end)
             for k in ends
-            for end in columns[k]
+            for end in values[k]
         ):
             raise InputError(f"{self.source}: an edge's end is missing")
-        others = {k: any(map(is_finite, columns[k][:100])) for k in titles if k not in ends}
-        name = names.weight_name(
-            others,
-            self.weight,
-            (*names.COLUMN_WEIGHTS, "2|f2|bias"),
-            self.source,
-            takes_lone=len(others) == 1,
+        weight = tables.weight_column(
+            titles, ends, lambda k: any(map(is_finite, values[k][:100])), self.weight, self.source
         )
-        chosen = [columns[k] for k in (ends if name is None else [*ends, name])]
+        chosen = [values[k] for k in (ends if weight is None else [*ends, weight])]
         return replace(self, weight=None).from_edges(zip(*chosen, strict=True))
 
     def _from_networkx(self, graph: Any) -> Listing:
-        if self.holds_terms and self.source == "Q" and any(b for _, b in graph.nodes(data="bias")):
+        if self.terms_of == "qubo" and any(b for _, b in graph.nodes(data="bias")):
             self._warn("the vertices' biases are not read; pass the dimod model itself")
         listing = self.from_edges(graph.edges(data=True), graph.nodes)
-        return replace(listing, is_undirected=not graph.is_directed())
+        keys = {key for _, attributes in graph.nodes(data=True) for key in attributes}
+        return replace(
+            listing, is_undirected=not graph.is_directed(), has_vertex_weights=_has_weight(keys)
+        )
 
     def _from_view(self, view: Any) -> Listing:
         """A multigraph's view may hold keys. One with no data gives no weights, unless asked."""
@@ -281,7 +266,16 @@ class Converter:
         listing = self.from_edges(edges, numbers := range(graph.vcount()))
         key = next((key for key in ("name", "_nx_name") if key in graph.vs.attributes()), None)
         labels = own_labels(graph.vs[key] if key else [], numbers)
-        return replace(listing, labels=labels, is_undirected=not graph.is_directed())
+        return replace(
+            listing,
+            labels=labels,
+            is_undirected=not graph.is_directed(),
+            has_vertex_weights=_has_weight(graph.vs.attributes()),
+        )
+
+
+def _has_weight(attributes: Iterable[Hashable]) -> bool:
+    return any("weight" in names.folded(name) for name in attributes)
 
 
 def _is_edge(key: Any, value: Any) -> bool:
@@ -328,6 +322,8 @@ def labelled_matrix(thing: Any, source: str) -> tuple[Sequence[Hashable], Array]
 def matrix_listing(matrix: Any, source: str) -> Listing:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{source}: a matrix must be square, not of shape {matrix.shape}")
+    if matrix.dtype.kind == "c" and not abs(matrix.imag).sum():
+        matrix = matrix.real
     if matrix.dtype.kind not in "biuf" and not all(map(is_finite, np.asarray(matrix).flat)):
         raise InputError(f"{source}: weights must be real numbers, not {matrix.dtype}")
     check_graph_size(matrix.shape[0], 0, source)

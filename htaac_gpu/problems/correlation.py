@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.errors import InputError
+from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import checked_sense
 from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_rank, interval
 from htaac_gpu.problems.convert import labelled_matrix
 from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
 from htaac_gpu.problems.graph import Listing, with_mirrors
+from htaac_gpu.problems.tables import has_unit_diagonal
 from htaac_gpu.runtime.limits import MAX_NEAREST_SIZE, check_graph_size
 from htaac_gpu.settings import Option
 
@@ -127,6 +128,9 @@ class NearestCorrelation(_Entries):
         labels, target = labelled_matrix(matrix, "the matrix")
         if (np.abs(target) > 1e6).any():
             raise InputError("an entry is too large to be meant as a correlation")
+        diagonal = np.nan_to_num(target.diagonal(), nan=1)
+        if not has_unit_diagonal(diagonal):
+            warn(InputWarning("the diagonal is not 1; if these are covariances, scale them first"))
         self._target = target = np.where(np.isnan(target), target.T, target)
         rows, columns = np.nonzero(np.triu(~np.isnan(target), 1))
         means = (target[rows, columns] + target[columns, rows]) / 2

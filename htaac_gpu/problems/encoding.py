@@ -123,6 +123,8 @@ class Encoding:
     is_squared: bool = False  # it gives the square of the problem's value
     higher: HigherTerms | None = None  # if set, it is the whole energy, and W is empty
     has_free_diagonal: bool = False  # only the trace is fixed, at the count of rows
+    has_spare_row: bool = False  # the last, which takes what a smaller trace leaves
+    fineness: float = 1.0  # the size of entry that the constraints speak of
 
     def digest(self) -> str:
         """Checkpoints store this, so it must never change."""

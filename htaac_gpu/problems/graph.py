@@ -10,7 +10,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import summing_error
 from htaac_gpu.runtime.limits import check_graph_size
 
-# What float32 and its sums lose: of an entry, and in a matrix of the largest one too.
+# What float32 and its sums lose: of an entry, and in a matrix of the largest in its two rows too.
 MIRROR_TOLERANCE, MATRIX_NOISE = 1e-6, 3e-7
 LARGEST_TOTAL_WEIGHT = 1e300
 INT64_HEADROOM = 2**62
@@ -29,6 +29,7 @@ class Listing:
     mirrors_expected: bool = False  # a matrix or adjacency list gives each edge twice by design
     is_undirected: bool = False  # the source says that an edge has no direction
     is_half_matrix: bool = False  # each entry also stands for its mirror image
+    has_vertex_weights: bool = False  # which no problem reads
 
     def warn(self, message: str) -> None:
         warn(InputWarning(f"{self.source}: {message}"))
@@ -100,7 +101,7 @@ def simple_graph(listing: Listing) -> Graph:
     keys, weights, error = _arcs(listing)
     keys >>= 1
     if len(starts := _run_starts(keys)) < len(keys):
-        if _is_mirrored(listing, weights, starts):
+        if _is_mirrored(listing, keys, weights, starts):
             keys, weights = keys[starts], weights[starts]
         else:
             error += _merging_error(weights)
@@ -159,15 +160,19 @@ def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     return keys, weights, error
 
 
-def _is_mirrored(listing: Listing, weights: Array, starts: Array) -> bool:
+def _is_mirrored(listing: Listing, keys: Array, weights: Array, starts: Array) -> bool:
     """Whether the two directions of each pair are one edge. It warns of the rule that applies."""
     both_ways = len(weights) - len(starts)
     is_paired = np.diff(starts, append=len(weights)) == 2
     forward, backward = weights[starts], weights[starts + is_paired] * is_paired
     tolerance: Array | int = 0
     if weights.dtype.kind == "f":
-        noise = MATRIX_NOISE * listing.mirrors_expected * abs(weights).max()
-        tolerance = MIRROR_TOLERANCE * abs(forward) + noise
+        tolerance = MIRROR_TOLERANCE * abs(forward)
+    if weights.dtype.kind == "f" and listing.mirrors_expected and (forward != backward).any():
+        ends, largest = np.divmod(keys[starts], len(listing.labels)), np.zeros(len(listing.labels))
+        for end in ends:
+            np.maximum.at(largest, end, abs(forward))
+        tolerance += MATRIX_NOISE * np.minimum(largest[ends[0]], largest[ends[1]])
     if (abs(forward - backward) <= tolerance).all():
         if not listing.mirrors_expected:
             listing.warn(

@@ -3,50 +3,36 @@
 from collections import Counter
 from collections.abc import Hashable
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import exact_sum, rational_sum
 from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
 from htaac_gpu.problems.encoding import Encoding, SpinTerms, higher_encoding
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.problems.kinds import Kind, kind_of, unfit
-from htaac_gpu.problems.models import Terms, dimod_terms, pauli_terms
+from htaac_gpu.problems.models import Terms, model_terms, own_vartype, polynomial_terms
 from htaac_gpu.problems.quadratic import QUBO, Ising
-from htaac_gpu.problems.values import checked_number, number_array
+from htaac_gpu.problems.values import checked_number, checked_offset, number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
 
 def _read(polynomial: Any, vartype: Any) -> tuple[Terms, str]:
-    kind, wanted = kind_of(polynomial), str(getattr(vartype, "name", vartype)).lower()
+    wanted, own = str(getattr(vartype, "name", vartype)).lower(), own_vartype(polynomial)
     if vartype is not None and wanted not in ("binary", "spin"):
         raise InputError(f"vartype must be binary or spin, not {vartype!r}")
-    own = (
-        "spin"
-        if kind is Kind.PAULI_SUM
-        else getattr(getattr(polynomial, "vartype", None), "name", None)
-    )
-    if own and vartype is not None and own.lower() != wanted:
-        raise InputError(f"the polynomial's variables are {own.lower()}, not {wanted}")
-    chosen = own.lower() if own else "binary" if vartype is None else wanted
-    if kind is Kind.PAULI_SUM:
-        return pauli_terms(polynomial), chosen
-    if kind is Kind.MODEL:
-        return dimod_terms(polynomial, chosen.upper()), chosen
-    if kind not in (Kind.MAPPING, Kind.POLYNOMIAL):
+    if own and vartype is not None and own != wanted:
+        raise InputError(f"the polynomial's variables are {own}, not {wanted}")
+    chosen = own or ("binary" if vartype is None else wanted)
+    if terms := model_terms(polynomial, chosen):
+        return terms, chosen
+    if kind_of(polynomial) is not Kind.MAPPING:
         raise unfit(polynomial, "polynomial", "a dict such as {(0, 1, 2): 5}")
-    if odd := [key for key in polynomial if not isinstance(key, tuple | frozenset)]:
-        raise InputError(f"polynomial: each key must be a tuple of variables, not {odd[0]!r}")
-    # A set's own order changes from one run of Python to the next.
-    products = [
-        (key if isinstance(key, tuple) else tuple(sorted(key, key=repr)), w)
-        for key, w in polynomial.items()
-    ]
-    return Terms(list(dict.fromkeys(v for key, _ in products for v in key)), products), chosen
+    return polynomial_terms(polynomial), chosen
 
 
 class HUBO(Problem):
@@ -64,13 +50,14 @@ class HUBO(Problem):
     def __init__(
         self, polynomial: Any, vartype: Any = None, *, offset: float = 0, sense: str = "min"
     ) -> None:
-        (self.labels, products), vartype = _read(polynomial, vartype)
-        self.sense, self._are_spins = checked_sense(sense), vartype == "spin"
+        (self.labels, products, own_sense), vartype = _read(polynomial, vartype)
+        self.sense = own_sense if checked_sense(sense) == "min" else sense
+        self._are_spins = vartype == "spin"
         if not self.labels:
             raise InputError("polynomial: there are no variables")
         check_graph_size(self.size, len(products), "polynomial")
         places: dict[Hashable, int] = {label: k for k, label in enumerate(self.labels)}
-        terms, constants = [], [checked_number(offset, "offset")]
+        terms, constants = [], [offset]
         weights: list[int | float] = []
         for key, given in products:
             weight = checked_number(given, f"the weight of {key!r}")
@@ -81,7 +68,7 @@ class HUBO(Problem):
             if term:
                 terms.append([2 * variable + (not self._are_spins) for variable in term])
             (weights if term else constants).append(weight)
-        self._offset = exact_sum(exact_numbers(number_array(constants), "offset"))
+        self._offset = checked_offset(constants)
         exact = exact_numbers(number_array(weights), "polynomial")
         self._reading_error = reading_error(number_array(weights), exact)
         self._terms = HigherTerms.of(self.size + 1, terms, exact, are_spins=self._are_spins)
@@ -96,7 +83,9 @@ class HUBO(Problem):
             return None
         ends = (terms.literals[at] >> 1 for at in (terms.starts[:-1], terms.starts[1:] - 1))
         listing = Listing("polynomial", self.labels, next(ends), next(ends), terms.weights)
-        return (Ising if self._are_spins else QUBO)(listing, offset=self._offset, sense=self.sense)
+        return (Ising if self._are_spins else QUBO)(
+            listing, offset=cast(float, self._offset), sense=self.sense
+        )
 
     def _encode(self) -> Encoding:
         pairs = self._as_pairs()
@@ -126,6 +115,5 @@ class HUBO(Problem):
     def _least_weight(self) -> float:
         return least_weight(self._terms.weights)
 
-    def _describe(self, solution: Spins) -> dict[str, Any]:
-        values = 1 - 2 * self._sides(solution) if self._are_spins else self._sides(solution)
-        return {"assignment": dict(zip(self.labels, values.tolist(), strict=True))}
+    def _values(self, solution: Spins) -> Array:
+        return 1 - 2 * self._sides(solution) if self._are_spins else self._sides(solution)

@@ -27,6 +27,7 @@ class Kind(Enum):
     MODEL = auto()
     CONSTRAINED_MODEL = auto()
     POLYNOMIAL = auto()
+    PROGRAM = auto()
     PAULI_SUM = auto()
     FORMULA = auto()
     MAPPING = auto()
@@ -53,6 +54,8 @@ BY_CLASS = {
         "BinaryPolynomial": Kind.POLYNOMIAL,
     },
     "qiskit": {"SparsePauliOp": Kind.PAULI_SUM},
+    "qiskit_optimization": {"QuadraticProgram": Kind.PROGRAM},
+    "qubovert": {"PUBOMatrix": Kind.POLYNOMIAL, "PUSOMatrix": Kind.POLYNOMIAL},
     "pysat": {"CNF": Kind.FORMULA, "WCNF": Kind.FORMULA},
 }
 BY_TYPE: list[tuple[Any, Kind]] = [

@@ -58,8 +58,17 @@ class MaxSat(Problem):
         hard: Iterable[Sequence[int]] = (),
         variables: int = 0,
     ) -> None:
+        own_hard = ()
         if kind_of(clauses) is Kind.FORMULA:
-            clauses, weights, hard, variables = formula_parts(clauses)
+            clauses, own_weights, own_hard, count = formula_parts(clauses)
+            weights = own_weights if weights is None else weights
+            variables = max(variables, count)
+        if kind_of(hard) is Kind.FORMULA:
+            plain, own_weights, hard, count = formula_parts(hard)
+            if own_weights:
+                raise InputError("hard is a formula with soft clauses; pass it as clauses")
+            hard = [*plain, *hard]
+            variables = max(variables, count)
         for name, given in {
             "clauses": clauses,
             "hard": hard,
@@ -69,7 +78,7 @@ class MaxSat(Problem):
                 raise unfit(given, name, "a list")
         every = list(map(_literals, clauses))
         self._soft = len(every)
-        every += map(_literals, hard)
+        every += map(_literals, chain(own_hard, hard))
         given = (
             [1] * self._soft
             if weights is None

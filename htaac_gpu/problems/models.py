@@ -1,16 +1,119 @@
-"""The terms of other libraries' models: dimod's, Qiskit's and pysat's."""
+"""The terms of other libraries' models: dimod's, Qiskit's, qubovert's and pysat's."""
 
-from collections.abc import Hashable, Sequence
+import re
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.problems.kinds import Kind, kind_of
+
+PAULI_STRING = re.compile("[IXYZ]+")
 
 
 class Terms(NamedTuple):
     labels: Sequence[Hashable]
-    products: list[tuple[tuple[Hashable, ...], Any]]  # with no variables, one is a constant
+    products: Sequence[tuple[tuple[Hashable, ...], Any]]  # with no variables, one is a constant
+    sense: str = "min"
+
+
+def own_vartype(thing: Any) -> str | None:
+    """Binary or spin, if the object says which its variables are."""
+    kind = kind_of(thing)
+    if kind is Kind.PAULI_SUM or is_pauli_list(thing):
+        return "spin"
+    if kind is Kind.PROGRAM:
+        return "binary"
+    if name := getattr(getattr(thing, "vartype", None), "name", None):
+        return str(name).lower()
+    if kind is Kind.POLYNOMIAL:  # qubovert says it by the class
+        is_spin = any(base.__name__ == "PUSOMatrix" for base in type(thing).__mro__)
+        return "spin" if is_spin else "binary"
+    return None
+
+
+def model_terms(thing: Any, vartype: str) -> Terms | None:
+    """None unless it is a library's model. Only dimod's quadratic models change their vartype."""
+    kind, own = kind_of(thing), own_vartype(thing)
+    if kind is Kind.CONSTRAINED_MODEL:
+        if thing.constraints:
+            raise InputError(
+                "the model has constraints; dimod.cqm_to_bqm turns them into penalties"
+            )
+        return dimod_terms(_objective_of(thing), vartype.upper())
+    if kind is Kind.MODEL:
+        return dimod_terms(thing, vartype.upper())
+    if kind not in (Kind.PAULI_SUM, Kind.PROGRAM, Kind.POLYNOMIAL) and not is_pauli_list(thing):
+        return None
+    if own != vartype:
+        cure = "spins, so use Ising" if own == "spin" else "bits, so use QUBO"
+        raise InputError(f"the model's variables are {cure}, or HUBO for longer terms")
+    if kind is Kind.PROGRAM:
+        return _program_terms(thing)
+    if kind is Kind.POLYNOMIAL:
+        return polynomial_terms(thing)
+    return pauli_terms(thing) if kind is Kind.PAULI_SUM else _listed_pauli_terms(thing)
+
+
+def polynomial_terms(polynomial: Mapping[Any, Any]) -> Terms:
+    if odd := [key for key in polynomial if not isinstance(key, tuple | frozenset)]:
+        raise InputError(f"polynomial: each key must be a tuple of variables, not {odd[0]!r}")
+    # A set's own order changes from one run of Python to the next.
+    products = [
+        (key if isinstance(key, tuple) else tuple(sorted(key, key=repr)), weight)
+        for key, weight in polynomial.items()
+    ]
+    return Terms(list(dict.fromkeys(v for key, _ in products for v in key)), products)
+
+
+def _objective_of(constrained: Any) -> Any:
+    """As a model of its own, with every variable of the whole."""
+    import dimod
+
+    model = dimod.QuadraticModel()
+    for variable in constrained.variables:
+        model.add_variable(constrained.vartype(variable), variable)
+    model.update(constrained.objective)
+    return model
+
+
+def _program_terms(program: Any) -> Terms:
+    if program.linear_constraints or program.quadratic_constraints:
+        raise InputError("the program has constraints; QuadraticProgramToQubo makes them penalties")
+    for variable in program.variables:
+        span = variable.lowerbound, variable.upperbound
+        if variable.vartype.name == "CONTINUOUS" or span != (0, 1):
+            raise InputError(f"the variable {variable.name!r} is not binary")
+    objective = program.objective
+    products: list[tuple[tuple[Hashable, ...], Any]] = [((), objective.constant)]
+    products += [((name,), w) for name, w in objective.linear.to_dict(use_name=True).items()]
+    products += objective.quadratic.to_dict(use_name=True).items()
+    sense = "max" if objective.sense.name == "MAXIMIZE" else "min"
+    return Terms([variable.name for variable in program.variables], products, sense)
+
+
+def is_pauli_list(thing: Any) -> bool:
+    """As `SparsePauliOp.to_list` gives it."""
+    return (
+        isinstance(thing, list | tuple)
+        and len(thing) > 0
+        and all(isinstance(item, tuple | list) and len(item) == 2 for item in thing)
+        and all(isinstance(label, str) and PAULI_STRING.fullmatch(label) for label, _ in thing)
+        and not any(isinstance(weight, str) for _, weight in thing)
+    )
+
+
+def _listed_pauli_terms(items: Sequence[tuple[str, Any]]) -> Terms:
+    """Qubit 0 is the last letter."""
+    qubits, products = len(items[0][0]), []
+    for label, weight in items:
+        if label.strip("IZ") or len(label) != qubits:
+            raise InputError(f"each string must have {qubits} letters, only I and Z, not {label}")
+        is_real = isinstance(weight, complex) and not weight.imag
+        ones = tuple(k for k, letter in enumerate(reversed(label)) if letter == "Z")
+        products.append((ones, weight.real if is_real else weight))
+    return Terms(range(qubits), products)
 
 
 def dimod_terms(model: Any, vartype: str) -> Terms:

@@ -19,7 +19,7 @@ LETTER_NAMES = [("u", "v"), ("i", "j"), ("row", "col"), ("row", "column")]
 ATTRIBUTE_WEIGHTS = ("(edge)?weights?",)
 FILE_WEIGHTS = (*ATTRIBUTE_WEIGHTS, "value")
 TERM_WEIGHTS = (*ATTRIBUTE_WEIGHTS, "bias")
-COLUMN_WEIGHTS = (*ATTRIBUTE_WEIGHTS, "weight.*|w|wt|value|val|cost|capacity")
+COLUMN_WEIGHTS = (*ATTRIBUTE_WEIGHTS, "weight.*|w|wt|value|val|cost|capacity", "2|f2|bias")
 NEVER_WEIGHTS = re.compile(r"|id|index|key|label|networkxkey|unnamed\d+|source|target")
 UNWEIGHTED = "none"
 

@@ -9,33 +9,54 @@ import numpy as np
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.numerics.exact import exact_sum, rational_sum, summing_error
+from htaac_gpu.numerics.exact import Exact, exact_sum, rational_sum, summing_error
 from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
 from htaac_gpu.problems.convert import Converter
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
-from htaac_gpu.problems.models import Terms, dimod_terms, pauli_terms
+from htaac_gpu.problems.models import (
+    PAULI_STRING,
+    Terms,
+    model_terms,
+    own_vartype,
+    polynomial_terms,
+)
 from htaac_gpu.problems.names import TERM_WEIGHTS
 from htaac_gpu.problems.products import Products, spin_encoding
-from htaac_gpu.problems.values import checked_number, number_array
+from htaac_gpu.problems.values import checked_offset, is_finite, number_array
 
 
 def _terms(quadratic: Any, name: str, weight: Hashable | None) -> Listing:
     """Linear terms lie on the diagonal."""
-    if kind_of(quadratic) is Kind.CONSTRAINED_MODEL:
-        raise InputError("the model has constraints; dimod.cqm_to_bqm turns them into penalties")
-    listing = Converter(name, weight, True, TERM_WEIGHTS).listing(quadratic)
+    if name == "J" and own_vartype(quadratic) == "binary":
+        raise InputError("J's variables are bits, so use QUBO")
+    listing = Converter(name, weight, "qubo" if name == "Q" else "ising", TERM_WEIGHTS).listing(
+        quadratic
+    )
     return with_mirrors(listing) if listing.is_half_matrix else listing
 
 
-def _from_model(terms: Terms, offset: Any) -> tuple[Listing, int | float]:
+def _from_model(terms: Terms, offset: Any, sense: str, weight: Any) -> tuple[Listing, Exact, str]:
+    """A model that is to be maximised says so itself."""
+    if weight is not None:
+        warn(InputWarning("weight has no effect, since a model holds its own weights"))
     if longest := next((key for key, _ in terms.products if len(key) > 2), None):
         raise InputError(f"a term has {len(longest)} variables; for more than 2, use HUBO")
-    constants = [checked_number(weight, "a constant") for key, weight in terms.products if not key]
-    triples = ((key[0], key[-1], weight) for key, weight in terms.products if key)
+    constants = [bias for key, bias in terms.products if not key]
+    triples = ((key[0], key[-1], bias) for key, bias in terms.products if key)
     listing = Converter("the model").from_edges(triples, terms.labels)
-    return listing, checked_number(offset, "offset") + sum(constants)
+    sense = terms.sense if checked_sense(sense) == "min" else sense
+    return listing, checked_offset([offset, *constants]), sense
+
+
+def _is_short_term(key: Any) -> bool:
+    return isinstance(key, frozenset) or (isinstance(key, tuple) and len(key) < 2)
+
+
+def _looks_like_a_term(key: Any) -> bool:
+    is_pauli = isinstance(key, str) and len(key) > 1 and bool(PAULI_STRING.fullmatch(key))
+    return is_pauli or isinstance(key, tuple | frozenset)
 
 
 def _fields(h: Any, couplings: Listing) -> Mapping[Hashable, Any]:
@@ -44,15 +65,11 @@ def _fields(h: Any, couplings: Listing) -> Mapping[Hashable, Any]:
         fields = dict(h.items())
         if len(fields) < len(h):
             raise InputError("h names a variable twice")
-        if (
-            fields
-            and not couplings.labels
-            and all(isinstance(k, tuple) and len(k) == 2 for k in fields)
-        ):
+        if fields and not couplings.labels and all(map(_looks_like_a_term, fields)):
             warn(
                 InputWarning(
-                    "h: each pair is read as one variable with a field; for couplings, use "
-                    "Ising({}, J)"
+                    "h: each key is read as one variable with a field; for couplings, use "
+                    'Ising({}, J) or HUBO(terms, "spin"), and for Pauli strings a list of pairs'
                 )
             )
         return fields
@@ -92,9 +109,7 @@ class Quadratic(Problem):
         self.sense, self.labels = checked_sense(sense), terms.labels
         self._first, self._second = terms.tails.astype(np.int32), terms.heads.astype(np.int32)
         self._weights = exact_numbers(terms.weights, terms.source)
-        self._offset = exact_numbers(
-            number_array([checked_number(offset, "offset")]), "offset"
-        ).tolist()[0]
+        self._offset = checked_offset([offset])
         self._reading_error = reading_error(terms.weights, self._weights)
 
     def _term_count(self) -> int:
@@ -110,7 +125,8 @@ class Quadratic(Problem):
 class QUBO(Quadratic):
     """Minimise, or maximise, offset + the sum of Q[i, j] x_i x_j, over x of 0 or 1.
 
-    `Q` is a square matrix, a DataFrame, a dict `{(u, v): weight}` or a dimod model.
+    `Q` is a square matrix, a DataFrame, a dict `{(u, v): weight}`, a list of tuples
+    `(u, v, weight)`, or a model of dimod, qubovert or qiskit-optimization.
 
     >>> Solver().solve(QUBO({("x", "x"): -3, ("y", "y"): -2, ("x", "y"): 4})).assignment
     {'x': 1, 'y': 0}
@@ -121,10 +137,11 @@ class QUBO(Quadratic):
     def __init__(
         self, Q: Any, offset: float = 0, *, sense: str = "min", weight: Hashable | None = None
     ) -> None:
-        if kind_of(Q) is Kind.PAULI_SUM:
-            raise InputError("an operator's variables are spins, so use Ising")
-        if kind_of(Q) is Kind.MODEL:
-            super().__init__(*_from_model(dimod_terms(Q, "BINARY"), offset), sense)
+        model = model_terms(Q, "binary")
+        if not model and kind_of(Q) is Kind.MAPPING and any(map(_is_short_term, Q)):
+            model = polynomial_terms(Q)
+        if model:
+            super().__init__(*_from_model(model, offset, sense, weight))
         else:
             super().__init__(_terms(Q, "Q", weight), offset, sense)
         self._products = Products(self.size, self._first, self._second, 1, 1)
@@ -165,27 +182,24 @@ class Ising(Quadratic):
         sense: str = "min",
         weight: Hashable | None = None,
     ) -> None:
-        kind = kind_of(h)
-        if kind in (Kind.LISTING, Kind.MODEL, Kind.PAULI_SUM) and J is not None:
-            raise InputError("a model holds its own couplings, so J must be left out")
-        if kind in (Kind.LISTING, Kind.CONSTRAINED_MODEL):  # a file's diagonal holds h
+        if isinstance(h, Listing):  # a file's diagonal holds h
             super().__init__(_terms(h, "J", None), offset, sense)
             return
-        if kind in (Kind.MODEL, Kind.PAULI_SUM):
-            terms = dimod_terms(h, "SPIN") if kind is Kind.MODEL else pauli_terms(h)
-            super().__init__(*_from_model(terms, offset), sense)
+        if model := model_terms(h, "spin"):
+            if not (J is None or is_finite(J)):  # Qiskit's to_ising gives an operator and an offset
+                raise InputError("a model holds its own couplings, so J must be left out")
+            super().__init__(*_from_model(model, checked_offset([offset, J or 0]), sense, weight))
             return
         couplings = _terms({} if J is None else J, "J", weight)
+        constants = [offset]
         if (loops := (couplings.tails == couplings.heads) & (couplings.weights != 0)).any():
             couplings.warn(
                 "a variable's coupling with itself is a constant; linear terms belong in h"
             )
-            offset = exact_sum(
-                exact_numbers(couplings.weights[loops], "J"), checked_number(offset, "offset")
-            )
+            constants += couplings.weights[loops].tolist()
             couplings = replace(couplings, weights=couplings.weights * ~loops)
         fields = {} if h is None else _fields(h, couplings)
-        super().__init__(_with_fields(couplings, fields), offset, sense)
+        super().__init__(_with_fields(couplings, fields), checked_offset(constants), sense)
 
     def _encode(self) -> Encoding:
         weights, is_field = self._weights.astype(np.float64), self._first == self._second
@@ -219,6 +233,3 @@ class Ising(Quadratic):
         spins = self._values(solution)
         signs = spins[self._first] * np.where(self._first == self._second, 1, spins[self._second])
         return exact_sum(self._weights * signs, self._offset)
-
-    def _describe(self, solution: Spins) -> dict[str, Any]:
-        return {"assignment": dict(zip(self.labels, self._values(solution).tolist(), strict=True))}

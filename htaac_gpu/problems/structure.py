@@ -48,6 +48,8 @@ class Structure:
         )
         self.higher = encoding.higher and replace(encoding.higher, weights=weights / self.scale)
         self.has_free_diagonal = encoding.has_free_diagonal
+        self.has_spare_row = encoding.has_spare_row
+        self.fineness = encoding.fineness
         self.vertices: int = matrix.shape[0]
         self.vertex_qubits = max(1, (self.vertices - 1).bit_length())
         self._offset, self._slope, self._error = encoding.offset, encoding.slope, encoding.error

@@ -1,12 +1,16 @@
 """Numbers as callers pass them."""
 
 import numbers
+from collections.abc import Iterable
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.numerics.exact import Exact, exact_total
+from htaac_gpu.problems.graph import INT64_HEADROOM, LARGEST_TOTAL_WEIGHT
 
 
 def is_finite(value: Any) -> bool:
@@ -23,6 +27,16 @@ def checked_number(value: Any, name: str) -> int | float:
     if type(value) is not int and not is_finite(value := unwrapped(value)):
         raise InputError(f"{name} is {value!r}, not a finite number")
     return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def checked_offset(constants: Iterable[Any]) -> Exact:
+    """Their exact sum. It is an integer if it is whole, and could not be a rounded float."""
+    numbers = [x if isinstance(x, Fraction) else checked_number(x, "offset") for x in constants]
+    total = exact_total(numbers)
+    if abs(Fraction(total)) > LARGEST_TOTAL_WEIGHT:
+        raise InputError(f"offset: it is past the limit of {LARGEST_TOTAL_WEIGHT:g}")
+    is_vast_float = any(isinstance(x, float) and abs(x) > INT64_HEADROOM for x in numbers)
+    return Fraction(total) if is_vast_float else total
 
 
 def number_array(values: list[Any]) -> Any:

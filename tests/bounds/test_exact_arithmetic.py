@@ -9,7 +9,7 @@ from helpers import exact_problems, read_bytes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from htaac_gpu import QUBO, Solver
+from htaac_gpu import HUBO, QUBO, Ising, Solver
 from htaac_gpu.formats.writers import maxsat_lines
 from htaac_gpu.numerics.exact import exact_sum, rational_sum, root_rounded_down, rounded_down
 
@@ -49,3 +49,30 @@ def test_sums_and_roundings(values):
     assert exact_sum(np.array(values, float), 3) == float(total + 3)
     assert rounded_down(total) <= total < np.nextafter(rounded_down(total), np.inf).item()
     assert root_rounded_down(total) ** 2 <= max(total, 0)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda big: HUBO({(): big + 1, (0,): -big}, offset=0.5),
+        lambda big: QUBO({(): big + 1, (0,): -big}, offset=0.5),
+        lambda big: Ising({0: big}, {(1, 1): big + 1}, offset=0.5),
+    ],
+)
+@pytest.mark.parametrize("power", [53, 61, 90])
+@pytest.mark.filterwarnings("ignore::htaac_gpu.InputWarning")
+def test_constants_are_summed_exactly(build, power):
+    result = Solver(seed=0, bound=True).solve(build(2**power))
+    assert (result.value, result.optimal) == (1.5, True)
+    assert result.bound <= 1.5
+
+
+@given(st.lists(st.floats(-1e6, 1e6), min_size=3, max_size=3))
+def test_a_bound_allows_for_a_constant_that_no_float_holds(numbers):
+    constant, offset, weight = numbers
+    result = Solver(seed=0, epochs=5, bound=True).solve(
+        HUBO({(): constant, (0,): weight}, offset=offset)
+    )
+    optimum = Fraction(constant) + Fraction(offset) + min(Fraction(weight), 0)
+    assert result.bound <= optimum
+    assert result.value == float(optimum)

@@ -59,6 +59,7 @@ def by_projections(target):
 
 
 @pytest.mark.parametrize("size", [1, 2, 5, 12])
+@pytest.mark.filterwarnings("ignore:the diagonal is not 1")
 def test_nearest_correlation_matrix(size):
     target = random_matrix(size, density=1) / 4 + 0.9 * np.eye(size)
     result, distance = solve(NearestCorrelation(target)), by_projections(target)
@@ -164,6 +165,7 @@ def test_the_estimate_of_a_nearest_matrix_is_its_distance():
     assert result.estimated_value == pytest.approx(result.value, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:the diagonal is not 1")
 def test_known_entries_take_no_copy_of_a_row_each():
     rng = np.random.default_rng(0)
     target = np.where(rng.random((200, 200)) < 0.25, rng.uniform(-0.1, 0.1, (200, 200)), np.nan)

@@ -116,3 +116,43 @@ def test_theta1(data):
     result = Solver(seed=0, bound=True).solve(read(data / "general" / "theta1.dat-s"))
     assert (result.value, result.feasible) == (pytest.approx(23, rel=1e-4), True)
     assert result.bound_certified and 23 <= result.bound <= 23.023
+
+
+CORNER, OTHER = np.diag([1.0, 0]), np.diag([0, 1.0])
+
+
+@pytest.mark.parametrize(
+    ("trace", "objective", "ranges"),
+    [
+        ((None, 1e7), OTHER, (1, 2)),
+        ((None, 1e7), -OTHER, (0, (1, None))),
+        ((None, 1e15), OTHER, ((None, 1), (2, None))),
+        (1e7, OTHER, (1, 2)),
+    ],
+)
+def test_no_trace_makes_a_contradiction_feasible(trace, objective, ranges):
+    result = SOLVER.solve(SDP(objective, [(CORNER, each) for each in ranges], trace=trace))
+    assert (result.feasible, result.gap) == (False, None)
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_a_limit_that_does_not_bind_changes_nothing(seed):
+    objective, constraints, _ = random_program(seed)
+    objective -= 9 * np.eye(6)  # so that the least trace is wanted
+    solves = (SDP(objective, constraints[:3], trace=(None, most)) for most in (30, 1e4, 1e9))
+    tight, *loose = map(SOLVER.solve, solves)
+    for result in loose:
+        assert (result.feasible, result.value) == (True, pytest.approx(tight.value, rel=1e-3))
+        scale = max(abs(result.bound), abs(result.value))
+        assert result.gap == pytest.approx((result.bound - result.value) / scale)
+
+
+def test_a_limit_that_binds_is_reached():
+    result = SOLVER.solve(SDP(OTHER, [(CORNER, 1)], trace=(None, 1e4)))
+    assert (result.feasible, result.value) == (True, pytest.approx(9999, rel=1e-6))
+
+
+def test_public_programs_under_a_guessed_trace(data):
+    assert not SOLVER.solve(read(data / "hard" / "infd1.dat-s.xz", trace=1e6)).feasible
+    truss = SOLVER.solve(read(data / "hard" / "truss1.dat-s.xz", trace=1e4))
+    assert (truss.feasible, truss.value) == (True, pytest.approx(-9, rel=1e-3))

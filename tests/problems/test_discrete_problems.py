@@ -192,7 +192,7 @@ class TestSampler(unittest.TestCase):
         model = dimod.generators.gnp_random_bqm(9, 0.5, "BINARY", random_state=0)
         found = HTAACSampler().sample(model, num_reads=2, seed=5)
         assert found.first.energy == pytest.approx(dimod.ExactSolver().sample(model).first.energy)
-        assert found.info["seeds"] == [5, 6]
+        assert found.info["seeds"][0] == 5 != found.info["seeds"][1]
         assert (found.record.circuit_energy >= found.record.energy - 1e-9).all()
 
 

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import qubovert as qv
 import rustworkx as rx
 from helpers import optional
 from pysat.formula import CNF, WCNF
@@ -15,6 +16,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from htaac_gpu import (
+    HUBO,
     QUBO,
     SDP,
     InputError,
@@ -22,9 +24,12 @@ from htaac_gpu import (
     Ising,
     Max2Sat,
     MaxCut,
+    MaxSat,
+    MinBisection,
     NearestCorrelation,
     Solver,
 )
+from htaac_gpu.sampler import HTAACSampler
 
 E = [("a", "b", 3), ("b", "c", 5), ("c", "d", 2), ("d", "a", 4), ("a", "c", 6)]
 G, LENGTHS, MULTI = nx.Graph(), nx.Graph(), nx.MultiGraph()
@@ -58,7 +63,56 @@ def dimod_graph():
         return dimod.to_networkx_graph(BQM)
 
 
+def program(sense="minimize"):
+    found = optional("qiskit_optimization").QuadraticProgram()
+    for name in "abc":
+        found.binary_var(name)
+    getattr(found, sense)(1, [-3, -2, 1], {("a", "b"): 4, ("b", "c"): -5, ("a", "c"): 2})
+    return found
+
+
+def unconstrained():
+    model, (a, b) = dimod.CQM(), dimod.Binaries("ab")
+    model.set_objective(-3 * a - 2 * b + 4 * a * b)
+    return model
+
+
+def heavy_vertex():
+    graph = nx.path_graph(4)
+    graph.nodes[0]["weight"] = 9
+    return graph
+
+
+UNITS = [[-1], [-2], [-3]]
+PAIR = pd.DataFrame([[0, 1, 0], [1, 0, 0], [0, 0, 0]], [*"abc"], [*"abc"])
+SPINS = {(0, 1, 2): 2, (0, 1): 1, (2,): 1, (): 3}
 CASES = {
+    "hard beside a formula": (lambda: MaxSat(CNF(from_clauses=UNITS), hard=[[1, 2, 3]]), 1),
+    "hard beside its own": (lambda: MaxSat(weighted_formula(), hard=[[-1]]), 4),
+    "weights beside a formula": (lambda: MaxSat(CNF(from_clauses=[[1], [-1]]), [5, 4]), 4),
+    "a formula as hard": (lambda: MaxSat(UNITS, hard=CNF(from_clauses=[[1, 2, 3]])), 1),
+    "a weight beside a model": (lambda: Ising(BQM, weight="w"), -13, "no effect"),
+    "qubovert's spins": (lambda: HUBO(qv.PUSO(SPINS)), 1),
+    "its pairs of spins": (lambda: Ising(qv.QUSO({(0, 1): 3, (0,): 1, (): 1})), -3),
+    "its bits": (lambda: QUBO(qv.QUBO({(0, 1): 3, (0,): -1, (): 1})), 0),
+    "terms as fields": (lambda: Ising({(0,): 1, (1,): 1, (0, 1): 3}), -5, "with a field"),
+    "strings as fields": (lambda: Ising({"ZZI": 1, "IZZ": 1}), -2, "Pauli strings"),
+    "listed strings": (lambda: Ising([("ZZ", 1.0), ("IZ", 2.0)]), -3),
+    "short terms": (lambda: QUBO({("a",): 2, ("a", "b"): 1, ("b", "c"): -5, (): -1}), -6),
+    "a program": (lambda: QUBO(program()), -5),
+    "its greatest": (lambda: QUBO(program("maximize")), 2),
+    "its operator": (lambda: Ising(*program().to_ising()), -5),
+    "no constraints": (lambda: QUBO(unconstrained()), -3),
+    "a named diagonal": (lambda: SDP(PAIR, diagonal=pd.Series({"c": 1, "a": 4, "b": 9})), 12),
+    "a named constraint": (lambda: SDP(PAIR, [(PAIR.loc[[*"cab"], [*"cab"]], 1)]), 1),
+    "a complex type": (lambda: SDP(np.array([[2, 1], [1, 2]], complex), trace=1), 3),
+    "a small entry's mirror": (
+        lambda: MaxCut(np.array([[0, 1e9, 0], [1e9, 0, -5.5], [0, 200, 0]])),
+        2e9 + 194.5,
+        "unsymmetric",
+    ),
+    "covariances": (lambda: NearestCorrelation([[4, 0], [0, 5]]), 5, "diagonal is not 1"),
+    "weighted vertices": (lambda: MinBisection(heavy_vertex()), 1, "weights of the vertices"),
     "an iterator": (lambda: Ising({"a": 1, "b": 1}, iter([("a", "b", 10)])), -10),
     "a multigraph's edges": (lambda: MaxCut(MULTI.edges), 4, "pass the graph itself"),
     "its edges with keys": (lambda: MaxCut(MULTI.edges(keys=True, data=True)), 15),
@@ -129,6 +183,14 @@ def test_correlations_are_aligned_and_keep_their_names():
         (lambda: Ising(SparsePauliOp("XZ")), "only I and Z"),
         (lambda: Ising(SparsePauliOp("ZZZ")), "use HUBO"),
         (lambda: QUBO(PAULI), "use Ising"),
+        (lambda: QUBO(qv.QUSO({(0, 1): 1})), "use Ising"),
+        (lambda: Ising(qv.QUBO({(0, 1): 1})), "use QUBO"),
+        (lambda: Ising({}, qv.QUBO({(0, 1): 1})), "use QUBO"),
+        (lambda: HUBO(qv.PUSO(SPINS), "binary"), "are spin"),
+        (lambda: Ising([("ZX", 1)]), "only I and Z"),
+        (lambda: MaxSat(UNITS, hard=weighted_formula()), "soft clauses"),
+        (lambda: SDP(PAIR, diagonal=dict.fromkeys("abx", 1)), "has 'x'"),
+        (lambda: Solver(shots=9, sampler=optional("qiskit_aer").AerSimulator()), "SamplerV2"),
         (lambda: QUBO(dimod.Integer("n") * 2), "'n' is integer"),
         (lambda: MaxCut(G, weight="length"), "no 'length'.*they have: 'weight'"),
         (lambda: MaxCut(A, weight="length"), "does not apply"),
@@ -178,3 +240,14 @@ def test_anything_gives_a_problem_or_a_clear_error(kind):
         except InputError:
             refused += 1
     assert refused > len(ODD) / 2
+
+
+def test_the_sampler_s_reads_are_independent_and_differ_where_optima_tie():
+    sampler, model = HTAACSampler(), dimod.generators.combinations(8, 3)
+    first, second = (sampler.sample(model, num_reads=20, seed=k, epochs=20) for k in (0, 1))
+    assert not first.record.energy.any()
+    assert len(first.aggregate()) > 8
+    assert not set(first.info["seeds"]) & set(second.info["seeds"])
+    free = sampler.sample_ising({"a": 0}, {}, num_reads=20, seed=0, epochs=20)
+    assert len(free.aggregate()) == 2
+    assert sampler.sample_poly(dimod.BinaryPolynomial(SPINS, "SPIN"), seed=0).first.energy == 1

@@ -8,6 +8,7 @@ from dataclasses import fields
 from functools import reduce
 from pathlib import Path
 
+import meaning
 import pytest
 from helpers import ROOT, STORED
 
@@ -61,6 +62,16 @@ def test_a_command_takes_what_it_took(command):
     assert all(before[flag][0] for flag, action in now.items() if action.required)
 
 
+MEANING = stored("meaning-1.json")
+
+
+@pytest.mark.parametrize("name", MEANING)
+def test_a_call_means_what_it_meant(name):
+    before, now = MEANING[name], meaning.meaning(name)
+    assert type(now["value"]) is type(before["value"])
+    assert now == before | {"value": pytest.approx(before["value"], rel=1e-5, abs=1e-6)}
+
+
 def shape(value):
     """Every key, at any depth."""
     if not isinstance(value, dict):
@@ -105,6 +116,14 @@ def test_a_stored_batch_resumes_with_nothing_solved_twice(tmp_path, monkeypatch,
     assert main(["batch", "inputs", *flags, "--output=out"]) == 0
     assert capsys.readouterr().out.startswith("0 solved, 5 already done")
     assert Path("out").read_bytes() == (STORED / "batch-1-mixed.jsonl").read_bytes()
+
+
+def test_a_batch_of_the_second_release_resumes_too(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(INPUTS, "inputs")
+    shutil.copy(STORED / "batch-1-second.jsonl", "out")
+    assert main(["batch", "inputs", "--seed=0", "--epochs=4", "--output=out"]) == 0
+    assert capsys.readouterr().out.startswith("0 solved, 5 already done")
 
 
 CHECKPOINTED = {
