@@ -28,6 +28,7 @@ SUITES = (
     "matching",
     "reading",
     "peers",
+    "brief",
     "quality",
     "control",
     "longer",

@@ -16,15 +16,15 @@ import numpy as np
 from bench.results import Row
 from htaac_gpu import MaxCut, SolveError
 from htaac_gpu.backends.routing import open_backend
-from htaac_gpu.backends.table import OPENABLE
+from htaac_gpu.circuits.amplitude.backend import AmplitudeBackend, AmplitudeRun
+from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
+from htaac_gpu.circuits.choice import demanded_ansatz, make_plan
 from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.amplitudes import AmplitudePlan
-from htaac_gpu.training.backend import AmplitudeBackend, AmplitudeRun
-from htaac_gpu.training.choice import demanded_ansatz, make_plan
+from htaac_gpu.tables.backends import OPENABLE
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]

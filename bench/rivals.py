@@ -4,8 +4,7 @@ A peer's time is its search alone. Building its model, and finding how many step
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from importlib.util import find_spec
@@ -13,7 +12,6 @@ from itertools import product
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
@@ -162,12 +160,6 @@ def installed_peers() -> list[str]:
     return [name for name, peer in PEERS.items() if find_spec(peer.library)]
 
 
-@contextmanager
-def without_exact_methods() -> Iterator[None]:
-    with patch("htaac_gpu.solving.discrete.prover_for", return_value=None):
-        yield
-
-
 model_of = lru_cache(maxsize=1)(Model)
 
 
@@ -175,12 +167,14 @@ def race(path: Path, target: float, name: str, setting: Setting, seconds: float,
     model = model_of(path)
     if name in PEERS:
         return PEERS[name].run(model, setting, seconds, seed)
-    if name == INEXACT:
-        with without_exact_methods():
-            return race(path, target, OURS, setting, seconds, seed)
-
     solver = Solver(
-        seed=seed, time_limit=seconds, target=target, threads=1, backend="cpu", progress=False
+        seed=seed,
+        time_limit=seconds,
+        target=target,
+        threads=1,
+        backend="cpu",
+        progress=False,
+        exact=name == OURS,
     )
     start = perf_counter()
     return Run(solver.solve(model.problem).value, perf_counter() - start)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from htaac_gpu.circuits import Gate, Ring
+from htaac_gpu.circuits.amplitude import Ring
+from htaac_gpu.circuits.gates import Gate
 
 Job = Callable[[], object]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from htaac_gpu.circuits import Ring
+from htaac_gpu.circuits.amplitude import Ring
 from htaac_gpu.report.figures import BLUE, GREY
 
 WIRES, COLUMNS = ("vertex qubit", "vertex qubit", "vertex qubit", "ancilla"), 8.6

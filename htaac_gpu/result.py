@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.table import PROBLEMS
+from htaac_gpu.tables.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.errors import InputError
+from htaac_gpu.tables.backends import BACKENDS
+from htaac_gpu.tables.circuits import CIRCUITS
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Settings:
     target: float | None = _option(float, RUN, "stop at a value this good", "none")
     threads: int | None = _option(int, RUN, "CPU threads", "all usable cores", least=1, most=4096)
     polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically", "on")
+    exact: bool | None = _option(bool, RUN, "try the methods that can prove an optimum", "on")
     bound: bool = _option(
         bool, RUN, "also prove how far off the optimum can be", "off", default=False
     )
@@ -135,7 +137,7 @@ class Settings:
         CIRCUIT,
         "the circuit",
         "phase, or tree for constraints or research settings",
-        choices=("phase", "tree", "ring"),
+        choices=tuple(CIRCUITS),
     )
     ancillas: int | None = _option(
         int,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.backends.site import Site
+from htaac_gpu.circuits.choice import demanded_ansatz
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.result import Result
@@ -17,7 +18,6 @@ from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Option, Settings, parse_settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
-from htaac_gpu.training.choice import demanded_ansatz
 from htaac_gpu.training.loop import Callback
 
 if TYPE_CHECKING:

@@ -32,6 +32,7 @@ from htaac_gpu import (
 )
 from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.circuits.choice import demanded_ansatz, make_plan
 from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
@@ -40,7 +41,6 @@ from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.choice import demanded_ansatz, make_plan
 
 ROOT = Path(__file__).parents[1]
 CASES, STORED = ROOT / "tests" / "cases", ROOT / "tests" / "stored"
@@ -234,7 +234,9 @@ def problem_of(kind):
     if kind == "fixed sum":
         return MinBisection(random_matrix(300, density=0.05), ratio=0.3)
     if kind == "soft":
-        return NearestCorrelation(random_matrix(5, density=1) / 4, {(0, 1): (0.5, None)})
+        return NearestCorrelation(
+            random_matrix(5, density=1) / 4 + np.eye(5), {(0, 1): (0.5, None)}
+        )
     constraints = [(random_matrix(9, 1), (-1, 1)), (np.ones((9, 9)), 0), (random_matrix(9, 2), 3)]
     return SDP(random_matrix(9), constraints)
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import hadamard, sinm
 
+from htaac_gpu.circuits.amplitude.schedule import CONTROLS
 from htaac_gpu.circuits.gates import apply_gate, simulate
-from htaac_gpu.training.phase.matchings import SPEEDS
-from htaac_gpu.training.schedule import CONTROLS
+from htaac_gpu.circuits.phase.matchings import SPEEDS
 
 
 def state_by_gates(circuit, angles):
@@ -173,3 +173,19 @@ def sign_epochs(matchings, angles, controls, first_epoch, seed):
             axes = [scramble((seed + scramble(16 * epoch + k)) % 2**32) for k in range(16)]
             angles += scaled(twist, SPEEDS) * ((angles - axes) % 32768 < 16384)
     return (angles % 65536).astype(np.uint16)
+
+
+def chain(layout, start, temperatures, seed):
+    """One vertex at a time, with each field summed afresh."""
+    scaled = layout.matrix.toarray() * layout.scale
+    weights, spins = np.trunc(scaled + np.copysign(0.5, scaled)).astype(int), start.astype(int)
+    for sweep, temperature in enumerate(temperatures.tolist()):
+        key = scramble((seed + scramble(sweep)) % 2**32)
+        for first, end in zip(layout.colour_starts, layout.colour_starts[1:], strict=False):
+            for place in range(first, end):
+                lane = (place - int(first)) % 64
+                draw = int(layout.draws[scramble((key + place - lane) % 2**32) % 4096 + lane])
+                vertex = layout.order[place]
+                if -spins[vertex] * (weights[vertex] @ spins) <= draw * temperature >> 16:
+                    spins[vertex] *= -1
+    return spins

@@ -1,25 +1,34 @@
-"""What the circuit adds: the solver beside its own annealer alone, both with no exact methods."""
+"""What the circuit adds: the solver beside its long anneal alone, and its whole polish alone.
 
+None of them uses the exact methods, and each has one thread.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 from statistics import fmean
 from time import perf_counter
 
 import numpy as np
 
-from bench.context import CORES, SEEDS, Context, Rows
+from bench.context import Context, Rows
 from bench.instances import instances
 from bench.results import rounded
-from bench.rivals import without_exact_methods
 from htaac_gpu import Solver, read
-from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.polish.loop import Effort, Polish
+from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 
+SEEDS = 3
+SECONDS = 3
 LARGE = "G70", "G77", "G81", "torusg3-15", "toruspm3-15-50", "sg3dl141000"
 # One of each other family.
 OTHERS = (
     "G14",
+    "G22",
+    "G55",
     "power-US-Grid",
     "imgseg_105019",
     "g000981",
@@ -32,29 +41,44 @@ OTHERS = (
 
 def whole_solver(problem: Problem, seconds: float, target: float, seed: int) -> float:
     solver = Solver(
-        seed=seed, time_limit=seconds, target=target, threads=CORES, backend="cpu", progress=False
+        seed=seed,
+        time_limit=seconds,
+        target=target,
+        threads=1,
+        backend="cpu",
+        progress=False,
+        exact=False,
     )
-    with without_exact_methods():
-        return solver.solve(problem).value
+    return solver.solve(problem).value
 
 
-def annealer_alone(problem: Problem, seconds: float, target: float, seed: int) -> float:
-    budget, rng = Budget(perf_counter() + seconds), np.random.default_rng(seed)
+def without_circuit(
+    searches: Sequence[str], problem: Problem, seconds: float, target: float, seed: int
+) -> float:
+    budget = Budget(perf_counter() + seconds)
+    rng = np.random.default_rng(seed)
     scorer = Scorer(problem, Structure(problem._encode(), drop_isolated=True), target)
     start = rng.choice(np.int8([-1, 1]), scorer.structure.vertices)
-    effort = Effort(threads=CORES, budget=budget, fills_time=True)
+    effort = Effort(threads=1, budget=budget, fills_time=True, searches=searches)
     return scorer.value(Polish(scorer, start, rng, effort).improve())
 
 
+METHODS = {
+    "Circuit and polish": whole_solver,
+    "Long anneal alone": partial(without_circuit, ["long anneal"]),
+    "Polish alone": partial(without_circuit, list(SEARCHES)),
+}
+
+
 def run(context: Context) -> Rows:
+    seconds = context.pick(SECONDS, 0.1)
     for instance in instances(context, *LARGE, *OTHERS):
         problems = [read(instance.renumbered(seed)) for seed in range(context.pick(SEEDS, 1))]
         row = {"Instance": instance.name}
-        for seconds in context.pick([2, 10], [0.1]):
-            for label, method in ("Solver", whole_solver), ("Annealer", annealer_alone):
-                values = [
-                    method(problem, seconds, instance.target, seed)
-                    for seed, problem in enumerate(problems)
-                ]
-                row[f"{label}, {seconds} s"] = rounded(fmean(map(instance.shortfall, values)), 2)
+        for label, method in METHODS.items():
+            values = [
+                method(problem, seconds, instance.target, seed)
+                for seed, problem in enumerate(problems)
+            ]
+            row[label] = rounded(fmean(map(instance.shortfall, values)), 2)
         yield "control", row

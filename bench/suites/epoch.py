@@ -20,8 +20,8 @@ from bench.context import (
 )
 from bench.results import rounded
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.training.amplitudes import AmplitudePlan
-from htaac_gpu.training.backend import AmplitudeBackend
+from htaac_gpu.circuits.amplitude.backend import AmplitudeBackend
+from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 
 PEERS = {
     "Qulacs": simulators.qulacs_job,

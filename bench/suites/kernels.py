@@ -12,14 +12,14 @@ from htaac_gpu import read
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.routing import choose_backend
 from htaac_gpu.backends.site import Site
+from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
+from htaac_gpu.circuits.choice import make_plan
+from htaac_gpu.circuits.phase.matchings import Matchings
+from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.numerics.native import simd_path
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.amplitudes import AmplitudePlan
-from htaac_gpu.training.choice import make_plan
-from htaac_gpu.training.phase.matchings import Matchings
-from htaac_gpu.training.phase.plan import PhasePlan
 
 TARGETS = {
     "avx512": ["-DLANES=16", "-mavx512f"],

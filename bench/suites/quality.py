@@ -1,4 +1,4 @@
-"""Default solves of every instance, and certified bounds, as whole processes."""
+"""Default solves of every instance, and certified bounds, as whole processes on one thread."""
 
 from statistics import fmean, median
 
@@ -11,9 +11,10 @@ BOUNDED = "G14", "G20", "G22", "G32", "G55", "G81", "toruspm3-8-50", "torusg3-8"
 
 def run(context: Context) -> Rows:
     for backend in (backend.name for backend in usable_backends() if backend.name != "tlq"):
+        options = f"--backend={backend}", "--threads=1"
         for instance in instances(context):
             processes = [
-                solve(instance.renumbered(seed), f"--backend={backend}", f"--seed={seed}")
+                solve(instance.renumbered(seed), *options, f"--seed={seed}")
                 for seed in range(context.pick(SEEDS, 1))
             ]
             results = [process.result for process in processes]
@@ -34,7 +35,7 @@ def run(context: Context) -> Rows:
                 },
             )
     for instance in instances(context, *BOUNDED):
-        process = solve(instance.renumbered(0), "--bound")
+        process = solve(instance.renumbered(0), "--bound", "--threads=1")
         result = process.result
         yield (
             "bounds",

@@ -5,12 +5,16 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 from bench import shapes
-from bench.context import Context, Rows, htaac, solve
+from bench.context import CORES, Context, Process, Rows, htaac, solve
 
 LIMITS = (1, 5, 20)
+AT_ONCE = 2 * CORES  # a limit must hold on a crowded machine too
 MOMENTS = (1.0, 1.4, 1.9, 2.5, 3.2)  # seconds after the process starts; the graphs take turns
 
 
@@ -25,6 +29,14 @@ def answer_seconds(path: Path, number: signal.Signals, moment: float) -> float:
     return time.perf_counter() - sent
 
 
+def limited(limit: float, path: Path) -> Process:
+    return solve(path, "--threads=1", f"--time-limit={limit}")
+
+
+def past_reading(done: Process) -> float:
+    return done.result["seconds"]["total"] - done.result["seconds"]["read"]
+
+
 def worst(case: str, seconds: dict[str, float]) -> tuple[str, dict[str, object]]:
     name = max(seconds, key=seconds.__getitem__)
     return "stopping", {"Case": case, "Most seconds": round(seconds[name], 2), "On": name}
@@ -35,23 +47,28 @@ def run(context: Context) -> Rows:
     names, size = context.pick((shapes.NAMES, shapes.SIZE), (["mesh-unit"], 100))
     paths = {name: shapes.written(context.scratch, name, 0, size) for name in names}
     for limit in context.pick(LIMITS, [0.1]):
-        late, whole = {}, {}
-        for name, path in paths.items():
-            done = solve(path, "--threads=1", f"--time-limit={limit}")
-            late[name] = done.result["seconds"]["total"] - done.result["seconds"]["read"] - limit
-            whole[name] = done.seconds - limit
+        with ThreadPoolExecutor(AT_ONCE) as pool:
+            solves = dict(
+                zip(names, pool.map(partial(limited, limit), paths.values()), strict=True)
+            )
+        late = {name: past_reading(done) - limit for name, done in solves.items()}
         yield worst(f"Past a limit of {limit} s", late)
-        yield worst("The same, with start-up, reading and output", whole)
     for turn, number in enumerate(context.pick([signal.SIGINT, signal.SIGTERM], [signal.SIGINT])):
         moments = MOMENTS[2 * turn :] + MOMENTS[: 2 * turn]
-        seconds = {
-            name: answer_seconds(path, number, moments[(k + k // 5) % len(moments)])
-            for k, (name, path) in enumerate(paths.items())
-        }
+        own = [moments[(k + k // 5) % len(moments)] for k in range(len(names))]
+        with ThreadPoolExecutor(CORES) as pool:
+            answers = pool.map(answer_seconds, paths.values(), repeat(number), own)
+            seconds = dict(zip(names, answers, strict=True))
         yield worst(f"To answer {number.name}", seconds)
     output = context.scratch / "all.jsonl"
     done = htaac(
-        "batch", *paths.values(), "--seed=0", "--workers=1", "--threads=1", "--output", output
+        "batch",
+        *paths.values(),
+        "--seed=0",
+        f"--workers={CORES}",
+        "--threads=1",
+        "--output",
+        output,
     )
     solved = sum("value" in json.loads(line) for line in output.read_text().splitlines())
     case = f"One batch, which solved {solved} of {len(paths)}"

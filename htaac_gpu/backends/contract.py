@@ -9,16 +9,16 @@ import numpy as np
 
 from htaac_gpu.backends.gpu.phase import most_shared_vertices
 from htaac_gpu.backends.gpu.resident import Residence
-from htaac_gpu.backends.routing import accelerator_for, open_backend, open_phase_backend
+from htaac_gpu.backends.routing import accelerator_for, backend_for, open_backend
 from htaac_gpu.backends.samples import G81_VERTICES, advanced, started, torus_plan
 from htaac_gpu.backends.site import HERE
-from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.circuits.gates import simulate
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.polish.anneal import Annealing
+from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.polish.replicas import Replicas
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.training.backend import ENERGY, LOSS_TERMS, Backend
-from htaac_gpu.training.phase.plan import PhasePlan
+from htaac_gpu.tables.backends import BACKENDS
+from htaac_gpu.training.backend import ENERGY, LOSS_TERMS
 from htaac_gpu.training.plan import Plan
 
 TOLERANCE, STEPS_TOLERANCE = 1e-3, 1e-2  # of the largest entry
@@ -37,17 +37,13 @@ class Check(NamedTuple):
     reference: str = "the cpu"
 
 
-def backend_for(name: str, plan: Plan) -> Backend:
-    return open_phase_backend(name, plan) if isinstance(plan, PhasePlan) else open_backend(name)
-
-
 def _evaluated(name: str, plan: Plan) -> Figures:
     with started(backend_for(name, plan), plan) as run:
         record, gradient = run.evaluate(plan.controls(np.ones(1))[0])
         return {"state": run.state(), "loss": record[: len(LOSS_TERMS)], "gradient": gradient}
 
 
-def _by_gates(plan: Plan) -> Figures:
+def _by_gates(plan: Any) -> Figures:
     with started(backend_for("cpu", plan), plan) as run:
         return {"state": simulate(plan.circuit.gates(run.angles()), plan.circuit.qubits)}
 
@@ -67,8 +63,8 @@ def _stepped(name: str, plan: Plan) -> Figures:
 
 def _annealed(name: str) -> Figures:
     matrix, rng = torus_plan(ANNEALED).structure.matrix, np.random.default_rng(0)
-    annealing = Annealing(matrix, accelerator=accelerator_for(open_backend(name), HERE))
-    return {"spins": annealing.replicas(np.ones(ANNEALED, np.int8), EPOCHS, 1, 1, rng, Budget())}
+    replicas = Replicas(Landscape(matrix), accelerator_for(open_backend(name), HERE))
+    return {"spins": replicas.annealed(np.ones(ANNEALED, np.int8), EPOCHS, rng, Budget())}
 
 
 def _many(name: str, settings: dict[str, Any], threads: int) -> Figures:

@@ -2,15 +2,16 @@
 
 import math
 
-from htaac_gpu.circuits import Circuit
+from htaac_gpu.circuits.amplitude import Circuit
+from htaac_gpu.circuits.amplitude.backend import AmplitudeRun
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import kernels, simd_path
 from htaac_gpu.runtime.blocks import CPU_PACE
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.runtime.profiler import OFF, PHASES
-from htaac_gpu.training.backend import AmplitudeRun, too_large
-from htaac_gpu.training.loss import Loss
+from htaac_gpu.training.backend import too_large
 
 # A thread with less work than this would spend its time waiting for the others.
 AMPLITUDES_PER_THREAD = 1 << 14

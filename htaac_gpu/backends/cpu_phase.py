@@ -6,15 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from htaac_gpu.numerics.arrays import Array, Spins, aligned_copy
-from htaac_gpu.numerics.native import kernels, simd_path
-from htaac_gpu.runtime.blocks import CPU_PACE
-from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.runtime.machine import usable_memory
-from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.training.backend import ENERGY, RECORD, too_large
-from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics, with_fading
-from htaac_gpu.training.phase.matchings import (
+from htaac_gpu.backends.site import Site
+from htaac_gpu.circuits.phase.ballistic import RESTRAINT, Ballistics, with_fading
+from htaac_gpu.circuits.phase.matchings import (
     CIRCLE,
     COSINE_SHIFT,
     COSINES,
@@ -22,7 +16,14 @@ from htaac_gpu.training.phase.matchings import (
     Matchings,
     stable_order,
 )
-from htaac_gpu.training.phase.plan import PhasePlan, PhaseRun
+from htaac_gpu.circuits.phase.plan import PhasePlan, PhaseRun
+from htaac_gpu.numerics.arrays import Array, Spins, aligned_copy
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.runtime.blocks import CPU_PACE
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.machine import usable_memory
+from htaac_gpu.runtime.profiler import OFF
+from htaac_gpu.training.backend import ENERGY, RECORD, too_large
 
 BLOCK_VERTICES = 256  # a few blocks' angles fit a first-level cache
 VERTICES_PER_THREAD = 1 << 16
@@ -246,3 +247,7 @@ class CpuPhaseBackend:
         if isinstance(plan.optimizer, Ballistics):
             return BallisticRun(plan, plan.optimizer, state, seed)
         return SignRun(plan, plan.optimizer, self._walk, state, seed)
+
+
+def open_phase(plan: PhasePlan, site: Site) -> CpuPhaseBackend:
+    return CpuPhaseBackend()

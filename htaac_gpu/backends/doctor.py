@@ -11,14 +11,14 @@ import numpy as np
 
 from htaac_gpu.backends import contract
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.routing import open_backend
+from htaac_gpu.backends.routing import backend_for, open_backend
 from htaac_gpu.backends.samples import advanced, started, torus_plan
-from htaac_gpu.backends.table import BACKENDS, OPENABLE
 from htaac_gpu.errors import SolveError
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.runtime.machine import usable_cores, usable_memory
 from htaac_gpu.runtime.version import __version__
+from htaac_gpu.tables.backends import BACKENDS, OPENABLE
 
 LIBRARIES = ("numpy", "scipy", "torch", "tensorly", "cupy", "cuquantum", "custatevec", "dask")
 TIMED_SECONDS, RUNS_AT_ONCE = 0.3, 32
@@ -86,7 +86,7 @@ def _timed(name: str, circuit: str, count: int) -> Finding:
     case = f"{circuit} on {name}, {contract.LARGE:,} vertices, {count} at once"
     try:
         with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
-            backend = contract.backend_for(name, plan)
+            backend = backend_for(name, plan)
             runs = [stack.enter_context(started(backend, plan)) for _ in range(count)]
 
             def seconds_for(epochs: int) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.circuits.amplitude.backend import MOMENTS
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.training.backend import MOMENTS
 
 SECOND_MOMENTUM = 0.999
 EPSILON = 1e-8

@@ -2,70 +2,78 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.site import HERE, Site
-from htaac_gpu.backends.table import BACKENDS
+from htaac_gpu.circuits.phase.matchings import Matchings
+from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.errors import CpuWarning, warn
-from htaac_gpu.polish.anneal import Accelerator
+from htaac_gpu.polish.replicas import Accelerator
+from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import Settings
-from htaac_gpu.training.backend import AmplitudeBackend, Backend
-from htaac_gpu.training.phase.matchings import Matchings
-from htaac_gpu.training.phase.plan import PhaseBackend, PhasePlan
+from htaac_gpu.tables.backends import BACKENDS, BackendKind
+from htaac_gpu.tables.circuits import CIRCUITS
+from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
-from htaac_gpu.training.presets.common import ancillas_for
+from htaac_gpu.training.resolved import ancillas_for
 
-MOST_SMALL_QUBITS = 12
+MOST_SMALL_QUBITS = 12  # past this, torch's tensors are slower than cuStateVec's calls
 LEAST_MATCHING = 500  # edges, on average; with fewer, a block mostly waits at its barriers
 WORK_A_SECOND = 5e8
-RESIDENCE = "backends.gpu.resident:Residence"
 
 
-def open_backend(name: str, site: Site = HERE, *arguments: object) -> AmplitudeBackend:
+def open_backend(name: str, site: Site = HERE, *arguments: object) -> Any:
+    """For rings and trees."""
     kind = BACKENDS[name]
     assert kind.opener, "a route is not a back end"
     return (site if kind.wants_gpu else HERE).open(kind.opener, *arguments)
 
 
-def open_phase_backend(name: str, plan: PhasePlan, site: Site = HERE) -> PhaseBackend:
-    if name == "cpu":
-        return CpuPhaseBackend()
-    from htaac_gpu.backends.gpu.phase import CudaPhaseBackend
-
-    return CudaPhaseBackend(site.open(RESIDENCE), plan)
-
-
-def accelerator_for(backend: Backend, site: Site) -> Accelerator | None:
-    if backend.name != "cuda":
-        return None
-    from htaac_gpu.backends.gpu.anneal import CudaAnnealers
-
-    return CudaAnnealers(site.open(RESIDENCE))
-
-
-def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
-    """`gpu` gives a small graph to tlq, whose circuit is the ring, unless the tree is asked for."""
-    if settings.backend != "gpu" or settings.ansatz or settings.optimizer == "natural":
-        return settings
-    ancillas = ancillas_for(settings, "ring")
-    return (
-        replace(settings, ansatz="ring")
-        if vertex_qubits + ancillas <= MOST_SMALL_QUBITS
-        else settings
-    )
+def backend_for(name: str, plan: Plan, site: Site = HERE) -> Backend:
+    opener = BACKENDS[name].phase_opener
+    if opener and isinstance(plan, PhasePlan):
+        return resolve_name(opener)(plan, site)
+    return open_backend(name, site)
 
 
 def choose_backend(plan: Plan, threads: int, site: Site) -> Backend:
-    name, circuit = plan.settings.backend, plan.circuit
-    if isinstance(plan, PhasePlan):
-        if name == "auto":
-            name = "cuda" if _gpu_pays(plan, threads, site) else "cpu"
-        return open_phase_backend(name, plan, site)
-    if name == "gpu":
-        suits_tlq = circuit.qubits <= MOST_SMALL_QUBITS and circuit.name == "ring"
-        return open_backend("tlq", site, True) if suits_tlq else open_backend("custatevec", site)
-    return open_backend("cpu" if name == "auto" else name, site)
+    name = plan.settings.backend
+    if router := BACKENDS[name].router:
+        return resolve_name(router)(BACKENDS[name], plan, threads, site)
+    return backend_for(name, plan, site)
+
+
+def accelerator_for(backend: Backend, site: Site) -> Accelerator | None:
+    kind = BACKENDS.get(backend.name)
+    return resolve_name(kind.accelerator)(site) if kind and kind.accelerator else None
+
+
+def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
+    """A small graph gets the first candidate's circuit, unless the settings rule that out."""
+    candidates = BACKENDS[settings.backend].candidates
+    if not candidates or settings.ansatz or len(BACKENDS[candidates[0]].circuits) > 1:
+        return settings
+    (ansatz,) = BACKENDS[candidates[0]].circuits
+    is_small = vertex_qubits + ancillas_for(settings, ansatz) <= MOST_SMALL_QUBITS
+    suits = settings.optimizer in (None, *CIRCUITS[ansatz].optimizers)
+    return replace(settings, ansatz=ansatz) if is_small and suits else settings
+
+
+def by_size(kind: BackendKind, plan: Plan, threads: int, site: Site) -> Backend:
+    small, large = kind.candidates
+    if (
+        plan.circuit.qubits <= MOST_SMALL_QUBITS
+        and plan.settings.ansatz in BACKENDS[small].circuits
+    ):
+        return open_backend(small, site, True)  # which must then use the GPU
+    return open_backend(large, site)
+
+
+def by_speed(kind: BackendKind, plan: Plan, threads: int, site: Site) -> Backend:
+    host, device = kind.candidates
+    pays = isinstance(plan, PhasePlan) and _gpu_pays(plan, threads, site)
+    return backend_for(device if pays else host, plan, site)
 
 
 def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.maxcut import MaxCut
@@ -13,7 +14,6 @@ from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.backend import Backend
-from htaac_gpu.training.choice import make_plan
 from htaac_gpu.training.plan import Plan
 
 G81_VERTICES = 20_000

@@ -15,6 +15,7 @@ from htaac_gpu.runtime.extras import resolve_name
 # The work, in about nanoseconds of one core, from which `auto` gains by a GPU. A cold process
 # must first import CuPy and open the device.
 COLD_WORK, WARM_WORK = 2e9, 5e7
+RESIDENCE = "backends.gpu.resident:Residence"
 
 
 @dataclass(frozen=True)

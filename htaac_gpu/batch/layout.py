@@ -5,9 +5,9 @@ import os
 from dataclasses import dataclass
 
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import Settings
+from htaac_gpu.tables.backends import BACKENDS
 
 GRAPHS_ON_A_GPU, MOST_AT_ONCE = 64, 16
 LEAST_JOBS_A_CORE = 2  # with fewer, the cores would finish before a GPU had started

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.bounds.certificate import Border
-from htaac_gpu.bounds.dual import SWEEPING_SHARE, Bound, Dual, certify, least_shift, lower_bound
+from htaac_gpu.bounds.dual import SWEEPING_SHARE, Dual, certify, least_shift, lower_bound
+from htaac_gpu.bounds.gap import Bound
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.exact import EPSILON
 from htaac_gpu.numerics.spectrum import row_norms

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.bounds.constrained import with_linear
-from htaac_gpu.bounds.dual import SWEEPING_SHARE, Bound, lower_bound
+from htaac_gpu.bounds.dual import SWEEPING_SHARE, lower_bound
+from htaac_gpu.bounds.gap import Bound
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.lbfgs import minimise
 from htaac_gpu.numerics.native import kernels, simd_path

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.bounds.certificate import Border, elimination_order, proved_margin
+from htaac_gpu.bounds.gap import Bound
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.exact import EPSILON
 from htaac_gpu.numerics.native import kernels, simd_path
@@ -27,12 +28,6 @@ LANCZOS_STEPS = 300
 OVERSHOOT = 1.8
 ATTEMPTS = 12
 SWEEPING_SHARE = 0.5  # of the time; the rest is for the proof
-
-
-@dataclass(frozen=True)
-class Bound:
-    energy: float
-    certified: bool
 
 
 @dataclass(frozen=True)

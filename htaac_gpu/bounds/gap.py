@@ -7,13 +7,17 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from htaac_gpu.bounds.dual import Bound
 from htaac_gpu.errors import warn
 from htaac_gpu.numerics.exact import rounded_down
 from htaac_gpu.problems.base import Verdict
 from htaac_gpu.problems.scorer import Scorer
 
 SCORING_ERROR = 1e-12  # of a continuous problem's value, whose vectors are unit only to rounding
+
+
+class Bound(NamedTuple):
+    energy: float
+    certified: bool
 
 
 class Floor(NamedTuple):

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     from htaac_gpu.batch.dispatch import Dispatch
     from htaac_gpu.batch.inputs import find_inputs
     from htaac_gpu.batch.journal import Journal
-    from htaac_gpu.training.choice import demanded_ansatz
+    from htaac_gpu.circuits.choice import demanded_ansatz
 
     start, settings = clock.now(), parse_settings(options.given_settings(arguments))
     demanded_ansatz(settings)

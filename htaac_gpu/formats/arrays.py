@@ -18,7 +18,7 @@ from htaac_gpu.formats.source import CHUNK
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.convert import Converter
 from htaac_gpu.problems.graph import Listing
-from htaac_gpu.problems.tables import has_unit_diagonal
+from htaac_gpu.problems.layout import has_unit_diagonal
 from htaac_gpu.runtime.limits import check_file_size, check_graph_size
 
 BYTES_AN_ENTRY = 24  # once it is listed

@@ -10,7 +10,7 @@ from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
 from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.text import Text
-from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
+from htaac_gpu.problems.base import Problem
 from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
 
 HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
@@ -57,16 +57,18 @@ def _words(text: Text, after: int) -> Iterator[tuple[int, str]]:
             yield from ((line, word) for word in content.split() if content[0] != "%")
 
 
-def read_cnf(text: Text) -> MaxSat:
+def read_cnf(text: Text) -> Problem:
     return _formula(text, is_weighted=bool(HARD_CLAUSE.search(text.data)))
 
 
-def read_wcnf(text: Text) -> MaxSat:
+def read_wcnf(text: Text) -> Problem:
     return _formula(text, is_weighted=True)
 
 
-def _formula(text: Text, *, is_weighted: bool) -> MaxSat:
+def _formula(text: Text, *, is_weighted: bool) -> Problem:
     """A `p` line overrules `is_weighted`."""
+    from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
+
     start, fields = problem_line(text)[0] or (0, [])
     variables, promised, top = MAX_VERTICES, None, math.inf
     if start:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from htaac_gpu.formats.numbers import looks_numeric
 from htaac_gpu.formats.rows import SAMPLE, Row, find_delimiter, is_comment
 from htaac_gpu.formats.text import Text, quoted
+from htaac_gpu.problems.layout import is_index, weight_column
 from htaac_gpu.problems.names import UNWEIGHTED, end_columns, is_default
-from htaac_gpu.problems.tables import is_index, weight_column
 
 TAG = re.compile(r"[#%]\w")
 TIME = re.compile(r"[0-9]{9,13}(\.[0-9]*)?|[0-9]{4}-[0-9]{2}-[0-9]{2}.*")

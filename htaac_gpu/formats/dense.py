@@ -33,16 +33,15 @@ from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.convert import matrix_listing
-from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
 from htaac_gpu.problems.graph import Listing
-from htaac_gpu.problems.names import aligned, is_default
-from htaac_gpu.problems.tables import (
+from htaac_gpu.problems.layout import (
     FOR_FILES,
     UNIT_TOLERANCE,
     WIDEST_EDGE,
     has_unit_diagonal,
     is_matrix,
 )
+from htaac_gpu.problems.names import aligned, is_default
 
 LEAST_CELLS = 0.8  # the share of a matrix's words that must be cells, for the rest to be its faults
 
@@ -171,6 +170,8 @@ def _correlation(text: Text, cells: Cells) -> Problem:
 def nearest_correlation(
     name: str, labels: Sequence[Hashable], matrix: Array, special: dict[tuple[int, int], Any]
 ) -> Problem:
+    from htaac_gpu.problems.correlation import NearestCorrelation
+
     goals = [(entry, special.pop(entry)) for entry, cell in list(special.items()) if cell in SENSES]
     try:
         problem = _extreme(matrix, goals, special) if goals else NearestCorrelation(matrix, special)
@@ -188,6 +189,8 @@ def _interval(text: Text, line: int, word: str) -> tuple[float, float]:
 
 
 def _extreme(matrix: Any, goals: list[Any], constraints: dict[tuple[int, int], Any]) -> Problem:
+    from htaac_gpu.problems.correlation import Correlation
+
     if len(goals) > 1:
         raise InputError("only one entry may be min or max")
     for (i, j), value in np.ndenumerate(matrix):

@@ -14,7 +14,8 @@ from htaac_gpu.formats.text import COMMENT_MARKS, Text
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.runtime.limits import check_graph_size
 
-CHECKED_LINES = 2000
+CHECKED_LINES = 500  # more would seldom change the verdict, and would outlast the reading
+MOST_COMMENT_LINES = 4000
 
 
 def evidence(opening: Opening) -> Evidence:
@@ -29,7 +30,7 @@ def evidence(opening: Opening) -> Evidence:
     layout = _layout(opening.numeric[0][1])
     if not layout or not widths or not _begins_mutually(opening, *layout):
         return NO_EVIDENCE
-    words = len(re.findall(rb"\S+", re.sub(rb"\n[ \t]*([#%]|//).*", b"", opening.body)))
+    words = len(re.sub(rb"\n[ \t]*([#%]|//).*", b"", opening.body).split())
     if opening.body_rows > counts[0] or words != counts[0] * layout[0] + 2 * counts[1] * layout[1]:
         return NO_EVIDENCE
     doubt = "read as the header of a METIS file; if it is an edge, use --format edgelist"
@@ -53,7 +54,7 @@ def _layout(header: list[str]) -> tuple[int, int] | None:
 
 def _begins_mutually(opening: Opening, skipped: int, width: int) -> bool:
     size, start = opening.counts[0], opening.numeric[0][0]
-    if opening.text.data.count(b"\n") > 2 * size + 2 * CHECKED_LINES:
+    if opening.text.data.count(b"\n") > 2 * size + MOST_COMMENT_LINES:
         return False
     lines = [line for _, line in islice(opening.text.all_lines(), start, start + CHECKED_LINES)]
     rows = [line.split()[skipped::width] for line in lines if not line.startswith(COMMENT_MARKS)]

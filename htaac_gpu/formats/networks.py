@@ -18,8 +18,8 @@ from htaac_gpu.formats.rows import find_delimiter, is_comment, split_rows
 from htaac_gpu.formats.text import Text
 from htaac_gpu.problems.convert import Converter, own_labels
 from htaac_gpu.problems.graph import Listing
+from htaac_gpu.problems.layout import Choices
 from htaac_gpu.problems.names import FILE_WEIGHTS
-from htaac_gpu.problems.tables import Choices
 
 NETWORKX_HEADER = re.compile(rb"#.*\n# GMT .*\n#")
 FOR_JSON = Choices("save it as CSV and use --format matrix", 'write {"edges": [...]}')

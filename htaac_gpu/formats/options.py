@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.settings import RATIO, Option
+from htaac_gpu.tables.problems import PROBLEMS
 
 READ_OPTIONS = {
     "problem": Option(str, "", "what to solve", "what the format holds", choices=tuple(PROBLEMS)),

@@ -13,9 +13,9 @@ from htaac_gpu.formats.source import Source, load
 from htaac_gpu.formats.table import FORMATS
 from htaac_gpu.formats.text import LEGACY, Text, decode, quoted
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.tables.problems import PROBLEMS
 
 GENERAL_OPTIONS = ("problem", "format", "encoding")  # the rest suit only some problems or formats
 

@@ -15,8 +15,7 @@ from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.sdp import SDP
-from htaac_gpu.problems.stack import Stack
+from htaac_gpu.problems.base import Problem
 from htaac_gpu.runtime.limits import check_graph_size
 
 
@@ -48,7 +47,10 @@ def _numbers(text: Text, rows: Iterator[Row], count: int, noun: str) -> list[flo
     return found
 
 
-def read_sdpa(text: Text, sense: str = "max", trace: float | None = None) -> SDP:
+def read_sdpa(text: Text, sense: str = "max", trace: float | None = None) -> Problem:
+    from htaac_gpu.problems.sdp import SDP
+    from htaac_gpu.problems.stack import Stack
+
     rows = _rows(text)
     count = int(_numbers(text, rows, 1, "count of constraints")[0])
     blocks = int(_numbers(text, rows, 1, "count of blocks")[0])

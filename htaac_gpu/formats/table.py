@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from htaac_gpu.problems.table import PROBLEMS, Content
+from htaac_gpu.tables.problems import PROBLEMS, Content
 
 GRAPH = frozenset({Content.GRAPH})
 BITS = frozenset({Content.BIT_TERMS})

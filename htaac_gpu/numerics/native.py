@@ -11,7 +11,7 @@ if TYPE_CHECKING:  # in a checkout, the folder lies beside the package
 else:
     from htaac_gpu.kernels import _native as kernels
 
-__all__ = ["couplings", "is_dense", "kernels", "simd_path"]
+__all__ = ["is_dense", "kernels", "simd_path"]
 
 DENSE_SHARE = 0.3  # of a matrix's entries; past it, a dense copy is faster, and hardly larger
 
@@ -27,8 +27,3 @@ def simd_path() -> str:
 
 def is_dense(matrix: Csr) -> bool:
     return bool(matrix.nnz > DENSE_SHARE * matrix.shape[0] ** 2)
-
-
-def couplings(matrix: Csr) -> kernels.Couplings:
-    """The matrix in float32, for products with many states at once."""
-    return kernels.Couplings(matrix, is_dense(matrix))

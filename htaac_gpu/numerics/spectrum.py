@@ -1,12 +1,26 @@
 """Products, norms and extreme eigenvalues of sparse symmetric matrices."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
 
 GATHERED_AT_ONCE = 1 << 18
+
+
+class Product(NamedTuple):
+    """A symmetric matrix that is known only by its products."""
+
+    shape: tuple[int, ...]
+    times: Callable[[Array], Array]
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.times(vector)
 
 
 def inner(a: Array, b: Array) -> float:
@@ -21,7 +35,7 @@ def rescaled(matrix: Csr, factors: Array) -> Csr:
 
 
 def row_norms(matrix: Csr) -> Array:
-    return np.sqrt(np.asarray(matrix.power(2).sum(axis=1)))
+    return kernels.row_measures(matrix)[1]
 
 
 def pair_products(vectors: Array, rows: Array, columns: Array) -> Array:
@@ -36,7 +50,7 @@ def pair_products(vectors: Array, rows: Array, columns: Array) -> Array:
 
 
 def extreme_eigenvalues(
-    matrix: Csr, steps: int = 24, budget: Budget | None = None
+    matrix: Csr | Product, steps: int = 24, budget: Budget | None = None
 ) -> tuple[float, float]:
     """Lanczos estimates of the least and greatest eigenvalue; both lie inside the spectrum.
 

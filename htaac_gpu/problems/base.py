@@ -108,7 +108,8 @@ def checked_sense(sense: str) -> str:
 def best_sum(weights: Array, sense: str, error: float = 0.0) -> Fraction:
     """The best sum of any subset of the weights, allowing for this error in them."""
     sign = 1 if sense == "max" else -1
-    return rational_sum(weights[sign * weights > 0]) + sign * Fraction(error)
+    best = np.maximum(weights, 0) if sign > 0 else np.minimum(weights, 0)
+    return rational_sum(best) + sign * Fraction(error)
 
 
 def least_weight(weights: Array) -> float:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems import names, tables
+from htaac_gpu.problems import layout, names
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.values import checked_number, is_finite, number_array, unwrapped
@@ -24,7 +24,7 @@ class Converter:
     weight: Hashable | None = None
     terms_of: str | None = None
     usual_weights: Collection[str] = names.ATTRIBUTE_WEIGHTS
-    choices: tables.Choices = tables.FOR_OBJECTS
+    choices: layout.Choices = layout.FOR_OBJECTS
 
     def listing(self, thing: Any) -> Listing:
         if not isinstance(self.weight, Hashable):
@@ -139,7 +139,7 @@ class Converter:
         """Types say what they can: lists of terms are a matrix, and listed tuples are edges."""
         size, are_lists = len(rows), all(isinstance(row, list) for row in rows)
         is_square = size and all(isinstance(row, list | tuple) and len(row) == size for row in rows)
-        if self.terms_of and are_lists and self.choices is tables.FOR_OBJECTS:
+        if self.terms_of and are_lists and self.choices is layout.FOR_OBJECTS:
             if rows and not is_square:
                 raise InputError(
                     f"{self.source} is a list of lists, but not a square matrix; pass tuples"
@@ -150,11 +150,11 @@ class Converter:
         if size == 1:
             return bool(self.terms_of)
         are_listed = not isinstance(whole, tuple) and all(isinstance(row, tuple) for row in rows)
-        if are_listed and size <= tables.WIDEST_EDGE:
+        if are_listed and size <= layout.WIDEST_EDGE:
             return False
         # Tuples of terms, in a tuple, have no claim to be a matrix but their shape.
         problem = self.terms_of if are_lists else self.terms_of and "ising"
-        return tables.is_matrix(np.array(rows, np.float64), problem, self.source, self.choices)
+        return layout.is_matrix(np.array(rows, np.float64), problem, self.source, self.choices)
 
     def _from_mapping(self, thing: Any) -> Listing:
         items = list(thing.items())
@@ -193,7 +193,7 @@ class Converter:
             is_square
             and (
                 has_names
-                or tables.is_matrix(frame.to_numpy(float), None, self.source, self.choices)
+                or layout.is_matrix(frame.to_numpy(float), None, self.source, self.choices)
             )
         ):
             labels, matrix = labelled_matrix(frame, self.source)
@@ -206,7 +206,7 @@ class Converter:
 
     def _from_columns(self, columns: dict[Hashable, list[Any]]) -> Listing:
         titles, values = list(columns), list(columns.values())
-        data = [k for k, title in enumerate(titles) if not tables.is_index(title)]
+        data = [k for k, title in enumerate(titles) if not layout.is_index(title)]
         ends = names.end_columns(titles) or (data[:2] if len(data) in (2, 3) else ())
         if not ends:
             raise InputError(
@@ -218,7 +218,7 @@ class Converter:
             for end in values[k]
         ):
             raise InputError(f"{self.source}: an edge's end is missing")
-        weight = tables.weight_column(
+        weight = layout.weight_column(
             titles, ends, lambda k: any(map(is_finite, values[k][:100])), self.weight, self.source
         )
         chosen = [values[k] for k in (ends if weight is None else [*ends, weight])]

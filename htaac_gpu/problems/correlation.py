@@ -16,7 +16,7 @@ from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_ran
 from htaac_gpu.problems.convert import labelled_matrix
 from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
 from htaac_gpu.problems.graph import Listing, with_mirrors
-from htaac_gpu.problems.tables import has_unit_diagonal
+from htaac_gpu.problems.layout import has_unit_diagonal
 from htaac_gpu.runtime.limits import MAX_NEAREST_SIZE, check_graph_size
 from htaac_gpu.settings import Option
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.numerics.spectrum import pair_products
 from htaac_gpu.problems.higher import HigherTerms
 
@@ -165,6 +166,8 @@ class SpinTerms(NamedTuple):
 
 def symmetric(rows: Array, columns: Array, values: Array, size: int) -> Csr:
     """Each value at (i, j) and at (j, i), with repeats summed."""
+    if len(values) and values.all() and (ordered := kernels.symmetric(rows, columns, values, size)):
+        return sparse.csr_array(ordered, shape=(size, size))
     half = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(size, size))
     return half + half.T
 

@@ -22,6 +22,7 @@ class Incidences(NamedTuple):
     literals: Array
     base: float
     slope: float
+    long_spans: Array
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ class HigherTerms:
             entries[:, 1 + k] = np.where(
                 at < ends, self.literals.take(at, mode="clip"), 2 * (self.rows - 1)
             )
-        is_long = ends - firsts > MOST_INLINE + 1
-        entries[is_long, 1:] = np.column_stack([np.full(len(terms), -1), firsts, ends])[is_long]
+        is_long = self.lengths > MOST_INLINE + 1
+        codes = ~(2 * (np.cumsum(is_long) - 1)[terms] + (self.literals[by_row] & 1))
+        entries[is_long[terms], 1:] = np.column_stack([codes, firsts, ends])[is_long[terms]]
+        spans = np.column_stack([self.starts[:-1], self.starts[1:]])[is_long]
         starts = np.cumsum(np.append(0, np.bincount(self.literals >> 1, minlength=self.rows)))
-        return Incidences(starts, entries, self.literals, self.base, slope)
+        return Incidences(starts, entries, self.literals, self.base, slope, spans)

@@ -43,7 +43,7 @@ class Cut(OnGraph):
     def _encode(self) -> Encoding:
         graph, sign = self._graph, 1 if self.sense == "max" else -1
         weights = graph.weights.astype(np.float64)
-        matrix = symmetric(graph.tails, graph.heads, sign * weights, graph.size)
+        matrix = symmetric(graph.tails, graph.heads, weights if sign > 0 else -weights, graph.size)
         return Encoding(matrix, float(weights.sum()) / 2, -sign / 4, self._encoding_error())
 
     def _spin_terms(self) -> SpinTerms:
@@ -52,7 +52,10 @@ class Cut(OnGraph):
 
     def _score(self, solution: Spins) -> int | float:
         graph = self._graph
-        return exact_sum(graph.weights[solution[graph.tails] != solution[graph.heads]])
+        is_cut = solution.take(graph.tails) != solution.take(graph.heads)
+        if graph.weights.dtype == np.int64:  # far quicker than picking the weights out
+            return int(np.einsum("i,i->", graph.weights, is_cut))
+        return exact_sum(graph.weights[is_cut])
 
 
 class MaxCut(Cut):

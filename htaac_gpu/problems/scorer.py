@@ -1,6 +1,8 @@
 """Judges the solver's solutions by the problem's own numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem, Verdict
@@ -14,9 +16,17 @@ class Scorer:
     problem: Problem
     structure: Structure
     target: float | None = None
+    _known: dict[bytes, int | float] = field(default_factory=dict, compare=False)
 
     def value(self, solution: Array) -> int | float:
-        return self.problem._score(self.structure.expand(solution))
+        """The last spins are remembered, since each stage begins by scoring what the last gave."""
+        key = solution.tobytes() if solution.dtype == np.int8 else b""
+        if (value := self._known.get(key)) is None:
+            value = self.problem._score(self.structure.expand(solution))
+        if key:
+            self._known.clear()
+            self._known[key] = value
+        return value
 
     def verdict(self, solution: Array) -> Verdict:
         return self.problem._judge(self.structure.expand(solution))

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import root_rounded_down
-from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled, row_norms
+from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled
 from htaac_gpu.problems.encoding import Encoding
 
 LEAST_ROW_WEIGHT = 0.1
@@ -43,9 +44,8 @@ class Structure:
         mean_weight = float(np.abs(weights).mean()) if len(weights) else 1.0
         self.scale = math.ldexp(1, math.frexp(mean_weight)[1] - 1)
         self.mean_weight = mean_weight / self.scale
-        self.matrix = sparse.csr_array(
-            (matrix.data / self.scale, matrix.indices, matrix.indptr), shape=matrix.shape
-        )
+        data = matrix.data if self.scale == 1 else matrix.data / self.scale
+        self.matrix = sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
         self.higher = encoding.higher and replace(encoding.higher, weights=weights / self.scale)
         self.has_free_diagonal = encoding.has_free_diagonal
         self.has_spare_row = encoding.has_spare_row
@@ -82,13 +82,18 @@ class Structure:
         return everyone
 
     @cached_property
+    def row_measures(self) -> tuple[Array, Array]:
+        """Each row's sum of |weight|, and its 2-norm."""
+        return kernels.row_measures(self.matrix)
+
+    @cached_property
     def strengths(self) -> Array:
         """Each vertex's sum of |weight|."""
         if terms := self.higher:
             return np.bincount(
                 terms.literals >> 1, np.abs(terms.weights).repeat(terms.lengths), terms.rows
             )
-        return np.asarray(abs(self.matrix).sum(axis=1))
+        return self.row_measures[0]
 
     @property
     def is_even(self) -> bool:
@@ -155,4 +160,4 @@ class Structure:
     @cached_property
     def norms(self) -> Array:
         """Each row's 2-norm."""
-        return self.higher.norms() if self.higher else row_norms(self.matrix)
+        return self.higher.norms() if self.higher else self.row_measures[1]

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.numerics.walsh import walsh_transform
 from htaac_gpu.problems.encoding import symmetric
-from htaac_gpu.training.loss import Loss
 
 
 class Estimate(NamedTuple):
@@ -78,7 +78,7 @@ class FixedSumTerm:
 
 
 class LinearTerms:
-    """As in training/constraints.py, from the sampled entries."""
+    """As in circuits/amplitude/constraints.py, from the sampled entries."""
 
     def __init__(
         self,

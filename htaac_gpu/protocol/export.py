@@ -11,7 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.circuits import Circuit, Gate, Phase, Ring, Tree
+from htaac_gpu.circuits.alpha import check_alpha
+from htaac_gpu.circuits.amplitude import Circuit, Ring, Tree
+from htaac_gpu.circuits.gates import Gate
+from htaac_gpu.circuits.phase.matchings import Matchings
+from htaac_gpu.circuits.phase.shape import Phase
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.problems.encoding import Encoding, symmetric
@@ -23,9 +27,7 @@ from htaac_gpu.protocol.qasm import write_qasm
 from htaac_gpu.result import SCHEMA, Result
 from htaac_gpu.runtime.files import atomic_writer
 from htaac_gpu.settings import EXPORT_OPTIONS, MOST_PAULI_TERMS
-from htaac_gpu.training.alpha import check_alpha
-from htaac_gpu.training.phase.matchings import Matchings
-from htaac_gpu.training.presets.phase import PAIRS_ALONE
+from htaac_gpu.tables.circuits import PAIRS_ALONE
 
 MOST_ANGLES = 1 << 21
 

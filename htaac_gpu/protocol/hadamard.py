@@ -5,7 +5,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from htaac_gpu.circuits import Gate
+from htaac_gpu.circuits.gates import Gate
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.protocol.pauli import PauliSum
 

@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from htaac_gpu.circuits import Circuit, Gate, Tree
-from htaac_gpu.circuits.gates import apply_gate
-from htaac_gpu.circuits.tree import angles_of_state
+from htaac_gpu.circuits.amplitude import Circuit, Tree
+from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.circuits.amplitude.tree import angles_of_state
+from htaac_gpu.circuits.gates import Gate, apply_gate
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.training.loss import Loss
 
 UPDATES_AT_ONCE = 1 << 24  # of amplitudes, between two looks at the budget
 TREE_PASSES = 64  # what a shifted tree costs, in passes over its state

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import IO
 
-from htaac_gpu.circuits import Gate
+from htaac_gpu.circuits.gates import Gate
 
 ROTATIONS = ("ry", "crz", "p")
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
-from htaac_gpu.circuits import Gate
+from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
+from htaac_gpu.circuits.gates import Gate
 from htaac_gpu.errors import InputError, JobError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.protocol import hadamard, pauli
@@ -23,7 +24,6 @@ from htaac_gpu.runtime.budget import SIGNAL_SECONDS, Budget
 from htaac_gpu.runtime.extras import first_line, require
 from htaac_gpu.runtime.seeds import kernel_seed
 from htaac_gpu.settings import MOST_PAULI_TERMS
-from htaac_gpu.training.amplitudes import AmplitudePlan
 
 REGISTER = "outcome"
 MOST_QUBITS, MOST_SHOTS = 12, 10_000_000

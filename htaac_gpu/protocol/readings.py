@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.protocol.measure import BALANCE, OBJECTIVE, SUM, WEIGHT_SUM, Z_BASIS, Experiment
-from htaac_gpu.training.loss import Loss
 
 
 def for_loss(loss: Loss) -> list[Experiment]:

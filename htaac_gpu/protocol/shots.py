@@ -9,7 +9,11 @@ import numpy as np
 
 from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.stepwise import run_stepwise
-from htaac_gpu.circuits import Circuit, Tree
+from htaac_gpu.circuits.amplitude import Circuit, Tree
+from htaac_gpu.circuits.amplitude.backend import AmplitudeRun
+from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
+from htaac_gpu.circuits.amplitude.schedule import CONTROLS
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.protocol import estimate
 from htaac_gpu.protocol.measure import BALANCE, OBJECTIVE, WEIGHT_SUM, Device, Simulator
@@ -17,10 +21,6 @@ from htaac_gpu.protocol.readings import Readings, for_answer, for_loss
 from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.training.amplitudes import AmplitudePlan
-from htaac_gpu.training.backend import AmplitudeRun
-from htaac_gpu.training.loss import Loss
-from htaac_gpu.training.schedule import CONTROLS
 
 SPSA_SPREAD = 0.5  # radians: the root sum of squares of the turns that one amplitude meets
 

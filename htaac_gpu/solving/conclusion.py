@@ -2,15 +2,12 @@
 
 from contextlib import nullcontext
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from htaac_gpu.bounds.constrained import energy_bound
-from htaac_gpu.bounds.cycles import bound_with_cycles
 from htaac_gpu.bounds.gap import Judgement
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.polish.exact.graph import whole_form
 from htaac_gpu.polish.exact.prover import Prover
-from htaac_gpu.polish.relaxation import Relaxed
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.seeds import Stream
@@ -18,6 +15,9 @@ from htaac_gpu.runtime.version import __version__
 from htaac_gpu.solving.context import Context
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
+
+if TYPE_CHECKING:
+    from htaac_gpu.polish.relaxation import Relaxed
 
 EXACT_SHARE = 0.5  # of the bound's time
 PLAIN_SHARE = 0.4  # of its progress bar
@@ -27,7 +27,7 @@ def conclude(
     context: Context,
     training: Training,
     solution: Array,
-    relaxed: Relaxed | None = None,
+    relaxed: "Relaxed | None" = None,
     prover: Prover | None = None,
 ) -> Result:
     scorer, loop, best = context.scorer, context.loop, training.best
@@ -88,8 +88,11 @@ def conclude(
 
 
 def _add_relaxations(
-    context: Context, judgement: Judgement, start: Array | Relaxed, prover: Prover | None
+    context: Context, judgement: Judgement, start: "Array | Relaxed", prover: Prover | None
 ) -> None:
+    from htaac_gpu.bounds.constrained import energy_bound
+    from htaac_gpu.bounds.cycles import bound_with_cycles
+
     structure, rng, budget = (
         context.scorer.structure,
         context.generator(Stream.BOUND),

@@ -10,6 +10,7 @@ import numpy as np
 
 from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
 from htaac_gpu.backends.site import Site
+from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
@@ -19,10 +20,8 @@ from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
-from htaac_gpu.training.amplitudes import AmplitudePlan
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
-from htaac_gpu.training.choice import make_plan
 from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import Plan
 from htaac_gpu.training.resolved import Resolved
@@ -123,11 +122,13 @@ def prepare(
 
 
 def _backend(plan: Plan, threads: int, site: Site) -> Backend:
-    if not (isinstance(plan, AmplitudePlan) and plan.settings.shots):
+    if not getattr(plan.settings, "shots", None):
         return choose_backend(plan, threads, site)
+    from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
     from htaac_gpu.protocol import qiskit_device
     from htaac_gpu.protocol.shots import ShotsBackend
 
+    assert isinstance(plan, AmplitudePlan)
     rates = plan.settings.depolarizing, plan.settings.readout_error
     if site.sampler is not None:
         device = qiskit_device.QiskitDevice(plan, lambda _: site.sampler, site.pass_manager)

@@ -5,8 +5,7 @@ import numpy as np
 from htaac_gpu.backends.routing import accelerator_for
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.exact.prover import Prover, prover_for
-from htaac_gpu.polish.higher import polish_higher
-from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.polish.loop import Effort, Polish
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
@@ -15,13 +14,14 @@ from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import Context
 from htaac_gpu.training.restarts import Training
 
-FIRST_EXACT_SHARE = 0.3  # of a time limit
+FIRST_EXACT_SHARE = 0.45  # of a time limit; half the time costs the search little
+STEPS_A_SECOND = 1e7  # of the prover's work
 SECONDS_ONCE_PROVED = 1.0  # the circuit still runs, since its own value is always reported
 
 
 def solve_discrete(context: Context) -> Result:
     settings, searching, prover = context.settings, context.search_budget(), None
-    if settings.polish or settings.bound:
+    if settings.exact and (settings.polish or settings.bound):
         prover = prover_for(context.scorer, context.generator(Stream.EXACT))
     for_circuit = searching
     if settings.polish and settings.fills_time:
@@ -42,6 +42,8 @@ def solve_discrete(context: Context) -> Result:
 
 def _proves_alone(context: Context, prover: Prover, budget: Budget) -> bool:
     """A solve that is to fill its time asks first, so that a proof can end it early."""
+    if budget.seconds_left < prover.least_work / STEPS_A_SECOND:
+        return False
     prover.analyse(budget)
     start = np.ones(context.scorer.structure.vertices, np.int8)
     return prover.has_tight_bound and prover.most_gain(prover.improved(start, budget)) == 0
@@ -53,7 +55,6 @@ def _polished(context: Context, training: Training, prover: Prover | None, budge
         threads=context.threads,
         budget=budget,
         fills_time=context.settings.fills_time,
-        sweeps_done=context.loop.plan.worth_in_sweeps,
         accelerator=accelerator_for(context.loop.backend, context.site),
         prover=prover,
         bar=context.bar,
@@ -62,10 +63,7 @@ def _polished(context: Context, training: Training, prover: Prover | None, budge
     # A polish of fixed length starts again, to give what an unbroken one would.
     saved = checkpoint.polished() if context.settings.time_limit else None
     start = training.best.solution if saved is None else saved
-    scorer, rng = context.scorer, context.generator(Stream.POLISH)
-    if scorer.structure.higher:
-        spins = polish_higher(scorer, start, training.pool, rng, effort)
-    else:
-        spins = Polish(scorer, start, rng, effort).improve(training.pool)
+    polish = Polish(context.scorer, start, context.generator(Stream.POLISH), effort)
+    spins = polish.improve(training.pool)
     checkpoint.save()
     return spins

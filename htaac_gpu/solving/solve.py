@@ -9,7 +9,6 @@ from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
 from htaac_gpu.solving.context import Observers, prepare
-from htaac_gpu.solving.continuous import solve_continuous
 from htaac_gpu.solving.discrete import solve_discrete
 
 
@@ -26,4 +25,8 @@ def solve(
     if observers.callback:  # a launch for each epoch would be slower than the CPU
         site = replace(site, least_work=math.inf)
     context = prepare(problem, given, threads, budget, observers, site)
-    return solve_continuous(context) if context.scorer.structure.rank else solve_discrete(context)
+    if not context.scorer.structure.rank:
+        return solve_discrete(context)
+    from htaac_gpu.solving.continuous import solve_continuous
+
+    return solve_continuous(context)

@@ -3,24 +3,27 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import Profiler
-from htaac_gpu.training.loss import Loss
 
 LOSS_TERMS = ("objective", "balance", "constraint", "squeeze")
 RECORD = (*LOSS_TERMS, "energy", "variance")
 # A run on shots adds standard errors, and the objective's test on the uniform state.
 SAMPLED_RECORD = (*RECORD, *(f"{term}_error" for term in LOSS_TERMS), "uniform", "uniform_error")
 ENERGY = RECORD.index("energy")
-MOMENTS = {
-    "natural": ("angles", "velocity"),
-    "adam": ("angles", "velocity", "second"),
-    "amsgrad": ("angles", "velocity", "second", "largest"),
-}
+
+
+class Shape(Protocol):
+    """A circuit, as far as training knows it."""
+
+    @property
+    def qubits(self) -> int: ...
+
+    @property
+    def parameters(self) -> int: ...
 
 
 class Run(Protocol):
@@ -53,21 +56,6 @@ class Run(Protocol):
         """Releases what the run holds on its device."""
 
 
-class AmplitudeRun(Run, Protocol):
-    """Of a ring or a tree.
-
-    A snapshot's keys are the optimiser's MOMENTS, `multipliers`, `best_spins`, `last_spins`, and
-    `counters`: the epochs done, the best energy and the last energy.
-    """
-
-    def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
-        """The record and the loss's gradient at the current angles, with no step."""
-
-    def state(self) -> Array: ...
-
-    def last_spins(self) -> Spins: ...
-
-
 class Backend(Protocol):
     @property
     def name(self) -> str: ...
@@ -76,18 +64,8 @@ class Backend(Protocol):
     pace: Pace  # of its reports to the loop
 
 
-class AmplitudeBackend(Backend, Protocol):
-    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
-        """How many runs may go side by side. Raises if not even one fits in memory."""
-
-    def start(
-        self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
-    ) -> AmplitudeRun:
-        """`seed` is the 32-bit key of the gradient's noise."""
-
-
 def too_large(
-    circuit: Circuit | Phase,
+    circuit: Shape,
     needed: int,
     present: int,
     device: str,

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.circuits import Circuit, Phase
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.training.backend import Run
+from htaac_gpu.training.backend import Run, Shape
 from htaac_gpu.training.resolved import Resolved
 
 
@@ -26,7 +25,7 @@ class Plan(ABC):
 
     settings: Resolved
     structure: Structure
-    circuit: Circuit | Phase
+    circuit: Shape
 
     @property
     @abstractmethod
@@ -37,11 +36,6 @@ class Plan(ABC):
     def share_of_time(self) -> float:
         """What the circuit takes of a time limit that it shares with the polish."""
         return 0.3
-
-    @property
-    def worth_in_sweeps(self) -> int:
-        """How long an anneal would have to be, to do as well as a run."""
-        return 0
 
     @abstractmethod
     def concurrent_runs(self, backend: Any, threads: int) -> int:

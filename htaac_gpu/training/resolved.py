@@ -1,9 +1,13 @@
 """The settings of a solve once every choice is made. `Settings` holds them as they were given."""
 
-from dataclasses import dataclass
-from typing import Any
+import secrets
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from htaac_gpu.settings import OPTIONS
+from htaac_gpu.settings import OPTIONS, Settings
+from htaac_gpu.tables.circuits import CIRCUITS
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +26,7 @@ class Resolved:
     target: float | None
     threads: int | None
     polish: bool
+    exact: bool
     bound: bool
     ansatz: str
     ancillas: int
@@ -39,39 +44,31 @@ class Resolved:
         return {name: getattr(self, name, None) for name in OPTIONS}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Form:
-    """The shape of a ring or a tree, and of its loss. It is chosen first."""
-
-    preset: str | None
-    ansatz: str
-    ancillas: int
-    repetitions: int | None  # None for the tree, as is the entangler
-    entangler: str | None
-    objective: str
-    order: int
-    optimizer: str
-    shots: int | None
-    gradient: str | None
-    depolarizing: float | None = None
-    readout_error: float | None = None
+def pick(given: T | None, default: T) -> T:
+    return default if given is None else given
 
 
-@dataclass(frozen=True, kw_only=True)
-class Strengths:
-    """The numbers of a ring's or a tree's training, which depend on its form."""
-
-    alpha: float
-    beta: float
-    penalty: float
-    multiplier_rate: float
-    squeeze: float
-    learning_rate: float
-    momentum: float
-    noise: float
-    hyperplanes: int
+def fill(given: Settings, **defaults: Any) -> Settings:
+    return replace(given, **{k: v for k, v in defaults.items() if getattr(given, k) is None})
 
 
-@dataclass(frozen=True, kw_only=True)
-class AmplitudeSettings(Resolved, Form, Strengths):
-    """Those of the ring and the tree, which train every amplitude."""
+def run_settings(
+    given: Settings, epochs: int | None, restarts: int | None, polishes: bool
+) -> dict[str, Any]:
+    """Those that mean the same for every circuit."""
+    return {
+        "backend": given.backend,
+        "seed": pick(given.seed, secrets.randbits(32)),
+        "restarts": restarts,
+        "epochs": epochs,
+        "time_limit": given.time_limit,
+        "target": given.target,
+        "threads": given.threads,
+        "polish": pick(given.polish, polishes),
+        "exact": pick(given.exact, True),
+        "bound": given.bound,
+    }
+
+
+def ancillas_for(given: Settings, ansatz: str) -> int:
+    return pick(given.ancillas, 0 if given.preset else CIRCUITS[ansatz].ancillas)

@@ -20,7 +20,7 @@ struct Sparse {
     const Weight* weights;
 };
 
-// Mirrors training/constraints.py.
+// Mirrors circuits/amplitude/constraints.py.
 struct ConstraintSpec {
     const float* overlap;  // or null
     double overlap_target;
@@ -30,7 +30,7 @@ struct ConstraintSpec {
     const int32_t *firsts, *seconds, *partners, *owners;
 };
 
-// Mirrors training/loss.py, which defines the terms. Every array has one entry a row.
+// Mirrors circuits/amplitude/loss.py, which defines the terms. Every array has one entry a row.
 struct LossSpec {
     Sparse<float> matrix;
     size_t vertices;
@@ -58,7 +58,7 @@ struct TreeSpec {
     std::vector<float> damping;  // one entry a level
 };
 
-// One row of a schedule, as in training/schedule.py.
+// One row of a schedule, as in circuits/amplitude/schedule.py.
 struct Controls {
     double learning_rate, momentum, penalty, multiplier_rate, squeeze, noise;
 };
@@ -109,11 +109,35 @@ struct FixedSumSpec {
 class Annealer {
 public:
     virtual ~Annealer() = default;
-    virtual size_t replicas() const = 0;
     // `temperatures` is sweeps x replicas, and `strengths` weighs the square of the fixed sum's error in
     // each sweep. Returns how many sweeps ran within `seconds`.
     virtual size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) = 0;
     virtual void read_spins(int8_t* replica_by_vertex) const = 0;
+};
+
+// Mirrors polish/chain.py. Only the vertices of `order` move, one colour after another.
+constexpr size_t ANNEAL_BLOCK = 64, ANNEAL_DRAWS = 4096;
+struct ChainSpec {
+    Sparse<double> matrix;
+    double scale;  // a weight times this is rounded to a whole number
+    const int32_t* order;
+    const int64_t* colour_starts;
+    size_t colours;
+    const uint16_t* draws;  // ANNEAL_DRAWS, and a block more
+    bool is_narrow;         // every field fits in 16 bits, and every vertex's number
+    bool is_dense;
+};
+
+// One Metropolis chain, in integers.
+class Chain {
+public:
+    virtual ~Chain() = default;
+    virtual void start(const int8_t* spins, uint32_t seed) = 0;
+    virtual void sweep(const uint32_t* temperatures, size_t sweeps) = 0;
+    // Leaves the vertices that do not move as they are.
+    virtual void read_spins(int8_t* spins) const = 0;
+    // Since the start, in entries of a sparse row. It is counted, and not timed.
+    virtual size_t work() const = 0;
 };
 
 constexpr size_t ANNEAL_REPLICAS = 8;
@@ -124,7 +148,7 @@ constexpr size_t STATES = 16;
 constexpr size_t DIAMETERS = 16;
 constexpr uint64_t TWIST_PERIOD = 4;
 
-// Mirrors training/phase/matchings.py. A share is signed like the edge's weight, and 2^15 is 1.
+// Mirrors circuits/phase/matchings.py. A share is signed like the edge's weight, and 2^15 is 1.
 struct EdgeStep {
     uint32_t first, second;  // where each end's angles begin
     int16_t first_share, second_share;
@@ -150,13 +174,15 @@ struct BallisticControls {
 // Mirrors problems/higher.py: products of any number of factors, listed at each of their variables.
 struct Incidence {
     float coefficient;
-    int32_t others[3];  // literals; a longer term has -1, and then its span of `literals`
+    int32_t others[3];  // literals; or ~(2 * a long term's number + this literal's last bit), and the term's span
 };
 struct HigherSpec {
     const int64_t* starts;  // or null, if there are only pair terms
     const Incidence* incidences;
     const int32_t* literals;
     float base, slope;
+    const int32_t* long_spans;  // where each long term's literals begin and end
+    size_t long_terms;
 };
 
 // A dense matrix with only two or three values off its diagonal. A byte codes `span` entries of a
@@ -178,7 +204,7 @@ struct CouplingSpec {
     LevelSpec few{};
 };
 
-// Mirrors training/phase/ballistic.py. Rows past `free_rows` are pinned.
+// Mirrors circuits/phase/ballistic.py. Rows past `free_rows` are pinned.
 struct BallisticState {
     float *positions, *velocities, *pumps;
     const float* mobilities;
@@ -193,7 +219,6 @@ struct SimdPath {
     std::unique_ptr<Trainer> (*tree)(const LossSpec&, const TreeSpec&, Optimizer, const float* angles,
                                      uint32_t seed);
     std::unique_ptr<Annealer> (*annealer)(const CouplingSpec&, FixedSumSpec, const int8_t* spins, uint32_t seed);
-    std::unique_ptr<Annealer> (*field_annealer)(const CouplingSpec&, const int8_t* spins, uint32_t seed);
     void (*sign_epochs)(const WalkSpec&, uint16_t* angles, const SignControls*, size_t count, uint64_t first_epoch,
                         uint32_t seed);
     void (*diameter_energies)(const Sparse<int32_t>&, const uint16_t* angles, int64_t* diameter_by_state);
@@ -201,6 +226,7 @@ struct SimdPath {
     void (*ballistic_epochs)(const CouplingSpec&, const BallisticState&, const BallisticControls*, size_t count,
                              uint64_t first_epoch, uint32_t seed);
     void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
+    std::unique_ptr<Chain> (*chain)(const ChainSpec&);
 };
 
 namespace portable {

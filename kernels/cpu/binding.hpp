@@ -58,14 +58,14 @@ struct Couplings {
     Floats dense;
     CouplingSpec spec;
     Array<int64_t> starts;
-    Array<int32_t> incidences, literals;
+    Array<int32_t> incidences, literals, long_spans;
 
     // In place of the matrix's entries, the terms of a problems.higher.Incidences.
     Couplings(const py::object& csr, const py::tuple& higher)
         : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows}, starts(sized<int64_t>(higher[0], sparse.view.rows + 1)),
-          incidences(sized<int32_t>(higher[1], 4 * starts.data()[sparse.view.rows])), literals(higher[2]) {
+          incidences(sized<int32_t>(higher[1], 4 * starts.data()[sparse.view.rows])), literals(higher[2]), long_spans(higher[5]) {
         spec.higher = {starts.data(), reinterpret_cast<const Incidence*>(incidences.data()), literals.data(), higher[3].cast<float>(),
-                       higher[4].cast<float>()};
+                       higher[4].cast<float>(), long_spans.data(), size_t(long_spans.size() / 2)};
     }
 
     Couplings(const py::object& csr, bool is_dense) : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows} {
@@ -86,34 +86,41 @@ private:
     void code_levels() {
         const size_t size = sparse.view.rows;
         LevelSpec few{};
-        const auto level_of = [&](size_t row, size_t column) {
-            return size_t(std::find(few.values, few.values + few.levels, dense[row * spec.padded_rows + column]) - few.values);
-        };
         if (size < LEAST_CODED_ROWS) return;
-        for (size_t row = 0; row < size; ++row)
-            for (size_t column = 0; column < size; ++column) {
-                if (row == column || level_of(row, column) < few.levels) continue;
+        // Unused levels repeat the first, so that a row can be tested with no branch.
+        std::fill_n(few.values, MOST_LEVELS, dense[1]);
+        few.levels = 1;
+        const auto is_new = [&](float value) { return (value != few.values[0]) & (value != few.values[1]) & (value != few.values[2]); };
+        for (size_t row = 0; row < size; ++row) {
+            const float* weights = dense + row * spec.padded_rows;
+            int strangers = -is_new(weights[row]);
+            for (size_t column = 0; column < size; ++column) strangers += is_new(weights[column]);
+            for (size_t column = 0; strangers && column < size; ++column) {
+                if (row == column || !is_new(weights[column])) continue;
                 if (few.levels == MOST_LEVELS) return;
-                few.values[few.levels++] = dense[row * spec.padded_rows + column];
+                few.values[few.levels++] = weights[column];
             }
+        }
         few.levels = std::max<size_t>(few.levels, 2), few.span = few.levels == 2 ? 6 : 4;
-        const size_t width = LEVEL_TABLES * few.span;
-        codes_.resize((size + width - 1) / width * size * LEVEL_TABLES);
-        for (size_t row = 0; row < size; ++row)
-            for (size_t column = size; column--;) {  // the first column of a span is its lowest digit
-                uint8_t& code = codes_[(column / width * size + row) * LEVEL_TABLES + column % width / few.span];
-                code = uint8_t(code * few.levels + (row == column ? 0 : level_of(row, column)));
-            }
+        const size_t width = LEVEL_TABLES * few.span, passes = (size + width - 1) / width;
+        codes_.resize(passes * size * LEVEL_TABLES);
+        std::vector<uint8_t> digits(passes * width);
+        for (size_t row = 0; row < size; ++row) {
+            const float* weights = dense + row * spec.padded_rows;
+            const float first = few.values[0], second = few.values[1];
+            uint8_t* digit = digits.data();
+            for (size_t column = 0; column < size; ++column) digit[column] = (weights[column] != first) * (1 + (weights[column] != second));
+            digit[row] = 0;
+            for (size_t pass = 0; pass < passes; ++pass)
+                for (size_t table = 0; table < LEVEL_TABLES; ++table, digit += few.span) {
+                    unsigned code = 0;  // the first column of a span is its lowest digit
+                    for (size_t k = few.span; k--;) code = code * few.levels + digit[k];
+                    codes_[(pass * size + row) * LEVEL_TABLES + table] = code;
+                }
+        }
         few.codes = codes_.data();
         spec.few = few;
     }
 };
-
-void bind_phase(py::module_& module);
-void bind_training(py::module_& module);
-void bind_polish(py::module_& module);
-void bind_exact(py::module_& module);
-void bind_matching(py::module_& module);
-void bind_bounds(py::module_& module);
 
 }  // namespace htaac

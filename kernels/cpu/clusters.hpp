@@ -14,8 +14,9 @@ struct Clusters {
     Sparse<double> matrix() const { return {starts.size() - 1, starts.data(), columns.data(), weights.data()}; }
 };
 
-// Joins neighbours whose relative sign is the same in `best` and in each of up to 64 others.
-inline Clusters contract(const Sparse<double>& matrix, const int8_t* best, const int8_t* others, size_t count) {
+// Joins neighbours whose relative sign is the same in `best` and in each of up to 64 others, but only
+// across entries that weigh at least `least_weight`.
+inline Clusters contract(const Sparse<double>& matrix, const int8_t* best, const int8_t* others, size_t count, double least_weight = 0) {
     std::vector<uint64_t> signature(matrix.rows);
     for (const int8_t* other = others; count--; other += matrix.rows)
         for (size_t row = 0; row < matrix.rows; ++row) signature[row] = signature[row] << 1 | (other[row] != best[row]);
@@ -40,7 +41,7 @@ inline Clusters contract(const Sparse<double>& matrix, const int8_t* best, const
             waiting.pop_back();
             for (int64_t k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
                 const int32_t column = matrix.columns[k], other = found.cluster[column];
-                if (other < 0 && signature[column] == signature[root]) {
+                if (other < 0 && signature[column] == signature[root] && std::abs(matrix.weights[k]) >= least_weight) {
                     found.cluster[column] = own;
                     waiting.push_back(column);
                 } else if (other >= 0 && other != own) {

@@ -8,15 +8,18 @@
 
 namespace htaac {
 
-// Flips single spins, in double precision, until no flip lowers s^T W s.
+// Flips single spins, in double precision, until no flip lowers s^T W s. Contrived weights can make
+// that take exponentially long, so it stops after MOST_PASSES' worth of entries; few need five.
 inline void descend(const Sparse<double>& matrix, int8_t* spins) {
     std::deque<int32_t> waiting;
     std::vector<bool> is_waiting(matrix.rows, true);
     for (size_t row = 0; row < matrix.rows; ++row) waiting.push_back(row);
-    for (; !waiting.empty(); waiting.pop_front()) {
+    constexpr int64_t MOST_PASSES = 30;
+    for (int64_t work = MOST_PASSES * matrix.starts[matrix.rows] + 100'000; work > 0 && !waiting.empty(); waiting.pop_front()) {
         const int32_t row = waiting.front();
         const int64_t begin = matrix.starts[row], end = matrix.starts[row + 1];
         is_waiting[row] = false;
+        work -= end - begin;
         double field = 0, magnitude = 0;
         for (int64_t k = begin; k < end; ++k) {
             field += matrix.weights[k] * spins[matrix.columns[k]];

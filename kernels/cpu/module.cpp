@@ -1,5 +1,11 @@
 // The Python module, and the choice of a SIMD path.
-#include "binding.hpp"
+// The bindings are headers, since pybind11 alone costs each source file a long compile.
+#include "bind_bounds.hpp"
+#include "bind_exact.hpp"
+#include "bind_matching.hpp"
+#include "bind_phase.hpp"
+#include "bind_polish.hpp"
+#include "bind_training.hpp"
 
 namespace htaac {
 

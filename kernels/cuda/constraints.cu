@@ -1,4 +1,4 @@
-// A problem's further constraints, as training/constraints.py defines them.
+// A problem's further constraints, as circuits/amplitude/constraints.py defines them.
 #include "run.cuh"
 
 // A block for each multiplier: first the overlap's columns, then the linear constraints.

@@ -1,4 +1,4 @@
-// The loss of training/loss.py, its derivative with respect to the amplitudes, and the cut.
+// The loss of circuits/amplitude/loss.py, its derivative with respect to the amplitudes, and the cut.
 #include "run.cuh"
 
 // One entry of W X.

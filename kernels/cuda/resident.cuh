@@ -21,7 +21,7 @@ struct Resident {
     // Groups whose members can move at once: matchings of edges, or colours of vertices.
     Index groups;
     const Index* group_starts;
-    // The sign optimiser, as in training/phase/matchings.py.
+    // The sign optimiser, as in circuits/phase/matchings.py.
     const void* edges;
     Index pinned_edges;
     const short* pin_shares;
@@ -29,7 +29,7 @@ struct Resident {
     const short* cosines;
     Index cosine_shift;
     unsigned short* angles;
-    // The ballistic optimiser, as in training/phase/ballistic.py.
+    // The ballistic optimiser, as in circuits/phase/ballistic.py.
     Index free_rows;
     double restraint;
     const float* mobilities;

@@ -7,7 +7,7 @@ typedef long long Index;
 
 // One restart. backends/gpu/memory.py reads the layout from here: one field of 8 bytes a line.
 struct Run {
-    // The loss, as in training/loss.py.
+    // The loss, as in circuits/amplitude/loss.py.
     const Index* starts;
     const int* columns;
     const float* entries;
@@ -22,7 +22,7 @@ struct Run {
     Index ancillas;
     Index order;
     Index round_by_reference;
-    // Further constraints, as in training/constraints.py.
+    // Further constraints, as in circuits/amplitude/constraints.py.
     Index constraint_count;
     Index overlap_columns;
     const float* overlap;

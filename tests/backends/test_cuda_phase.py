@@ -18,14 +18,13 @@ from helpers import (
 )
 
 from htaac_gpu import MaxCut, SolveError, Solver
-from htaac_gpu.backends.contract import backend_for
 from htaac_gpu.backends.gpu import device, gather
-from htaac_gpu.backends.routing import accelerator_for, open_backend
+from htaac_gpu.backends.routing import accelerator_for, backend_for, open_backend
 from htaac_gpu.backends.samples import advanced, started
 from htaac_gpu.backends.site import HERE
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.polish import anneal
-from htaac_gpu.polish.higher import HigherAnnealing
+from htaac_gpu.polish import replicas
+from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.runtime.budget import Budget
 
 UNLIKE = [graph_with_a_hub(201), ising_with_fields(130), MaxCut(generate("torus", 144))]
@@ -90,13 +89,12 @@ def test_ballistic_epochs(cuda, graph):
 @emulated_and_real
 @pytest.mark.parametrize("problem", [*UNLIKE, *long_term_problems()])
 def test_the_annealer(cuda, monkeypatch, problem):
-    monkeypatch.setattr(anneal, "LEAST_COLOUR", 1)
+    monkeypatch.setattr(replicas, "LEAST_COLOUR", 1)
     structure, found = scorer_for(problem).structure, []
     for accelerator in None, accelerator_for(open_backend("cuda"), HERE):
         start, rng = np.ones(structure.vertices, np.int8), np.random.default_rng(0)
-        kind = HigherAnnealing if structure.higher else anneal.Annealing
-        annealing = kind(structure.higher or structure.matrix, accelerator=accelerator)
-        found.append(annealing.replicas(start, 12, 2, 1, rng, Budget()))
+        annealer = replicas.Replicas(Landscape.of(structure), accelerator)
+        found.append(annealer.annealed(start, 12, rng, Budget(), 2))
     np.testing.assert_array_equal(*found)
     assert not cuda or {launch.name for launch in cuda.launched} == {"anneal_sweeps"}
 

@@ -17,11 +17,11 @@ from scipy.linalg import sinm
 
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend, walk_in_parts
 from htaac_gpu.circuits.gates import simulate
+from htaac_gpu.circuits.phase.ballistic import RESTRAINT
+from htaac_gpu.circuits.phase.matchings import CIRCLE, SPEEDS
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.training.phase.ballistic import RESTRAINT
-from htaac_gpu.training.phase.matchings import CIRCLE, SPEEDS
 
 GRAPHS = {
     "hub": graph_with_a_hub(300),

@@ -9,7 +9,7 @@ import twins
 from helpers import assert_close, optional, random_matrix
 
 from htaac_gpu import MaxCut, Solver
-from htaac_gpu.circuits import Ring
+from htaac_gpu.circuits.amplitude import Ring
 
 
 @pytest.fixture(autouse=True)

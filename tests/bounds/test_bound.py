@@ -106,7 +106,7 @@ def test_a_bound_is_never_worse_than_the_trivial_one():
 
 
 def test_penalties_do_not_shrink_the_gap(monkeypatch, no_prover):
-    monkeypatch.setattr("htaac_gpu.solving.conclusion.energy_bound", lambda *_: None)
+    monkeypatch.setattr("htaac_gpu.bounds.constrained.energy_bound", lambda *_: None)
     result = bounded(Max2Sat([(1,), (-1,), (2, 3)], [1, 1, 1000]))
     assert (result.value, result.bound, result.gap) == (1, 0, 1)
 
@@ -119,7 +119,7 @@ def test_the_gap_of_frb(data):
 
 def test_a_bound_that_a_solution_beats_is_reported_as_a_fault(monkeypatch, no_prover):
     wrong = dual.Bound(0.0, certified=True)
-    monkeypatch.setattr("htaac_gpu.solving.conclusion.energy_bound", lambda *_: wrong)
+    monkeypatch.setattr("htaac_gpu.bounds.constrained.energy_bound", lambda *_: wrong)
     with pytest.warns(RuntimeWarning, match="beats the bound"):
         result = bounded(cycle(5))
     assert (result.value, result.bound, result.sdp_bound) == (4, 4, 5)

@@ -4,11 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import assert_close, random_matrix
+import twins
+from helpers import assert_close, long_term_problems, random_matrix
 from scipy import sparse
 from twins import scramble
 
-from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.polish.chain import Heat, layout_for, usual_heat
+from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.problems.encoding import symmetric
 
 
 def csr(size, seed=0, density=0.3):
@@ -31,18 +35,14 @@ def twin_anneal(matrix, spins, temperatures, random):
 
 def lane_annealer(simd, matrix, seed, weights=()):
     starts = np.ones((kernels.ANNEAL_REPLICAS, matrix.shape[0]), np.int8)
-    return kernels.Annealer(simd, kernels.Couplings(matrix, False), False, starts, seed, weights, 0)
+    return kernels.Annealer(simd, kernels.Couplings(matrix, False), starts, seed, weights, 0)
 
 
-@pytest.mark.parametrize(
-    ("size", "keeps_fields", "is_dense"), [(23, False, False), (23, True, False), (150, True, True)]
-)
-def test_annealer_matches_its_twin(simd, size, keeps_fields, is_dense):
-    matrix, replicas = csr(size), kernels.STATES if keeps_fields else kernels.ANNEAL_REPLICAS
-    starts = np.random.default_rng(0).choice(np.int8([-1, 1]), (replicas, size))
+def test_annealer_matches_its_twin(simd):
+    matrix, replicas = csr(23), kernels.ANNEAL_REPLICAS
+    starts = np.random.default_rng(0).choice(np.int8([-1, 1]), (replicas, 23))
     temperatures = np.outer(np.linspace(6, 1, 15), np.linspace(1, 2, replicas))
-    couplings = kernels.Couplings(matrix, is_dense)
-    annealer = kernels.Annealer(simd, couplings, keeps_fields, starts, 5, [], 0)
+    annealer = kernels.Annealer(simd, kernels.Couplings(matrix, False), starts, 5, [], 0)
     assert (
         sum(annealer.sweep(part, part[:, 0], np.inf) for part in np.split(temperatures, [7])) == 15
     )
@@ -128,3 +128,76 @@ def test_absorbing_takes_each_region_that_another_solution_does_better(seed):
     good = kernels.descend(half, poor)
     found = kernels.absorb(matrix, np.append(good, poor), np.append(poor, good)[None])
     assert found @ (matrix @ found) <= 2 * good @ (half @ good) < 2 * poor @ (half @ poor)
+
+
+@pytest.mark.parametrize(
+    ("size", "density", "is_wide"),
+    [(300, 0.01, False), (300, 0.01, True), (70, 1, False), (2, 1, True)],
+)
+def test_the_chain_gives_its_twin_s_bits(simd, size, density, is_wide):
+    rng, matrix = np.random.default_rng(0), csr(size, 1, density)
+    matrix = matrix.multiply(np.outer(*[rng.uniform(0.5, 1, size)] * 2)).tocsr()
+    landscape = Landscape(matrix)
+    heat = usual_heat(landscape)
+    layout = layout_for(landscape, heat)
+    assert layout.is_narrow
+    layout = layout._replace(is_narrow=not is_wide)
+    temperatures = np.rint(8 * layout.scale * heat.at(np.arange(1, 21) / 20)).astype(np.uint32)
+    start, chain = rng.choice(np.int8([-1, 1]), size), kernels.Chain(simd, layout)
+    for seed in 3, 2**32 - 1:
+        chain.start(start, seed)
+        for part in np.split(temperatures, [7]):
+            chain.sweep(part)
+        assert chain.spins().tolist() == twins.chain(layout, start, temperatures, seed).tolist()
+
+
+def test_the_chain_samples_the_boltzmann_distribution():
+    matrix, temperature = csr(6, density=1), 6.0
+    states = np.array(list(itertools.product((-1, 1), repeat=6)))
+    halves = np.einsum("ki,ki->k", states, states @ matrix) / 2
+    layout = layout_for(Landscape(matrix), Heat(temperature, temperature))
+    chain, seen = kernels.Chain(simd_path(), layout), []
+    chain.start(np.ones(6, np.int8), 0)
+    for _ in range(8000):
+        chain.sweep(np.full(3, 8 * layout.scale * temperature))
+        seen.append(chain.spins())
+    found = np.einsum("ki,ki->k", seen, np.array(seen, float) @ matrix).mean() / 2
+    assert found == pytest.approx(
+        np.average(halves, weights=np.exp(-halves / temperature)), rel=0.04
+    )
+
+
+@pytest.mark.parametrize("spread", [1, 1e3, 1e30])
+def test_no_field_overflows_the_chain(spread):
+    matrix = csr(200, density=0.1)
+    matrix = matrix.multiply(np.outer(*[spread ** np.linspace(0, 0.5, 200)] * 2)).tocsr()
+    layout = layout_for(landscape := Landscape(matrix), usual_heat(landscape))
+    largest = np.rint(abs(matrix)[layout.order].toarray() * layout.scale).sum(axis=1).max()
+    assert largest < 2 ** (15 if layout.is_narrow else 31)
+    assert 8 * layout.scale * usual_heat(landscape).first < 2 ** (16 if layout.is_narrow else 32)
+
+
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_a_symmetric_matrix_and_its_measures(is_ordered):
+    dense = random_matrix(30).astype(float)
+    rows, columns = np.nonzero(np.triu(dense))
+    rows, columns = (rows, columns) if is_ordered else (columns, rows)
+    assert (kernels.symmetric(rows, columns, dense[rows, columns], 30) is not None) == is_ordered
+    matrix = symmetric(rows, columns, dense[rows, columns], 30)
+    assert matrix.has_canonical_format and (matrix.toarray() == dense).all()
+    assert_close(kernels.row_measures(matrix), [abs(dense).sum(1), np.linalg.norm(dense, axis=1)])
+
+
+@pytest.mark.parametrize("problem", long_term_problems())
+def test_long_terms_anneal_as_the_plain_sweep_does(simd, problem):
+    terms = problem._encode().higher
+    starts = np.ones((kernels.ANNEAL_REPLICAS, terms.rows), np.int8)
+    couplings = kernels.Couplings(sparse.csr_array((terms.rows,) * 2), terms.incidences())
+    annealer = kernels.Annealer(simd, couplings, starts, 0, [], 0)
+    annealer.sweep(np.zeros((2, kernels.ANNEAL_REPLICAS)), np.zeros(2), np.inf)
+    spins = starts[0].copy()
+    for row in [*range(terms.rows - 1)] * 2:
+        before = terms.energy(spins)
+        spins[row] *= -1
+        spins[row] *= 1 if terms.energy(spins) < before else -1
+    assert (annealer.spins() == spins).all()

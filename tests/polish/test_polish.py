@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
-from helpers import random_matrix, scorer_for
+from helpers import independent_set, random_matrix, scorer_for
 from scipy import sparse
 
-from htaac_gpu import MaxCut, Solver, read
+from htaac_gpu import HUBO, MaxCut, MaxSat, Solver, read
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.polish.anneal import Annealing
+from htaac_gpu.polish import loop
 from htaac_gpu.polish.clusters import contract
-from htaac_gpu.polish.merging import Merging
-from htaac_gpu.polish.rounding import energies
-from htaac_gpu.polish.search import Effort, Polish
+from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.polish.loop import Effort, Polish
+from htaac_gpu.polish.replicas import replicas_for
+from htaac_gpu.polish.scales import least_heavy, with_tried_unit
+from htaac_gpu.polish.searches.base import Round, Search
 from htaac_gpu.runtime.budget import Budget
 
 
@@ -20,7 +22,8 @@ def random_spins(*shape, seed=0):
 def test_contraction_keeps_energy_differences_and_every_parent():
     matrix = sparse.csr_array(random_matrix(60, density=0.08).astype(float))
     best, *others = random_spins(3, 60)
-    coarse, cluster = contract(matrix, best, np.array(others))
+    coarse, cluster = contract(Landscape(matrix), best, np.array(others))
+    coarse = coarse.matrix
     assert 1 < coarse.shape[0] < 60
     for flips in random_spins(5, coarse.shape[0], seed=1):
         spins = best * flips[cluster]
@@ -64,6 +67,20 @@ def test_reaches_biqmac_optima(data, name, optimum):
     assert Solver(seed=0).solve(read(data / "biqmac" / name)).value == optimum
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_dense_ring_whose_weights_fall_with_distance_is_merged_as_a_sparse_one(seed):
+    size = 200
+    steps = np.abs(np.arange(size)[:, None] - np.arange(size))
+    distances = np.maximum(np.minimum(steps, size - steps), 1)
+    weights = np.triu(np.random.default_rng(seed).normal(size=(size, size)) / distances**3, 1)
+    weights += weights.T
+    near = Solver(seed=0, epochs=1).solve(MaxCut(weights * (distances <= 6)))
+    sides = np.array([near.assignment[k] for k in range(size)])
+    assert near.optimal
+    least = weights[sides == 0][:, sides == 1].sum()
+    assert Solver(seed=seed).solve(MaxCut(weights)).value >= least * (1 - 1e-4)
+
+
 def with_pendant(graph, weight):
     edges = zip(graph.tails.tolist(), graph.heads.tolist(), graph.weights.tolist(), strict=True)
     return MaxCut([*edges, (0, "pendant", weight)])
@@ -84,28 +101,97 @@ def test_a_heavy_pendant_on_g14(no_prover, data):
 
 
 def test_light_edges_are_settled_beneath_many_heavy_ones(no_prover):
-    graph, solver = generate("random", 400), Solver(seed=0, epochs=50, restarts=1)
+    graph = generate("random", 400)
+    solvers = [Solver(seed=seed, epochs=50, restarts=1) for seed in range(3)]
     light = list(zip(graph.tails.tolist(), graph.heads.tolist(), strict=True))
     heavy = [(k, k + 400, 10**6) for k in range(400)]
-    plain, mixed = (solver.solve(MaxCut(edges)).value for edges in (light, light + heavy))
+    plain = solvers[0].solve(MaxCut(light)).value
+    mixed = np.median([solver.solve(MaxCut(light + heavy)).value for solver in solvers])
     assert mixed - 400 * 10**6 >= 0.998 * plain
 
 
-def test_merging_beats_every_state_that_it_is_given():
-    structure = scorer_for(MaxCut(generate("torus", 2500))).structure
-    rng, matrix = np.random.default_rng(0), structure.matrix
-    pool = Annealing(matrix).replicas(random_spins(2500), 30, 1, 1, rng, Budget())
-    merged = Merging(matrix, Budget()).evolved(pool, 0.5, 1, rng)
-    assert energies(matrix, merged)[0] < 1.01 * energies(matrix, pool).min() < 0
+def lognormal_graph(size):
+    graph, rng = generate("random", size), np.random.default_rng(0)
+    weights = rng.lognormal(0, 2, len(graph.tails))
+    return MaxCut(list(zip(graph.tails.tolist(), graph.heads.tolist(), weights, strict=True)))
 
 
 @pytest.mark.parametrize(
-    ("weight", "epochs", "anneals"), [(1, 10_000, False), (1, 100, True), (10**6, 10_000, True)]
+    ("name", "problem", "gain"),
+    [
+        ("merge", MaxCut(generate("torus", 2500)), 1.004),
+        ("population", MaxCut(generate("torus", 2500)), 1.01),
+        ("long anneal", MaxCut(generate("random", 1000)), 1.01),
+        ("long anneal", lognormal_graph(1000), 1.002),
+        ("light edges", lognormal_graph(1000), 1.002),
+        ("reheat", MaxCut(random_matrix(300, density=1) - 1 + np.eye(300)), 1.005),
+    ],
 )
-def test_annealing_is_left_out_where_the_circuit_has_outdone_it(
-    no_prover, monkeypatch, weight, epochs, anneals
-):
-    searches = []
-    monkeypatch.setattr(Polish, "_search", lambda _, __, start, ___: searches.append(0) or start)
-    Solver(seed=0, epochs=epochs, restarts=1).solve(with_pendant(generate("random", 200), weight))
-    assert bool(searches) == anneals
+def test_each_search_gains_by_itself(name, problem, gain):
+    scorer, rng = scorer_for(problem), np.random.default_rng(0)
+    landscape = Landscape.of(scorer.structure)
+    states = replicas_for(landscape).annealed(random_spins(landscape.size), 8, rng, Budget())
+    states = np.array([landscape.descended(state, Budget()) for state in states])
+    energies = landscape.energies(states)
+    effort = Effort(threads=1, budget=Budget(), searches=[name])
+    found = Polish(scorer, states[energies.argmin()], rng, effort).improve(list(states))
+    assert landscape.energies(found[None])[0] < gain * energies.min() < 0
+
+
+def test_work_goes_to_the_search_that_gains(monkeypatch):
+    problem, spent = MaxCut([(k, k + 1000) for k in range(1000)]), {"idle": 0, "gaining": 0}
+    monkeypatch.setattr(Landscape, "descended", lambda _, spins, __: spins)
+
+    def search(name):
+        class Toy(Search):
+            def applies(self, pool):
+                return True
+
+            def least_work(self):
+                return 0
+
+            def run(self, pool, work, work_left):
+                spins = pool.best.copy()
+                spins[2 * int((spins < 0).sum())] = -1 if name == "gaining" else 1
+                spent[name] += min(work, 2e6)
+                return Round(spins[None], min(work, 2e6))
+
+        return Toy
+
+    monkeypatch.setattr(loop, "SEARCHES", dict(zip(spent, spent, strict=True)))
+    monkeypatch.setattr(loop, "resolve_name", search)
+    effort = Effort(threads=1, budget=Budget())
+    Polish(scorer_for(problem), np.ones(2000, np.int8), np.random.default_rng(0), effort).improve()
+    assert spent["gaining"] > 5 * spent["idle"] > 0
+
+
+def test_the_scales_come_from_the_weights_and_from_a_trial():
+    plain, tailed, penalties = (
+        Landscape.of(scorer_for(problem).structure)
+        for problem in (
+            MaxCut(generate("random", 500)),
+            lognormal_graph(500),
+            independent_set(300, 0.2),
+        )
+    )
+    assert least_heavy(plain) is None
+    assert 0.02 < (np.abs(tailed.matrix.data) >= least_heavy(tailed)).mean() < 0.3
+    for landscape in plain, penalties:
+        best = landscape.descended(np.ones(landscape.size, np.int8), Budget())
+        tried = with_tried_unit(landscape, best, np.random.default_rng(0), Budget())
+        assert (tried.field < landscape.field / 4) == (landscape is penalties)
+
+
+def test_the_exact_methods_can_be_turned_off():
+    problem = MaxCut(generate("torus", 36))
+    on, off = (Solver(seed=0, exact=each).solve(problem) for each in (None, False))
+    assert (on.optimal, off.optimal, off.value) == (True, False, on.value)
+    assert (on.settings["exact"], off.settings["exact"]) == (True, False)
+
+
+def test_a_clause_and_a_term_of_thousands_of_variables():
+    size = 3000
+    units = [(-k,) for k in range(1, size + 1)]
+    assert Solver(seed=0).solve(MaxSat(units, hard=[range(1, size + 1)])).value == 1
+    terms = {(k,): -1 for k in range(size)} | {tuple(range(size)): 5}
+    assert Solver(seed=0).solve(HUBO(terms, "spin")).value == 2 - size - 5

@@ -16,10 +16,12 @@ from htaac_gpu.formats.generate import generate
 from htaac_gpu.formats.writers import maxsat_lines
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.exact import block, matching, narrow, prover
+from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.result import summary_rows
 
 # So poor a circuit leaves the work to the exact methods.
 BRIEF = {"seed": 0, "epochs": 2, "restarts": 1, "threads": 1}
+EXACT_ALONE = {"exact": SEARCHES["exact"]}
 
 
 @settings(max_examples=300)
@@ -100,7 +102,7 @@ def test_matching_never_passes_the_optimum_that_contraction_finds(monkeypatch, n
     assert {result.proof for result in exact} == {"contraction"}
     monkeypatch.setattr(narrow.Ordering, "_keep", lambda *_: None)
     monkeypatch.setattr("htaac_gpu.solving.conclusion._add_relaxations", lambda *_: None)
-    monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)
+    monkeypatch.setattr("htaac_gpu.polish.loop.SEARCHES", EXACT_ALONE)
     for problem, best in zip(problems, exact, strict=True):
         result = Solver(**BRIEF, bound=True).solve(problem)
         assert result.value <= best.value <= result.bound
@@ -166,7 +168,7 @@ def test_wide_planar_graphs_are_proved(shape, kind):
 )
 def test_tori_are_bounded_closely(monkeypatch, shape):
     monkeypatch.setattr("htaac_gpu.solving.conclusion._add_relaxations", lambda *_: None)
-    monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)
+    monkeypatch.setattr("htaac_gpu.polish.loop.SEARCHES", EXACT_ALONE)
     assert Solver(**BRIEF, bound=True).solve(MaxCut(glass(shape, 0))).gap < 0.01
 
 
@@ -207,8 +209,9 @@ def test_a_large_block_is_renumbered_and_put_back(monkeypatch, seed):
     problem = MaxCut(glass(nx.grid_2d_graph(30, 30), seed))
     expected = Solver(**BRIEF).solve(problem).value
     monkeypatch.setattr("htaac_gpu.polish.exact.block.LARGE_BLOCK", 0)
-    monkeypatch.setattr("htaac_gpu.polish.search.ROUNDS", 0)  # annealing would hide wrong spins
-    monkeypatch.setattr("htaac_gpu.polish.search.Polish._merged", lambda _, pool: pool[0])
+    monkeypatch.setattr(
+        "htaac_gpu.polish.loop.SEARCHES", EXACT_ALONE
+    )  # annealing would hide wrong spins
     result = Solver(**BRIEF).solve(problem)
     assert (result.value, result.proof) == (expected, "matching")
 

@@ -18,8 +18,8 @@ import htaac_gpu
 from htaac_gpu import Result
 from htaac_gpu.cli import COMMANDS, build_parser, main
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.problems.table import PROBLEMS
 from htaac_gpu.sampler import HTAACSampler
+from htaac_gpu.tables.problems import PROBLEMS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = {name: getattr(htaac_gpu, name) for name in htaac_gpu.__all__}

@@ -1,17 +1,22 @@
 """Imports flow one way, and the tables name what exists, as docs/architecture.md says."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import htaac_gpu
-from htaac_gpu.backends.table import BACKENDS
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.problems.table import PROBLEMS
+from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.tables.backends import BACKENDS
+from htaac_gpu.tables.circuits import CIRCUITS
+from htaac_gpu.tables.problems import PROBLEMS
 
 PACKAGE = Path(htaac_gpu.__file__).parent
 LAYERS = (  # noqa: SIM905
-    "errors runtime numerics settings result problems formats polish bounds circuits training "
+    "errors tables runtime numerics settings result problems formats polish bounds training "
+    "circuits "
     "backends protocol solving batch solver sampler report cli"
 ).split()
 
@@ -22,7 +27,7 @@ def test_no_module_imports_from_a_later_layer():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         if not own.startswith("__"):
             later = LAYERS[LAYERS.index(own) + 1 :]
-            imported = re.findall(r"from htaac_gpu\.(\w+)\b(?!\.table)", path.read_text())
+            imported = re.findall(r"from htaac_gpu\.(\w+)\b", path.read_text())
             upward += [(path.name, name) for name in imported if name in later]
     assert upward == []
 
@@ -34,9 +39,18 @@ def test_only_what_users_import_lies_at_the_top():
 
 def test_every_row_of_a_table_leads_somewhere():
     names = [kind.builder for kind in PROBLEMS.values()]
-    names += [kind.opener for kind in BACKENDS.values()]
+    names += [name for kind in BACKENDS.values() for name in kind[:4]]
+    names += [name for kind in CIRCUITS.values() for name in kind[:2]]
+    names += SEARCHES.values()
     for row in FORMATS.values():
         assert row.problems
         own = filter(None, [row.reader, row.evidence])
         names += [f"formats.{name}" for name in own]
     assert all(callable(resolve_name(name)) for name in names if name)
+
+
+def test_a_small_solve_loads_only_what_it_uses():
+    code = "import sys, htaac_gpu as h; h.Solver().solve(h.MaxCut([(0, 1)])); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    for unused in "amplitude", "bounds.dual", "polish.relaxation", "searches.merge", "matplotlib":
+        assert unused not in loaded

@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.linalg import sinm
 
 from htaac_gpu import QUBO, InputError, Ising, MaxCut, Solver, export
-from htaac_gpu.circuits import Phase, Ring, Tree
+from htaac_gpu.circuits.amplitude import Ring, Tree
+from htaac_gpu.circuits.phase.shape import Phase
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.protocol import export as exporting
 from htaac_gpu.protocol import pauli

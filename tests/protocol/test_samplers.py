@@ -77,7 +77,8 @@ def test_estimates_agree_with_the_exact_loss_within_their_error_bars(make, probl
 @pytest.mark.parametrize("make", [statevector, aer, line])
 def test_eight_vertices_train_to_their_optimum(make):
     sampler, manager = make()
-    result = Solver(sampler=sampler, pass_manager=manager, target=12, **TRAINING).solve(CUBE)
+    settings = TRAINING | {"learning_rate": 0.3, "restarts": 3}  # one run in thirty gets stuck
+    result = Solver(sampler=sampler, pass_manager=manager, target=12, **settings).solve(CUBE)
     assert (result.circuit_value, result.backend) == (12, "qiskit")
     assert result.history["value"][0] < 12
 

@@ -17,9 +17,9 @@ from htaac_gpu import (
     NearestCorrelation,
     Solver,
 )
+from htaac_gpu.circuits.alpha import check_alpha
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.protocol.shots import ShotsBackend
-from htaac_gpu.training.alpha import check_alpha
 from htaac_gpu.training.backend import SAMPLED_RECORD
 
 CIRCUITS = [
@@ -81,7 +81,7 @@ CONSTRAINED = [
     MinBisection(random_matrix(8)),
     MinBisection(random_matrix(6)),
     Correlation(3, (0, 2), {(0, 1): 0.9, (1, 2): (0.8, None)}),
-    NearestCorrelation(random_matrix(5, density=1) / 4),
+    NearestCorrelation(random_matrix(5, density=1) / 4 + np.eye(5)),
 ]
 
 
@@ -93,11 +93,13 @@ def test_further_constraints_are_measured_too(problem):
     assert_close(gradient, twin.gradient(halfway(plan)))
 
 
-@pytest.mark.parametrize(("ratio", "optimum"), [(0.5, 1), (0.25, 4), (0.75, 4)])
-def test_a_bisection_from_shots_alone(ratio, optimum):
-    cliques = [(a, b) for a in range(8) for b in range(a) if a % 2 == b % 2] + [(0, 1)]
-    solver = Solver(shots=10**5, seed=0, epochs=150, restarts=2, polish=False)
-    assert solver.solve(MinBisection(cliques, ratio=ratio)).value == optimum
+@pytest.mark.parametrize(("ratio", "side"), [(0.5, {0, 2, 5, 7}), (0.25, {2, 5}), (0.75, {2, 5})])
+def test_a_bisection_from_shots_alone(ratio, side):
+    """Two cliques of the right sizes share one edge. The last epoch, too, must cut only that."""
+    cliques = [(a, b) for a in range(8) for b in range(a) if (a in side) == (b in side)]
+    solver = Solver(shots=10**5, seed=0, epochs=80, restarts=1, polish=False)
+    (run,) = solver.solve(MinBisection([*cliques, (1, 2)], ratio=ratio)).runs
+    assert run["final_circuit_value"] == 1
 
 
 def test_a_correlation_from_shots_alone():

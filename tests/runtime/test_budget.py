@@ -17,7 +17,7 @@ from htaac_gpu.bounds.constrained import energy_bound
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish import merging, rounding
+from htaac_gpu.polish import clusters, rounding
 from htaac_gpu.polish.relaxation import Lagrangian
 from htaac_gpu.protocol import measure
 from htaac_gpu.runtime.budget import Budget
@@ -29,10 +29,11 @@ from htaac_gpu.solving.solve import solve
 PORTIONS = {
     "epochs": (CpuRun, "advance"),
     "phases": (CpuPhaseRun, "advance"),
-    "merges": (merging, "contract"),
+    "merges": (clusters, "contract"),
     "shifts": (measure.Simulator, "run"),
     "hyperplanes": (rounding, "split"),
     "sweeps": (kernels.Annealer, "sweep"),
+    "chains": (kernels.Chain, "sweep"),
     "passes": (kernels, "fixed_sum_pass"),
     "refining": (Lagrangian, "loss"),
     "relaxing": (kernels, "relax"),
@@ -64,7 +65,7 @@ CASES = [
     ("separating", None, MaxCut(GRAPH), {"epochs": 20, "polish": False}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
-    ("sweeps", None, MaxCut(GRAPH), TREE),
+    ("chains", None, MaxCut(GRAPH), TREE),
     ("sweeps", None, MinBisection(GRAPH), TREE),
     ("passes", None, MinBisection(GRAPH), TREE | {"epochs": 1}),
     ("passes", "sweeps", MinBisection(GRAPH), TREE),

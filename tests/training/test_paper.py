@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 from htaac_gpu import MaxCut, Solver, read
 from htaac_gpu.backends.cpu import CpuBackend
-from htaac_gpu.circuits import Ring
+from htaac_gpu.circuits.amplitude import Ring
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.training.history import history_columns
 

@@ -14,9 +14,9 @@ from helpers import (
 )
 from hypothesis import given
 
-from htaac_gpu import QUBO, SDP, InputError, MaxCut, MinBisection, Solver, read
-from htaac_gpu.circuits import Phase
+from htaac_gpu import QUBO, SDP, InputError, Ising, MaxCut, MinBisection, Solver, read
 from htaac_gpu.circuits.gates import simulate
+from htaac_gpu.circuits.phase.shape import Phase
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.native import kernels
 
@@ -39,8 +39,30 @@ def test_the_trained_state_is_the_gates_and_gives_the_last_record(optimizer):
     assert result.history["objective"][-1] == pytest.approx(objective, rel=2e-3)
 
 
+def planted(kind, seed, size=80):
+    """Hidden spins suit every term, so they are the optimum; chance would never find them."""
+    rng = np.random.default_rng(seed)
+    hidden = rng.choice([-1, 1], size)
+    pairs = np.argwhere(np.triu(rng.random((size, size)) < 0.15, 1))
+    terms = {(a, b): -int(hidden[a] * hidden[b] * rng.integers(1, 4)) for a, b in pairs.tolist()}
+    if kind == "maxcut":
+        edges = [(a, b, weight) for (a, b), weight in terms.items()]
+        return MaxCut(edges), sum(weight for weight in terms.values() if weight > 0)
+    fields = {k: -int(hidden[k]) for k in range(0, size, 3)}
+    return Ising(fields, terms), -sum(map(abs, [*fields.values(), *terms.values()]))
+
+
+@pytest.mark.parametrize("optimizer", ["sign", "ballistic"])
+@pytest.mark.parametrize("kind", ["maxcut", "ising"])
+@pytest.mark.parametrize("seed", range(3))
+def test_each_optimiser_finds_a_planted_optimum_by_itself(optimizer, kind, seed):
+    problem, optimum = planted(kind, seed)
+    solver = Solver(seed=seed, optimizer=optimizer, restarts=1, epochs=300, polish=False)
+    assert solver.solve(problem).circuit_value == optimum
+
+
 @given(exact_problems())
-def test_any_problem_of_spins_reaches_its_optimum(case):
+def test_any_problem_of_spins_reaches_its_optimum_with_the_exact_methods(case):
     problem, optimum = case
     result = Solver(seed=0, ansatz="phase", restarts=1).solve(problem)
     assert abs(Fraction(result.value) - optimum) <= abs(optimum) / 10**9 + Fraction(
@@ -74,7 +96,11 @@ def test_structure_chooses_the_circuit_unless_a_setting_does(problem, settings, 
     [
         (TORUS, {"order": 2}, "order belongs to the tree"),
         (TORUS, {"shots": 100}, "shots belongs to the tree"),
-        (TORUS, {"optimizer": "adam"}, "sign or ballistic, not adam"),
+        (
+            TORUS,
+            {"optimizer": "adam"},
+            "adam optimizer needs the tree circuit, but ansatz is phase",
+        ),
         (TORUS, {"ancillas": 2}, "1 ancilla"),
         (TORUS, {"learning_rate": 9}, "at most 3"),
         (TORUS, {"backend": "tlq"}, "only the ring"),

@@ -14,6 +14,7 @@ from htaac_gpu.backends.gpu.resident import (
     parcel,
     threads_for,
 )
+from htaac_gpu.backends.site import RESIDENCE, Site
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.runtime.blocks import Pace
@@ -77,3 +78,7 @@ class CudaAnnealers:
         packed = parcel(launch, tables, {}, vertices=size, groups=groups, **numbers)
         with closing(self._residence.start(packed)) as resident:
             yield CudaAnnealer(resident, starts.shape)
+
+
+def open_annealers(site: Site) -> CudaAnnealers:
+    return CudaAnnealers(site.open(RESIDENCE))

@@ -9,8 +9,8 @@ from htaac_gpu.backends.gpu.device import blocks_for
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Tile, tile_passes
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import GpuBackend, GpuRun
-from htaac_gpu.circuits import Circuit, Ring
-from htaac_gpu.training.loss import Loss
+from htaac_gpu.circuits.amplitude import Circuit, Ring
+from htaac_gpu.circuits.amplitude.loss import Loss
 
 MOST_RUNS = 256  # each has a thread
 FEWEST_RUNS = 8  # that a solve may add to a crowded device

@@ -10,9 +10,9 @@ from htaac_gpu.backends.gpu.epochs import Batch, Evolution
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
 from htaac_gpu.backends.gpu.run import GpuBackend, GpuRun
 from htaac_gpu.backends.gpu.statevec import Gate, StateVector
-from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.circuits.amplitude import Circuit, Ring
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.runtime.extras import require
-from htaac_gpu.training.loss import Loss
 
 FUSED_QUBITS = 5  # as in statevec.cu
 MATRIX_SLOTS = 4**FUSED_QUBITS

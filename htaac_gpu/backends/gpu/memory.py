@@ -11,10 +11,10 @@ from htaac_gpu.backends.gpu.device import (
     blocks_for,
     struct_type,
 )
-from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.circuits.amplitude import Circuit, Ring
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.training.backend import RECORD
-from htaac_gpu.training.loss import Loss
 
 OPTIMIZERS = ("adam", "amsgrad", "natural")
 Sizes = dict[str, tuple[int, Any]]  # of zeroed arrays: the count, and the type

@@ -18,15 +18,16 @@ from htaac_gpu.backends.gpu.resident import (
     parcel,
     threads_for,
 )
+from htaac_gpu.backends.site import RESIDENCE, Site
+from htaac_gpu.circuits.phase.ballistic import RESTRAINT, Ballistics, with_fading
+from htaac_gpu.circuits.phase.matchings import COSINE_SHIFT, COSINES, SPEEDS, Matchings
+from htaac_gpu.circuits.phase.plan import PhasePlan, PhaseRun
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import RECORD, too_large
-from htaac_gpu.training.phase.ballistic import RESTRAINT, Ballistics, with_fading
-from htaac_gpu.training.phase.matchings import COSINE_SHIFT, COSINES, SPEEDS, Matchings
-from htaac_gpu.training.phase.plan import PhasePlan, PhaseRun
 
 STATES = kernels.STATES
 MOST_RUNS = 8  # of one solve; they fill an A100
@@ -54,7 +55,7 @@ def term_tables(terms: Csr | HigherTerms) -> tuple[dict[str, Array], dict[str, f
     """The struct's arrays, and its numbers."""
     if not isinstance(terms, HigherTerms):
         return matrix_tables(terms), {}
-    starts, entries, literals, base, slope = terms.incidences()
+    starts, entries, literals, base, slope, _ = terms.incidences()
     tables = {
         "starts": starts,
         "incidences": entries,
@@ -238,3 +239,7 @@ class CudaPhaseBackend:
     def start(self, plan: PhasePlan, state: Array, seed: int) -> PhaseRun:
         kind = CudaSignRun if isinstance(plan.optimizer, Matchings) else CudaBallisticRun
         return kind(self._residence, plan, state, seed)
+
+
+def open_phase(plan: PhasePlan, site: Site) -> CudaPhaseBackend:
+    return CudaPhaseBackend(site.open(RESIDENCE), plan)

@@ -11,14 +11,15 @@ from htaac_gpu.backends.gpu.device import Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
 from htaac_gpu.backends.gpu.gather import gatherer_of
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
-from htaac_gpu.circuits import Circuit
+from htaac_gpu.circuits.amplitude import Circuit
+from htaac_gpu.circuits.amplitude.backend import MOMENTS, AmplitudeRun
+from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.circuits.amplitude.schedule import CONTROLS
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.training.backend import MOMENTS, AmplitudeRun, too_large
-from htaac_gpu.training.loss import Loss
-from htaac_gpu.training.schedule import CONTROLS
+from htaac_gpu.training.backend import too_large
 
 COUNTERS = ("first_epoch", "best_energy", "last_energy")
 LIBRARY_RESERVE = 200_000_000  # bytes, for cuStateVec's and CUDA's own use

@@ -1,14 +1,15 @@
 """The ring on TensorLy-Quantum's tensor-ring cores, differentiated by torch."""
 
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.circuits import Circuit, Ring
+from htaac_gpu.circuits.amplitude import Circuit, Ring
+from htaac_gpu.circuits.amplitude.backend import AmplitudeRun
+from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.blocks import Pace
 from htaac_gpu.runtime.extras import require
 from htaac_gpu.runtime.machine import usable_memory
-from htaac_gpu.training.backend import AmplitudeRun, too_large
-from htaac_gpu.training.loss import Loss
+from htaac_gpu.training.backend import too_large
 
 
 class TlqBackend:

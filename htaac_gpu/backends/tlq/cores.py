@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import tensorly
 import torch
 
-from htaac_gpu.circuits import Ring
+from htaac_gpu.circuits.amplitude import Ring
 from htaac_gpu.runtime.extras import require
 
 T = TypeVar("T")

@@ -1,13 +1,13 @@
-"""The loss of training/loss.py on torch tensors."""
+"""The loss of circuits/amplitude/loss.py on torch tensors."""
 
 from typing import Any
 
 import numpy as np
 import torch
 
+from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.circuits.amplitude.schedule import CONTROLS
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.training.loss import Loss
-from htaac_gpu.training.schedule import CONTROLS
 
 
 def walsh_transform(values: torch.Tensor) -> torch.Tensor:

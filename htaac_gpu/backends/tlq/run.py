@@ -11,14 +11,14 @@ from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
 from htaac_gpu.backends.tlq.loss import TorchLoss
-from htaac_gpu.circuits import Ring
+from htaac_gpu.circuits.amplitude import Ring
+from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.circuits.amplitude.schedule import CONTROLS
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.runtime.seeds import WORD, scramble
 from htaac_gpu.training.backend import ENERGY
-from htaac_gpu.training.loss import Loss
-from htaac_gpu.training.schedule import CONTROLS
 
 
 class TlqRun:

@@ -18,9 +18,13 @@ TINY_BLOCK = 24  # edges; all such blocks are contracted together, to spare a ca
 LARGE_BLOCK = 5000  # edges; past this, a numbering that suits the cache repays its sort
 EASY_WORK = 1e7  # tensor entries, about 0.1 s; a wider block tries matching first
 PATIENCE = 9  # attempts with no gain; fewer leave more tori unproved, and more only take time
-# What the attempts of one call may spend: steps of matching, or edges of held contractions.
-MATCHING_WORK = 6e7
-HELD_WORK = 3e4
+PATIENCE_NEAR_PROOF = 24  # where any gain at all would be a proof
+# In steps of a matching, of about 100 ns: what an attempt costs for each edge, and what all the
+# attempts of one call may spend. A held contraction seldom gains, so it gets far less.
+MATCHING_STEPS = 12
+MATCHING_WORK = 1.2e7
+HELD_STEPS = 30
+HELD_WORK = 5e5
 
 
 @dataclass
@@ -46,10 +50,12 @@ class Block:
         self.vertices = vertices
         self.edges = edges
         self.method = "reduction"
+        self.work = 0.0  # of its attempts, in steps of a matching
         self.spins: Spins = np.ones(graph.size, np.int8)
         self.energy = graph.energy(self.spins)
         self.least = -int(np.abs(graph.weights).sum())  # no spins have a lower energy
-        self._raise_least(self.least)
+        if graph.weights.dtype != object:  # the step of wide weights is slow, and of little use
+            self._raise_least(self.least)
         self._allowance = allowance
         self._is_whole = is_whole  # False for the tiny blocks taken together
         self._ordering: narrow.Ordering | None = None
@@ -72,6 +78,15 @@ class Block:
     def has_tight_bound(self) -> bool:
         return self.is_solved or self.method == "matching"
 
+    @property
+    def _is_one_step_short(self) -> bool:
+        return self.energy - self.least == self.graph.step
+
+    @property
+    def attempt_work(self) -> float:
+        steps = MATCHING_STEPS if self.method == "matching" else HELD_STEPS
+        return 0 if self.is_solved else steps * len(self.graph)
+
     def offer(self, spins: Spins) -> bool:
         """Returns whether they are better. Equal ones are taken too, to cross a plateau."""
         before = self.energy
@@ -89,18 +104,22 @@ class Block:
 
     def improve(self, work_share: float, rng: np.random.Generator, budget: Budget) -> None:
         surface = self._surface if self.method == "matching" else None
-        work_left = work_share * (MATCHING_WORK if surface else HELD_WORK)
-        if not surface:  # a block that is too large for one attempt gets none
-            work_left -= len(self.graph)
+        attempt = self.attempt_work
+        most = self.work + work_share * (MATCHING_WORK if surface else HELD_WORK)
+        most = max(most, self.work + attempt) if surface else most
         stale = 0
         found = self.spins
-        while work_left >= 0 and stale < PATIENCE and not self.is_solved and budget.allows():
+        while (
+            self.work + attempt <= most
+            and stale < (PATIENCE_NEAR_PROOF if surface and self._is_one_step_short else PATIENCE)
+            and not self.is_solved
+            and budget.allows()
+        ):
             if surface:
-                found = surface.improved(found, rng, budget, afresh=stale % 2 == 1)
-                work_left -= max(surface.work, 20 * len(self.graph))  # its set-up costs this much
+                found = surface.improved(found, rng, budget, afresh=stale % 4 == 3)
             else:
                 found = narrow.with_a_narrow_part_solved(self.graph, found, rng, budget)
-                work_left -= len(self.graph)
+            self.work += max(attempt, surface.work if surface else 0)
             stale = 0 if self.offer(found) else stale + 1
             if surface and stale:
                 self.tighten(budget)
@@ -116,6 +135,8 @@ class Block:
             self._has_sought_seam = budget.allows()
 
     def _order(self, budget: Budget) -> None:
+        if self._surface and self._surface.girth() > narrow.MOST_WIDTH:
+            return
         self._ordering = narrow.Ordering(self.graph)
         self._ordering.try_quick_orders(budget)
 
@@ -130,7 +151,8 @@ class Block:
             self._take(self._surface.relaxed(budget))
 
     def _contract(self, budget: Budget) -> None:
-        assert self._ordering
+        if not self._ordering:
+            return
         self._ordering.try_least_fill(budget)
         order = self._ordering.best
         if order.work > self._allowance.work:

@@ -1,6 +1,7 @@
 """Reduces a problem, splits it into blocks, and solves or bounds each block as it can."""
 
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.exact.block import Block, split_into_blocks
 from htaac_gpu.polish.exact.graph import SpinGraph, WholeForm, from_words, whole_form
 from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 
 METHODS = ("reduction", "contraction", "matching")  # a proof is named for the last that it used
@@ -17,21 +17,39 @@ MOST_EDGES = 4_000_000  # the reduction takes about 100 bytes for each
 # Past both, a problem is too dense for any of this: entries in a mean row, and vertices.
 DENSE_ROW = 60
 SMALL_SIZE = 200
+ANALYSIS_WORK = 20  # for each entry, in steps of a matching, as measured on lattices
 LEAST_SHRINK = 0.9  # a remainder with more of the edges would not repay a matrix of its own
 
 
 class Prover:
     """It keeps the best spins that it has seen for each block. Spins are the structure's."""
 
-    def __init__(self, form: WholeForm, structure: Structure, rng: np.random.Generator) -> None:
-        self._form = form
-        self._structure = structure
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self._problem = scorer.problem
+        self._structure = scorer.structure
         self._rng = rng
         self._reduction: kernels.Reduction | None = None
         self._is_split = False
         self._blocks: list[Block] = []
         self._constant = 0  # the energy that the reduction took away
-        self.remainder: Csr | None = None  # what is left to search, if that is much smaller
+
+    @cached_property
+    def _form(self) -> WholeForm:
+        terms = self._problem._spin_terms()
+        assert terms
+        return whole_form(terms)
+
+    @property
+    def work(self) -> float:
+        """Since the analysis, in steps of a matching."""
+        return sum(block.work for block in self._blocks)
+
+    @property
+    def least_work(self) -> float:
+        """What the analysis is likely to take, or after that one attempt at a gain."""
+        if self._is_split:
+            return max((block.attempt_work for block in self._blocks), default=0)
+        return ANALYSIS_WORK * self._structure.matrix.nnz
 
     @property
     def proof(self) -> str:
@@ -53,11 +71,15 @@ class Prover:
             self._split(budget)
         for block in self._blocks:
             block.analyse(budget)
+
+    def find_remainder(self) -> Csr | None:
+        """What is left to search, if it is much smaller. `narrowed` and `widened` serve it."""
         left = [block.edges for block in self._blocks if not block.is_solved]
         entries = 2 * sum(map(len, left))
-        if 0 < entries < LEAST_SHRINK * self._structure.matrix.nnz and not self._form.slack:
-            part, self._remaining = self._rest.part(np.concatenate(left))
-            self.remainder = part.matrix()
+        if not 0 < entries < LEAST_SHRINK * self._structure.matrix.nnz or self._form.slack:
+            return None
+        part, self._remaining = self._rest.part(np.concatenate(left))
+        return part.matrix()
 
     def tighten(self, spins: Spins, budget: Budget) -> None:
         """Does all that serves the bound, given good spins."""
@@ -82,8 +104,10 @@ class Prover:
 
     def best_with(self, spins: Spins) -> Spins:
         """The best spins known, once these have been offered."""
+        if not self._is_split:
+            return spins
         self._offer(self._structure.expand(spins))
-        return self._best() if self._is_split else spins
+        return self._best()
 
     def improved(self, spins: Spins, budget: Budget) -> Spins:
         if not self._is_split:
@@ -131,9 +155,9 @@ def prover_for(scorer: Scorer, rng: np.random.Generator) -> Prover | None:
     """None where the exact methods cannot apply."""
     structure = scorer.structure
     entries, size = structure.matrix.nnz, structure.vertices
-    if not structure.signs_solve or entries > min(
-        2 * MOST_EDGES, DENSE_ROW * max(size, SMALL_SIZE)
-    ):
-        return None
-    terms = scorer.problem._spin_terms()
-    return terms and Prover(whole_form(terms), structure, rng)
+    is_sparse = entries <= min(2 * MOST_EDGES, DENSE_ROW * max(size, SMALL_SIZE))
+    return (
+        Prover(scorer, rng)
+        if structure.signs_solve and is_sparse and not structure.higher
+        else None
+    )

@@ -21,6 +21,7 @@ from htaac_gpu.runtime.budget import Budget
 # Steps for each edge in the search for a seam, which grow with the root of the size. This serves
 # a torus of 200,000 vertices; more would make a larger one's search outlast the rest of its solve.
 SEAM_WORK_AN_EDGE = 1000
+TIE_BITS = 13  # below a weight's own, so that thousands of broken ties are worth less than one unit
 
 
 class Relaxed(NamedTuple):
@@ -41,6 +42,11 @@ class Surface:
         self._ideal = np.empty(0, bool)  # the lightest broken edges, whatever the handles say
         self._certificate: Certificate | None = None
         self.work = 0  # of the last matching
+
+    def girth(self) -> int:
+        """About the length of the shortest cycle round a handle. No order is narrower."""
+        count, handles = kernels.handles(self._graph, self._sides, 0, MOST_HANDLES)
+        return min((int(np.count_nonzero(handles >> k & 1)) for k in range(count)), default=0)
 
     def relaxed(self, budget: Budget) -> Relaxed | None:
         matching = self._matching
@@ -100,7 +106,9 @@ class Surface:
             was_broken = graph.is_cut(held) != self._is_positive
         is_broken = is_frozen & was_broken
         free = np.flatnonzero(~is_frozen)
-        cut_open = SpinGraph(dual.size, dual.firsts[free], dual.seconds[free], self._costs[free])
+        # Ties go against the edges that were broken, so that attempts travel far along a plateau.
+        costs = self._costs + was_broken * rng.integers(2, size=len(dual))
+        cut_open = SpinGraph(dual.size, dual.firsts[free], dual.seconds[free], costs[free])
         matching = Matching(cut_open, self._odd_faces(is_broken != self._is_positive))
         join = matching.lightest(budget)
         self.work = matching.work
@@ -113,8 +121,8 @@ class Surface:
     def _costs(self) -> Array:
         """The weights in 64 bits, which are faster, for the matchings that prove nothing."""
         weights = self._dual.weights
-        excess = max(int(weights.sum()).bit_length() - SHORT_BITS, 0)
-        return np.asarray(weights >> excess, np.int64)
+        excess = max(int(weights.sum()).bit_length() + TIE_BITS + 1 - SHORT_BITS, 0)
+        return np.asarray(weights >> excess, np.int64) << TIE_BITS
 
     def _least(self) -> int:
         assert self._certificate

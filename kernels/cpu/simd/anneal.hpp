@@ -28,17 +28,15 @@ inline void collect_spins(const float* lanes, size_t rows, size_t replicas, int8
 class LaneAnnealer final : public Annealer {
 public:
     LaneAnnealer(const CouplingSpec& matrix, FixedSumSpec fixed_sum, const int8_t* spins, uint32_t seed)
-        : matrix_(matrix.sparse), higher_(matrix.higher), fixed_sum_(fixed_sum), spins_(matrix_.rows * ANNEAL_REPLICAS) {
+        : matrix_(matrix.sparse), higher_(matrix.higher), fixed_sum_(fixed_sum), long_products_(higher_), spins_(matrix_.rows * ANNEAL_REPLICAS) {
         spread_spins(spins, matrix_.rows, ANNEAL_REPLICAS, spins_);
         for (uint32_t replica = 0; replica < ANNEAL_REPLICAS; ++replica) random_[replica] = first_random(seed, replica);
     }
 
-    size_t replicas() const override { return ANNEAL_REPLICAS; }
-
     size_t sweep(const float* temperatures, const float* strengths, size_t sweeps, double seconds) override {
         const Stopwatch stopwatch;
         for (size_t done = 0; done < sweeps; ++done) {
-            if (done % 4 == 0 && stopwatch.seconds() >= seconds) return done;
+            if ((done % 4 == 0 || matrix_.rows > CACHED_ROWS) && stopwatch.seconds() >= seconds) return done;
             for (size_t first = 0; first < ANNEAL_REPLICAS; first += WIDTH) {
                 const V temperature = load<V>(temperatures + done * ANNEAL_REPLICAS + first);
                 if (higher_.starts) sweep_replicas<false, true>(first, temperature, 0);
@@ -66,14 +64,17 @@ private:
         Words random;
         __builtin_memcpy(&random, random_ + first, sizeof random);
         const HigherSpec higher = higher_;
+        if constexpr (IsHigher) long_products_.measure(spins, ANNEAL_REPLICAS);
         for (size_t row = 0; row + IsHigher < matrix.rows; ++row) {
             const V spin = load<V>(spins + row * ANNEAL_REPLICAS);
-            V gain = spin * (IsHigher ? higher_field<V>(higher, row, matrix.rows, spins, ANNEAL_REPLICAS)
+            V gain = spin * (IsHigher ? higher_field(higher, long_products_, row, matrix.rows, spins, ANNEAL_REPLICAS)
                                       : row_product<V>(matrix, row, spins, ANNEAL_REPLICAS));
             const V share = HasFixedSum ? fixed_sum_.weights[row] * spin : V{};
             if constexpr (HasFixedSum) gain += strength * share * (error - share);
             const Words flip = (Words)(gain > least_gain(random, temperature));
-            store(spins + row * ANNEAL_REPLICAS, (V)((Words)spin ^ (flip << 31)));
+            const V after = (V)((Words)spin ^ (flip << 31));
+            store(spins + row * ANNEAL_REPLICAS, after);
+            if constexpr (IsHigher) long_products_.update(row, spin, after);
             if constexpr (HasFixedSum) error -= (V)((Words)(2 * share) & flip);
         }
         __builtin_memcpy(random_ + first, &random, sizeof random);
@@ -82,6 +83,7 @@ private:
     const Sparse<float> matrix_;
     const HigherSpec higher_;
     const FixedSumSpec fixed_sum_;
+    LongProducts<V> long_products_;
     Floats spins_;
     uint32_t random_[ANNEAL_REPLICAS];
 };

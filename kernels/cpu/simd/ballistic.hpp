@@ -1,4 +1,4 @@
-// The phase circuit's ballistic steps, as training/phase/ballistic.py defines them.
+// The phase circuit's ballistic steps, as circuits/phase/ballistic.py defines them.
 
 void ballistic_epochs(const CouplingSpec& matrix, const BallisticState& state, const BallisticControls* controls, size_t count,
                       uint64_t first_epoch, uint32_t seed) {

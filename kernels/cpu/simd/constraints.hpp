@@ -1,4 +1,4 @@
-// A problem's further constraints, as training/constraints.py defines them.
+// A problem's further constraints, as circuits/amplitude/constraints.py defines them.
 
 class ConstraintTerms {
 public:

@@ -2,23 +2,6 @@
 
 constexpr size_t STATE_PARTS = STATES / LANES;
 constexpr size_t TILE_ROWS = DENSE_TILE / STATE_PARTS;
-constexpr size_t DENSE_BLOCK = 32;  // rows that are added in one pass over the product
-
-// Adds the outer products of some of a dense matrix's rows with `factors`, which has STATES for each.
-void add_dense_rows(const CouplingSpec& matrix, const float* const* rows, const float* factors, size_t count, float* product) {
-    for (size_t first = 0; first < matrix.padded_rows; first += TILE_ROWS, product += TILE_ROWS * STATES) {
-        Vec sums[DENSE_TILE];
-        HTAAC_UNROLL
-        for (size_t s = 0; s < DENSE_TILE; ++s) sums[s] = load(product + s * LANES);
-        for (size_t k = 0; k < count; ++k) {
-            const float* weights = rows[k] + first;
-            HTAAC_UNROLL
-            for (size_t s = 0; s < DENSE_TILE; ++s) sums[s] += weights[s / STATE_PARTS] * load(factors + k * STATES + s % STATE_PARTS * LANES);
-        }
-        HTAAC_UNROLL
-        for (size_t s = 0; s < DENSE_TILE; ++s) store(product + s * LANES, sums[s]);
-    }
-}
 
 // The method of four Russians: tabulate every sum that a span of a row can ask for, then look up.
 void multiply_by_levels(const CouplingSpec& matrix, const float* columns, float* product) {
@@ -58,9 +41,11 @@ void multiply_by_levels(const CouplingSpec& matrix, const float* columns, float*
 void multiply(const CouplingSpec& matrix, const float* columns, float* product) {
     const size_t size = matrix.sparse.rows;
     if (matrix.higher.starts) {
+        std::vector<LongProducts<Vec>> long_products;
+        for (size_t lane = 0; lane < STATES; lane += LANES) long_products.emplace_back(matrix.higher).measure(columns + lane, STATES);
         for (size_t row = 0; row < size; ++row)
             for (size_t lane = 0; lane < STATES; lane += LANES)
-                store(product + row * STATES + lane, higher_field<Vec>(matrix.higher, row, size, columns + lane, STATES));
+                store(product + row * STATES + lane, higher_field(matrix.higher, long_products[lane / LANES], row, size, columns + lane, STATES));
         return;
     }
     if (!matrix.dense) {

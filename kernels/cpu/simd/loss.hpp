@@ -1,4 +1,4 @@
-// The loss of training/loss.py and its derivative with respect to the amplitudes.
+// The loss of circuits/amplitude/loss.py and its derivative with respect to the amplitudes.
 // Work is cut into blocks of fixed size, summed in order, so the thread count changes no bit.
 
 class Loss {

@@ -21,7 +21,7 @@ namespace {
 #include "couplings.hpp"
 #include "ballistic.hpp"
 #include "anneal.hpp"
-#include "field_anneal.hpp"
+#include "chain.hpp"
 #include "relax.hpp"
 // clang-format on
 
@@ -35,11 +35,12 @@ std::unique_ptr<Annealer> make_annealer(const CouplingSpec& matrix, FixedSumSpec
     return std::unique_ptr<Annealer>(new LaneAnnealer(matrix, fixed_sum, spins, seed));
 }
 
-std::unique_ptr<Annealer> make_field_annealer(const CouplingSpec& couplings, const int8_t* spins, uint32_t seed) {
-    return std::unique_ptr<Annealer>(new FieldAnnealer(couplings, spins, seed));
+std::unique_ptr<Chain> make_chain(const ChainSpec& spec) {
+    if (spec.is_narrow) return std::unique_ptr<Chain>(new IntegerChain<int16_t, uint16_t>(spec));
+    return std::unique_ptr<Chain>(new IntegerChain<int32_t, int32_t>(spec));
 }
 
 }  // namespace
 
-const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer, make_field_annealer,
-                    sign_epochs, diameter_energies, multiply, ballistic_epochs, relax};
+const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
+                    sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain};

@@ -1,4 +1,4 @@
-// The phase circuit's sign steps, and its rounding. training/phase/matchings.py defines both.
+// The phase circuit's sign steps, and its rounding. circuits/phase/matchings.py defines both.
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
 constexpr size_t TURN_PARTS = STATES / TURN_LANES;

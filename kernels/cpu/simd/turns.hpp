@@ -25,11 +25,6 @@ HTAAC_INLINE Turns scaled(Turns value, int16_t share) {
     return (Turns)_mm256_mulhrs_epi16((__m256i)value, _mm256_set1_epi16(share));
 }
 HTAAC_INLINE Turns signed_like(Turns value, Turns sign) { return (Turns)_mm256_sign_epi16((__m256i)value, (__m256i)sign); }
-HTAAC_INLINE bool any_set(Bits flags) {
-    __m256i halves[LANES / 8];
-    __builtin_memcpy(halves, &flags, sizeof flags);
-    return _mm256_movemask_epi8(_mm256_or_si256(halves[0], halves[LANES / 8 - 1]));
-}
 #else
 HTAAC_INLINE Turns scaled(Turns value, int16_t share) {
     Turns high;
@@ -42,11 +37,5 @@ HTAAC_INLINE Turns scaled(Turns value, int16_t share) {
 }
 HTAAC_INLINE Turns signed_like(Turns value, Turns sign) {
     return (value & (Turns)((SignedTurns)sign > 0)) - (value & (Turns)((SignedTurns)sign < 0));
-}
-HTAAC_INLINE bool any_set(Bits flags) {
-    uint64_t words[LANES / 2], found = 0;
-    __builtin_memcpy(words, &flags, sizeof flags);
-    for (const uint64_t word : words) found |= word;
-    return found;
 }
 #endif

@@ -1,0 +1,1 @@
+"""The phase circuit, and its two optimisers."""

@@ -1,0 +1,97 @@
+"""The energy that the searches lower: pair terms or higher ones, and any fixed sum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.native import is_dense, kernels
+from htaac_gpu.polish.rounding import energies
+from htaac_gpu.problems.encoding import FixedSum
+from htaac_gpu.problems.higher import HigherTerms
+from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime.budget import Budget
+
+CROWDED_ROW = 70  # mean entries; with more, merging costs a third of the polish and gains nothing
+FEW_NEIGHBOURS = 20  # a dense row whose weight lies on fewer, as under a power law, acts as sparse
+MOST_PASSES = 50  # of a descent under a fixed sum; it seldom takes ten
+
+
+@dataclass(frozen=True)
+class Landscape:
+    matrix: Csr  # empty where there are higher terms
+    higher: HigherTerms | None = None
+    fixed_sum: FixedSum | None = None
+    # Of the first and the last temperature, where the typical field would mislead.
+    units: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, structure: Structure) -> "Landscape":
+        landscape = cls(structure.matrix, structure.higher, structure.fixed_sum)
+        vars(landscape)["row_measures"] = structure.row_measures  # they are known already
+        return landscape
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @property
+    def entries(self) -> int:
+        return len(self.higher.literals) if self.higher else int(self.matrix.nnz)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has only pair terms, and any spins are a solution."""
+        return not (self.higher or self.fixed_sum)
+
+    @cached_property
+    def has_clusters(self) -> bool:
+        """Whether solutions differ in separate regions, as they cannot if all spins pull on all."""
+        if self.higher:
+            return False
+        if not is_dense(self.matrix):
+            return bool(self.fixed_sum) or self.entries < CROWDED_ROW * self.size
+        strengths, norms = self.row_measures
+        felt_neighbours = np.square(strengths[norms > 0] / norms[norms > 0]).mean()
+        return bool(felt_neighbours < min(FEW_NEIGHBOURS, self.entries / self.size / 3))
+
+    @cached_property
+    def row_measures(self) -> tuple[Array, Array]:
+        """Each row's sum of |weight|, and its 2-norm."""
+        return kernels.row_measures(self.matrix)
+
+    @property
+    def field(self) -> float:
+        """The unit of an anneal's first temperature."""
+        return self.units[0] if self.units else self.typical_field
+
+    @property
+    def is_cooled(self) -> bool:
+        return self.field < self.typical_field
+
+    @property
+    def last_field(self) -> float:
+        return self.units[1] if self.units else self.typical_field
+
+    @cached_property
+    def typical_field(self) -> float:
+        """On a spin among random ones."""
+        norms = self.higher.norms() if self.higher else self.row_measures[1]
+        return float(norms[norms > 0].mean()) if norms.any() else 1.0
+
+    def energies(self, spins: Spins) -> Array:
+        if self.higher:
+            return np.array([self.higher.energy(row) for row in spins])
+        return energies(self.matrix, spins)
+
+    def descended(self, spins: Spins, budget: Budget) -> Spins:
+        """A local minimum, on the fixed sum if there is one. Higher terms have no descent."""
+        if not self.fixed_sum:
+            return spins if self.higher else kernels.descend(self.matrix, spins)
+        for _ in range(MOST_PASSES):
+            before = spins
+            spins = kernels.fixed_sum_pass(self.matrix, spins, int(self.fixed_sum.total))
+            if np.array_equal(before, spins) or not budget.allows():
+                break
+        return spins

@@ -1,0 +1,241 @@
+"""The polish: it shares the work out among the searches, and keeps the best that they find."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.polish.exact.prover import Prover
+from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.polish.pool import Pool
+from htaac_gpu.polish.replicas import Accelerator
+from htaac_gpu.polish.scales import with_tried_unit
+from htaac_gpu.polish.searches import SEARCHES
+from htaac_gpu.polish.searches.base import Round, Search, Task
+from htaac_gpu.problems.scorer import Scorer
+from htaac_gpu.runtime import clock
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.runtime.progress import SILENT, Progress
+
+# With no time limit: the work for each entry, and the most in all. Each doubling gains about 0.02%
+# on a random graph. The others lean on the polish far more, since their circuits do less well.
+PLAIN_WORK = 8000, 1e9
+SMALL_WORK = 40_000, 2e8  # on a small problem, Python's share would use up the plain work
+COOLED_WORK = 40_000, 1.2e9
+HIGHER_WORK = 120_000, 5e8
+FIXED_SUM_WORK = 100_000, 6e9
+FIRST_PACE = 5e8  # work a second, until the rounds have shown it
+CLOSING_WORK = 4  # for each entry: the passes that end a round, and the solve
+DESCENT_WORK = 20  # for each entry, from a poor start
+ROUND_OVERHEAD = 1e6  # the work that a round's Python is worth
+SLIGHT_WORK = 5e7  # with no time limit, any search may have this much for a first round
+FURTHER_GAIN = 2  # what a search may still gain, in units of its last round's gain
+HOPELESS_WORK = 4e8  # with no time limit, a plain polish ends past this if nothing promises a gain
+FAVOUR = 3  # until then, a search that has ever gained gets this many times the others' work
+REFUND = 0.5  # work under penalties that proved too weak is given back, ever less each time
+MOST_TIGHTENINGS = 12  # each at least triples the penalty of a broken clause
+
+
+def _usual_work(landscape: Landscape) -> float:
+    each, most = COOLED_WORK if landscape.is_cooled else PLAIN_WORK
+    if not landscape.is_plain:
+        each, most = HIGHER_WORK if landscape.higher else FIXED_SUM_WORK
+    least = min(SMALL_WORK[0] * landscape.entries, SMALL_WORK[1])
+    return max(min(each * landscape.entries, most), least, 20 * ROUND_OVERHEAD)
+
+
+def _is_lower(energy: float, other: float) -> bool:
+    """By more than the rounding of a sum."""
+    return energy < other - 1e-13 * abs(energy)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    threads: int
+    budget: Budget
+    fills_time: bool = False
+    prover: Prover | None = None
+    accelerator: Accelerator | None = None
+    bar: Progress = SILENT
+    on_round: Callable[[Spins], None] | None = None
+    searches: Sequence[str] = field(default_factory=lambda: list(SEARCHES))
+
+
+@dataclass(eq=False)
+class Record:
+    """How a search has done so far."""
+
+    name: str
+    search: Search
+    work: float = 0
+    gain: float = math.inf  # in its last round
+    has_gained: bool = False
+    hope: float = math.inf
+    idle_at: float = math.inf  # the least energy when it last had nothing more to try
+
+    def note(self, found: Round, before: float, after: float) -> None:
+        """With the least energies before and after its round."""
+        self.work += found.work + ROUND_OVERHEAD
+        self.gain = before - after if _is_lower(after, before) else 0
+        self.has_gained |= self.gain > 0
+        self.hope = found.hope
+        self.idle_at = after if found.is_last else math.inf
+
+    def promise(self, energy: float) -> float:
+        return max(FURTHER_GAIN * self.gain, energy - self.hope)
+
+
+class Polish:
+    def __init__(
+        self, scorer: Scorer, start: Spins, rng: np.random.Generator, effort: Effort
+    ) -> None:
+        structure = scorer.structure
+        self._scorer = scorer
+        self._rng = rng
+        self._effort = effort
+        self._whole = Landscape.of(structure)
+        self._tightener = scorer.problem._tightener()
+        self._tightenings = 0
+        self._best = start
+        self._began = clock.now()
+        self._value = scorer.value(start)
+        self._budget = effort.budget.share(
+            1, reserve=CLOSING_WORK * self._whole.entries / FIRST_PACE
+        )
+        self._is_proved = False
+        self._spent = 0.0
+        self._usual_work = _usual_work(self._whole)
+
+    def improve(self, states: Sequence[Spins] = ()) -> Spins:
+        """Never returns spins that the exact scorer finds worse than the start."""
+        start, prover = self._best, self._effort.prover
+        has_time = self._work_left() > 20 * DESCENT_WORK * self._whole.entries
+        if self._budget.allows() and (has_time or not self._effort.fills_time):
+            start = self._whole.descended(start, self._budget)
+        self._keep_if_better(start)
+        self._tighten(start)
+        if prover:
+            if not self._effort.fills_time:
+                prover.analyse(self._budget)
+            self._keep_if_better(prover.best_with(self._best))
+        while self._whole.entries and self._may_go_on() and self._search(states):
+            states = []
+        return self._best
+
+    def _search(self, states: Sequence[Spins]) -> bool:
+        """Runs rounds to the end, or until the penalties change. It returns True for the latter."""
+        task = self._task()
+        if task.landscape.is_plain and self._scorer.structure.anchor is not None:
+            tried = with_tried_unit(
+                task.landscape, task.narrowed(self._best), self._rng, self._budget
+            )
+            task = replace(task, landscape=tried)
+            self._usual_work = max(self._usual_work, _usual_work(tried))
+        pool = Pool(task.landscape, task.narrowed(self._best), map(task.narrowed, states))
+        records = [
+            Record(name, resolve_name(SEARCHES[name])(task)) for name in self._effort.searches
+        ]
+        records = [r for r in records if self._first_work(r.search) and r.search.applies(pool)]
+        while self._may_go_on() and (turn := self._next_turn(records, pool)):
+            record, work, work_left = turn
+            before = pool.least_energy
+            found = record.search.run(pool, work, work_left)
+            pool.add(found.spins)
+            record.note(found, before, pool.least_energy)
+            self._spent += found.work + ROUND_OVERHEAD
+            # Under penalties, the least energy need not be the best value.
+            for spins in found.spins if self._tightener else [pool.best]:
+                self._keep_if_better(task.widened(spins))
+            if self._effort.on_round:
+                self._effort.on_round(self._best)
+            self._effort.bar.report(
+                self._spent / (self._spent + max(self._work_left(), 0)), self._value
+            )
+            if self._tighten(task.widened(pool.best)):
+                self._usual_work += self._spent * REFUND**self._tightenings
+                return True
+        return False
+
+    def _next_turn(self, records: list[Record], pool: Pool) -> tuple[Record, float, float] | None:
+        """A search, the work of its round, and all that is left."""
+        left = self._work_left()
+        energy = pool.least_energy
+        if untried := next((record for record in records if not record.work), None):
+            work = self._first_work(untried.search) or untried.search.least_work()
+            is_alone = len(records) == 1 and self._whole.is_plain
+            return untried, max(left, work) if is_alone else work, max(left, work)
+        able = [
+            r for r in records if _is_lower(energy, r.idle_at) and r.search.least_work() <= left
+        ]
+        if not able or left < ROUND_OVERHEAD:
+            return None
+        record = max(able, key=lambda record: record.promise(energy))
+        if record.promise(energy) > 0:
+            return record, left, left
+        is_usual = self._whole.is_plain and not record.search.landscape.is_cooled
+        if not self._effort.fills_time and self._spent > HOPELESS_WORK and is_usual:
+            return None
+        record = min(able, key=lambda record: record.work / (FAVOUR if record.has_gained else 1))
+        return record, min(max(record.work, record.search.least_work()), left), left
+
+    def _first_work(self, search: Search) -> float:
+        """For its first round. It is 0 if no round of use can be afforded."""
+        work = max(search.first_share * min(self._work_left(), self._usual_work), 1)
+        most = work if self._effort.fills_time else max(3 * work, SLIGHT_WORK)
+        return max(work, search.least_work()) if search.least_work() <= most else 0
+
+    def _work_left(self) -> float:
+        if not self._effort.fills_time:
+            return self._usual_work - self._spent
+        # A tenth of a second at the first pace steadies the estimate.
+        pace = (self._spent + FIRST_PACE / 10) / (clock.now() - self._began + 1 / 10)
+        return min(self._budget.seconds_left, 1e9) * pace
+
+    def _task(self) -> Task:
+        """Of what the prover has left, unless hard clauses need their own, gentler penalties."""
+        effort, prover = self._effort, self._effort.prover
+        task = Task(
+            landscape=self._whole,
+            rng=self._rng,
+            budget=self._budget,
+            threads=effort.threads,
+            fills_time=effort.fills_time,
+            accelerator=effort.accelerator,
+            prover=prover,
+        )
+        if not prover or self._tightener or (remainder := prover.find_remainder()) is None:
+            return task
+        landscape = Landscape(remainder)
+        return replace(task, landscape=landscape, widened=prover.widened, narrowed=prover.narrowed)
+
+    def _tighten(self, spins: Spins) -> bool:
+        """Raises the penalties of the constraints that these spins break, if there are any."""
+        if not self._tightener or self._tightenings == MOST_TIGHTENINGS:
+            return False
+        if not (tightened := self._tightener.tighten(spins)):
+            return False
+        mended, encoding = tightened
+        self._tightenings += 1
+        self._whole = Landscape(encoding.matrix, encoding.higher)
+        self._keep_if_better(mended)
+        self._keep_if_better(self._whole.descended(mended, self._budget))
+        return True
+
+    def _keep_if_better(self, spins: Spins) -> None:
+        scorer, prover = self._scorer, self._effort.prover
+        value = scorer.value(spins)
+        if scorer.merit(value) >= scorer.merit(self._value):
+            self._best = spins
+            self._value = value
+            self._is_proved = bool(
+                prover and prover.has_tight_bound and prover.most_gain(spins) == 0
+            )
+            if self._whole.higher and isinstance(value, int):
+                self._is_proved = value == scorer.problem._trivial_bound()
+
+    def _may_go_on(self) -> bool:
+        is_done = self._is_proved or self._scorer.meets_target(self._value)
+        return not is_done and self._budget.allows()

@@ -1,0 +1,85 @@
+"""The scales of a landscape that its typical field does not show: heavy edges, and weak fields."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.spectrum import row_norms
+from htaac_gpu.polish.chain import Chains, usual_heat
+from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.runtime.budget import Budget
+
+# An edge is heavy past this many times the typical field of the lighter ones: an anneal of those
+# would never break it, nor move its ends. It is tuned on lognormal weights, at degrees 10 and 100.
+HEAVY = 1.9
+LEAST_HEAVY_SHARE = 0.3  # of the squared weight; heavy edges with less distort no temperature
+SCALE_GAP = 16  # an anneal leaves edges this much lighter than the leading ones to chance
+LEAST_LIGHT_SHARE = 0.2  # of the edges; normal weights have a few light ones, which gain nothing
+# The unit of temperature among penalties is the larger of these shares of these quantiles of the
+# fields at a good solution, and at the end the first of them. They are tuned on independent sets.
+WEAK_QUANTILES = 0.05, 0.2
+WEAK_SHARES = 0.85, 0.23
+LEAST_COOLING = 0.07  # of the typical field; penalties leave less, and random weights 0.1 or more
+TRIAL_SWEEPS = 100
+TRIAL_NOISE = 3  # in weak fields times the root of the size; a hot start that wins by less is luck
+TRIAL_SHARE = 0.2  # of the time left, at most
+
+
+def least_heavy(landscape: Landscape) -> float | None:
+    """The weight from which edges should be held while the rest are annealed, if any should."""
+    matrix = landscape.matrix
+    least = HEAVY * landscape.typical_field
+    if (
+        landscape.is_cooled
+        or not landscape.entries
+        or max(matrix.data.max(), -matrix.data.min()) < least
+    ):
+        return None
+    for _ in range(4):
+        light = np.where(np.abs(matrix.data) < least, matrix.data, 0)
+        norms = row_norms(sparse.csr_array((light, matrix.indices, matrix.indptr), matrix.shape))
+        if not norms.any():
+            return None
+        least = HEAVY * float(norms[norms > 0].mean())
+    light_share = np.square(norms).sum() / np.square(landscape.row_measures[1]).sum()
+    return least if light_share < 1 - LEAST_HEAVY_SHARE else None
+
+
+def least_leading(landscape: Landscape) -> float | None:
+    """The weight that parts the leading edges from far lighter ones, if there are many of those."""
+    strengths, norms = landscape.row_measures
+    if landscape.is_cooled or not strengths.any():
+        return None
+    least = float(np.square(norms).sum() / strengths.sum() / SCALE_GAP)
+    return least if (np.abs(landscape.matrix.data) < least).mean() > LEAST_LIGHT_SHARE else None
+
+
+def with_tried_unit(
+    landscape: Landscape, best: Spins, rng: np.random.Generator, budget: Budget
+) -> Landscape:
+    """Where large terms nearly cancel, as penalties do, the real fields are far below the typical.
+
+    They set the last temperature. They set the first too, unless a short trial freezes from there.
+    """
+    fields = np.abs(landscape.matrix @ best.astype(np.float64))
+    fields = fields[fields > 1e-9 * landscape.typical_field]
+    if not len(fields):
+        return landscape
+    weak = np.quantile(fields, WEAK_QUANTILES) * WEAK_SHARES
+    typical = landscape.typical_field
+    last = min(float(weak[0]), typical)
+    if weak.max() > LEAST_COOLING * typical:
+        return replace(landscape, units=(typical, last))
+    firsts = typical, float(weak.max())
+    candidates = [replace(landscape, units=(first, last)) for first in firsts]
+    heats = list(map(usual_heat, candidates))
+    start = rng.choice(np.array([-1, 1], np.int8), landscape.size)
+    found = Chains(landscape, heats[0]).annealed(
+        start, heats, TRIAL_SWEEPS, rng, budget.share(TRIAL_SHARE)
+    )
+    hot, cool = landscape.energies(found)
+    noise = TRIAL_NOISE * math.sqrt(landscape.size) * firsts[1]
+    return candidates[0] if hot < cool - noise else candidates[1]

@@ -1,0 +1,10 @@
+"""The table of searches. Their first rounds come in this order."""
+
+SEARCHES = {
+    "merge": "polish.searches.merge:MergeSearch",
+    "reheat": "polish.searches.reheat:Reheat",
+    "exact": "polish.searches.exact:ExactSearch",
+    "light edges": "polish.searches.light_edges:LightEdges",
+    "population": "polish.searches.population:PopulationAnneal",
+    "long anneal": "polish.searches.long_anneal:LongAnneal",
+}

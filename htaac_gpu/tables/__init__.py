@@ -1,0 +1,1 @@
+"""The tables of problems, circuits and back ends. They name code without importing it."""

@@ -1,1 +1,0 @@
-"""The phase circuit's plan, and its two optimisers."""
