@@ -77,8 +77,8 @@ def summary(shape: str, rows: list[Row], older: list[Row]) -> Row:
         "Largest time ratio": round(
             max(new["s"] / (old["s"] or PATIENCE) for new, old in pairs), 2
         ),
-        "Mean gain, %": round(fmean(changes), 4),
-        "Least gain, %": round(min(changes), 4),
+        "Mean gain, %": round(fmean(changes), 4) + 0,
+        "Least gain, %": round(min(changes), 4) + 0,
     }
 
 
