@@ -18,6 +18,7 @@ from scipy import sparse
 
 from htaac_gpu import Solver, read
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 
@@ -163,10 +164,7 @@ def installed_peers() -> list[str]:
 model_of = lru_cache(maxsize=1)(Model)
 
 
-def race(path: Path, target: float, name: str, setting: Setting, seconds: float, seed: int) -> Run:
-    model = model_of(path)
-    if name in PEERS:
-        return PEERS[name].run(model, setting, seconds, seed)
+def our_run(problem: Problem, seconds: float, target: float, seed: int, *, exact: bool) -> Run:
     solver = Solver(
         seed=seed,
         time_limit=seconds,
@@ -174,7 +172,14 @@ def race(path: Path, target: float, name: str, setting: Setting, seconds: float,
         threads=1,
         backend="cpu",
         progress=False,
-        exact=name == OURS,
+        exact=exact,
     )
     start = perf_counter()
-    return Run(solver.solve(model.problem).value, perf_counter() - start)
+    return Run(solver.solve(problem).value, perf_counter() - start)
+
+
+def race(path: Path, target: float, name: str, setting: Setting, seconds: float, seed: int) -> Run:
+    model = model_of(path)
+    if name in PEERS:
+        return PEERS[name].run(model, setting, seconds, seed)
+    return our_run(model.problem, seconds, target, seed, exact=name == OURS)

@@ -13,7 +13,8 @@ import numpy as np
 from bench.context import Context, Rows
 from bench.instances import instances
 from bench.results import rounded
-from htaac_gpu import Solver, read
+from bench.rivals import our_run
+from htaac_gpu import read
 from htaac_gpu.polish.loop import Effort, Polish
 from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.problems.base import Problem
@@ -40,16 +41,7 @@ OTHERS = (
 
 
 def whole_solver(problem: Problem, seconds: float, target: float, seed: int) -> float:
-    solver = Solver(
-        seed=seed,
-        time_limit=seconds,
-        target=target,
-        threads=1,
-        backend="cpu",
-        progress=False,
-        exact=False,
-    )
-    return solver.solve(problem).value
+    return our_run(problem, seconds, target, seed, exact=False).value
 
 
 def without_circuit(

@@ -79,8 +79,9 @@ class Block:
         return self.is_solved or self.method == "matching"
 
     @property
-    def _is_one_step_short(self) -> bool:
-        return self.energy - self.least == self.graph.step
+    def _patience(self) -> int:
+        is_near_proof = self.method == "matching" and self.energy - self.least == self.graph.step
+        return PATIENCE_NEAR_PROOF if is_near_proof else PATIENCE
 
     @property
     def attempt_work(self) -> float:
@@ -111,7 +112,7 @@ class Block:
         found = self.spins
         while (
             self.work + attempt <= most
-            and stale < (PATIENCE_NEAR_PROOF if surface and self._is_one_step_short else PATIENCE)
+            and stale < self._patience
             and not self.is_solved
             and budget.allows()
         ):
