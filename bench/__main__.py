@@ -39,6 +39,7 @@ SUITES = (
     "scaling",
     "batch",
     "host",
+    "offload",
     "kernels",
     "protocol",
     "noise",

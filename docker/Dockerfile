@@ -1,8 +1,9 @@
 # From the project's root:
-#   docker build -f docker/Dockerfile -t htaac .                        GPU, CUDA 13
-#   docker build -f docker/Dockerfile -t htaac --build-arg CUDA=12 .    GPU, CUDA 12
-#   docker build -f docker/Dockerfile -t htaac --target cpu .           CPU alone
-# The CUDA libraries come as wheels, so no CUDA base image is needed.
+#   docker build -f docker/Dockerfile -t htaac .                  every back end
+#   docker build -f docker/Dockerfile -t htaac --target cuda .    without torch, so with no tlq
+#   docker build -f docker/Dockerfile -t htaac --target cpu .     the CPU alone
+# Add --build-arg CUDA=12 for an older driver. The CUDA libraries come as wheels, so no CUDA base
+# image is needed.
 ARG BASE=python:3.12-slim-trixie
 
 FROM ${BASE} AS wheel
@@ -17,6 +18,10 @@ RUN python -m venv /opt/htaac && /opt/htaac/bin/pip wheel --no-cache-dir --no-de
 
 FROM wheel AS cpu-packages
 RUN /opt/htaac/bin/pip install --no-cache-dir "$(echo /opt/wheel/*.whl)[dask,dimod,excel]"
+
+FROM wheel AS cuda-packages
+ARG CUDA=13
+RUN /opt/htaac/bin/pip install --no-cache-dir "$(echo /opt/wheel/*.whl)[cuda${CUDA},dask,dimod,excel]"
 
 FROM wheel AS gpu-packages
 ARG CUDA=13
@@ -37,8 +42,13 @@ CMD ["--help"]
 FROM runtime AS cpu
 COPY --from=cpu-packages /opt/htaac /opt/htaac
 
-FROM runtime AS gpu
+FROM runtime AS nvidia-runtime
 ENV NVIDIA_VISIBLE_DEVICES=all \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility \
     CUPY_CACHE_DIR=/tmp/cache/cupy
+
+FROM nvidia-runtime AS cuda
+COPY --from=cuda-packages /opt/htaac /opt/htaac
+
+FROM nvidia-runtime AS gpu
 COPY --from=gpu-packages /opt/htaac /opt/htaac

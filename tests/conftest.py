@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 from standins.fake_cupy import FakeCupy
 from standins.fake_custatevec import FakeCuStateVec
 
-from htaac_gpu.backends.gpu import driver, trial
+from htaac_gpu.backends.gpu import driver, gather, trial
 from htaac_gpu.numerics.native import kernels
 
 settings.register_profile(
@@ -61,6 +61,7 @@ def gpu(monkeypatch, tmp_path):
     monkeypatch.setattr(driver, "driver_version", lambda: 13000)
     monkeypatch.setattr(driver, "has_cupy", lambda: True)
     monkeypatch.setattr(trial.Trial, "_verdict", None)
+    monkeypatch.setattr(gather, "_gatherers", {})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return cupy
 

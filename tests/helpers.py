@@ -184,13 +184,13 @@ def counts_per_epoch(gpu, name, plans):
     gpu.executes, totals = False, []
     with ExitStack() as stack:
         runs = [stack.enter_context(closing(start(open_backend(name), plan))) for plan in plans]
-        for epochs in 1, 2:
+        for epochs in 1, 1, 2:  # the first sets the batch up
             gpu.counts.clear()
             controls = plans[0].schedule.controls(np.ones(epochs))
             runs[0].run_batch([Request(run.memory, controls) for run in runs])
             totals.append(gpu.counts.copy())
-    assert totals[1]["synchronisations"] == totals[1]["uploads"] == 1
-    return dict(totals[1] - totals[0])
+    assert totals[2]["synchronisations"] == totals[2]["uploads"] == 1
+    return dict(totals[2] - totals[1])
 
 
 def read_bytes(content, name="input", **options):

@@ -20,3 +20,13 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+
+  image:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    strategy:
+      matrix:
+        target: [cpu, cuda]
+    steps:
+      - uses: actions/checkout@v4
+      - run: bash .ci/image ${{ matrix.target }}

@@ -2,28 +2,36 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.backends.gpu.phase import most_shared_vertices
+from htaac_gpu.backends.gpu import signs
+from htaac_gpu.backends.gpu.chains import EagerAnnealer
+from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.gpu.resident import Residence
-from htaac_gpu.backends.routing import accelerator_for, backend_for, open_backend
-from htaac_gpu.backends.samples import G81_VERTICES, advanced, started, torus_plan
-from htaac_gpu.backends.site import HERE
+from htaac_gpu.backends.routing import backend_for, open_backend
+from htaac_gpu.backends.samples import (
+    G81_VERTICES,
+    advanced,
+    annealed,
+    hub_plan,
+    started,
+    torus_plan,
+)
 from htaac_gpu.circuits.gates import simulate
+from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.polish.replicas import Replicas
-from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.tables.backends import BACKENDS
 from htaac_gpu.training.backend import ENERGY, LOSS_TERMS
 from htaac_gpu.training.plan import Plan
 
 TOLERANCE, STEPS_TOLERANCE = 1e-3, 1e-2  # of the largest entry
 SMALL, LARGE, LARGEST = 100, G81_VERTICES, 1_000_000  # vertices
-ANNEALED, THREADS, EPOCHS = 1024, 16, 4
+THREADS = 16
+EPOCHS = 4
 RING: dict[str, Any] = {"preset": "paper", "repetitions": 1}
 TREE: dict[str, Any] = {"ansatz": "tree"}
 Figures = dict[str, Array]
@@ -61,10 +69,36 @@ def _stepped(name: str, plan: Plan) -> Figures:
         return figures
 
 
-def _annealed(name: str) -> Figures:
-    matrix, rng = torus_plan(ANNEALED).structure.matrix, np.random.default_rng(0)
-    replicas = Replicas(Landscape(matrix), accelerator_for(open_backend(name), HERE))
-    return {"spins": replicas.annealed(np.ones(ANNEALED, np.int8), EPOCHS, rng, Budget())}
+def _group(name: str, plan: Any, count: int) -> Figures:
+    """The losses of runs that differ in their angles. A GPU takes them all in one batch."""
+    backend = backend_for(name, plan)
+    controls = plan.controls(np.arange(1, EPOCHS + 1) / EPOCHS)
+    with ExitStack() as stack:
+        runs = [stack.enter_context(started(backend, plan, seed)) for seed in range(count)]
+        if name == "cpu":
+            records = [advanced(run, plan, EPOCHS) for run in runs]
+        else:
+            records = runs[0].run_batch([Request(run.memory, controls) for run in runs])
+    return {"loss": np.array(records)[:, :, : len(LOSS_TERMS)]}
+
+
+def _largest_group(name: str, vertices: int, settings: dict[str, Any]) -> Check:
+    plan = torus_plan(vertices, **settings)
+    case = f"{plan.circuit.name}, {plan.circuit.qubits} qubits"
+    try:
+        count = open_backend(name).largest_group(plan.circuit, plan.loss)
+    except SolveError:
+        count = 1  # whose check will fail, and say why
+    found, expected = (partial(_group, each, plan, count) for each in (name, "cpu"))
+    return Check(f"{case}, {count} runs in each call", found, expected, STEPS_TOLERANCE)
+
+
+def _annealing(vertices: int) -> Check:
+    plan = hub_plan(vertices)
+    found = partial(annealed, plan, EPOCHS, EagerAnnealer(Residence()))
+    return Check(
+        f"the anneal, {vertices:,} vertices", found, partial(annealed, plan, EPOCHS, None), 0
+    )
 
 
 def _many(name: str, settings: dict[str, Any], threads: int) -> Figures:
@@ -106,6 +140,10 @@ def checks(name: str, *, is_full: bool) -> Iterator[Check]:
             yield _against_cpu(name, _evaluated, vertices, **settings)
     if "phase" in kind.circuits:
         yield _against_cpu(name, _stepped, SMALL)
+    if kind.anneals:
+        yield _annealing(SMALL)
+    if name == "custatevec":
+        yield from (_largest_group(name, LARGE if is_full else SMALL, each) for each in circuits)
     if is_full:
         yield from _further_checks(name, circuits)
 
@@ -116,10 +154,14 @@ def _further_checks(name: str, circuits: list[dict[str, Any]]) -> Iterator[Check
     if TREE in circuits:
         yield _against_cpu(name, _evaluated, LARGEST, **TREE)  # one diagonal over every qubit
     if name == "cuda":
-        most = most_shared_vertices(Residence())
-        for vertices in most, most + 4:
-            yield _against_cpu(name, _stepped, vertices)
+        shared = Residence().shared_memory
+        sizes = {signs.most_vertices(lanes, shared) for lanes in signs.SHARED_KERNELS}
+        for vertices in *sorted(sizes), max(sizes) + 1:
+            found, expected = (
+                partial(_stepped, each, hub_plan(vertices)) for each in (name, "cpu")
+            )
+            yield Check(f"phase, {vertices:,} vertices with a hub, sign steps", found, expected, 0)
         yield _against_cpu(name, _stepped, SMALL, optimizer="ballistic")
-        yield Check("the annealer", partial(_annealed, name), partial(_annealed, "cpu"), 0)
+        yield _annealing(shared // 4)  # whose fields are in global memory
         together, alone = (partial(_many, name, TREE, threads) for threads in (THREADS, 1))
         yield Check("trees in shared launches", together, alone, 0, "each alone")

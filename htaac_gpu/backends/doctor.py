@@ -83,10 +83,12 @@ def _judged(check: contract.Check) -> Finding:
 
 def _timed(name: str, circuit: str, count: int) -> Finding:
     plan = torus_plan(contract.LARGE, **TIMED[circuit])
-    case = f"{circuit} on {name}, {contract.LARGE:,} vertices, {count} at once"
+    case = f"{circuit} on {name}, {contract.LARGE:,} vertices"
     try:
         with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
             backend = backend_for(name, plan)
+            count = min(count, plan.concurrent_runs(backend, count))  # more would wait for room
+            case += f", {count} at once"
             runs = [stack.enter_context(started(backend, plan)) for _ in range(count)]
 
             def seconds_for(epochs: int) -> float:

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from htaac_gpu.backends.gpu import driver
-from htaac_gpu.backends.site import HERE, Site
+from htaac_gpu.backends.site import HERE, RESIDENCE, Site
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
+from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
 from htaac_gpu.errors import CpuWarning, warn
-from htaac_gpu.polish.replicas import Accelerator
+from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS, BackendKind
@@ -19,7 +20,10 @@ from htaac_gpu.training.plan import Plan
 from htaac_gpu.training.resolved import ancillas_for
 
 MOST_SMALL_QUBITS = 12  # past this, torch's tensors are slower than cuStateVec's calls
-LEAST_MATCHING = 500  # edges, on average; with fewer, a block mostly waits at its barriers
+# A block's work for each unit of a core's, at which the model has them about level. The second is
+# for a graph that outgrows the core's cache. Past it, a block mostly waits at its barriers.
+MOST_BLOCK_WORK = 2, 6
+LEAST_ANNEALED = 5000  # vertices, for which a batch starts its device for the polish alone
 WORK_A_SECOND = 5e8
 
 
@@ -44,9 +48,19 @@ def choose_backend(plan: Plan, threads: int, site: Site) -> Backend:
     return backend_for(name, plan, site)
 
 
-def accelerator_for(backend: Backend, site: Site) -> Accelerator | None:
+def accelerator_for(plan: Plan, backend: Backend, site: Site) -> Accelerator | None:
+    """In a batch, `auto` also anneals on the device where the circuit stays on the CPU."""
+    settings, structure = plan.settings, plan.structure
+    if not settings.polish or not structure.signs_solve or structure.higher:
+        return None
     kind = BACKENDS.get(backend.name)
-    return resolve_name(kind.accelerator)(site) if kind and kind.accelerator else None
+    is_large = structure.vertices >= LEAST_ANNEALED and site.pays_for(structure.matrix.nnz * 1e4)
+    may_offload = settings.backend == "auto" and site.feeder and is_large
+    if not ((kind and kind.anneals) or (may_offload and _checked_vertices(site))):
+        return None
+    from htaac_gpu.backends.gpu.chains import CudaAnnealer
+
+    return CudaAnnealer(site.open(RESIDENCE))
 
 
 def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:
@@ -81,15 +95,31 @@ def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:
     settings, own = plan.settings, plan.optimizer
     if not isinstance(own, Matchings):
         return False
-    matchings, rounds = own.edges.matchings, math.ceil((settings.restarts or 1) / threads)
-    work = plan.epoch_work * plan.epochs * rounds
+    work = plan.epoch_work * plan.epochs * math.ceil((settings.restarts or 1) / threads)
     if settings.time_limit:
         work = min(math.inf if settings.fills_time else work, WORK_A_SECOND * settings.time_limit)
-    if len(matchings) < LEAST_MATCHING * (matchings.max(initial=0) + 1) or not site.pays_for(work):
+    if not site.pays_for(work) or not (site.feeder or driver.may_have_gpu()):
         return False
-    if not (site.feeder or (driver.driver_version() and driver.has_cupy())):
+    from htaac_gpu.backends.gpu.phase import bytes_a_run
+    from htaac_gpu.backends.gpu.signs import Schedule
+
+    vertices = plan.structure.vertices
+    if Schedule(own.edges).work > MOST_BLOCK_WORK[vertices > CACHED_VERTICES] * plan.epoch_work:
         return False
+    if vertices > _checked_vertices(site):
+        return False
+    residence = site.open(RESIDENCE)
+    if bytes_a_run(plan) > residence.room():
+        warn(
+            CpuWarning(f"solving on the CPU, because {residence.device} has too little free memory")
+        )
+        return False
+    return True
+
+
+def _checked_vertices(site: Site) -> int:
+    """The most that `auto` may send to the device. It is 0 if that has not passed its trial."""
     verdict = site.open("backends.gpu.trial:Trial").verdict()
     if verdict.objection:
         warn(CpuWarning(f"solving on the CPU, because {verdict.objection}"))
-    return plan.structure.vertices <= verdict.most_vertices
+    return int(verdict.most_vertices)

@@ -5,10 +5,13 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.polish.chain import Accelerator, Chains, usual_heat
+from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.problems.maxcut import MaxCut
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
@@ -19,14 +22,38 @@ from htaac_gpu.training.plan import Plan
 G81_VERTICES = 20_000
 
 
-def torus_plan(vertices: int, **settings: Any) -> Any:
-    structure = Structure(MaxCut(generate("torus", vertices))._encode(), drop_isolated=False)
+def plan_on(graph: Any, **settings: Any) -> Any:
+    structure = Structure(MaxCut(graph)._encode(), drop_isolated=False)
     return make_plan(Settings(seed=0, **settings), structure)
 
 
+def torus_plan(vertices: int, **settings: Any) -> Any:
+    return plan_on(generate("torus", vertices), **settings)
+
+
+def hub_plan(vertices: int) -> Any:
+    """Real weights on a ring with chords, and a hub whose edges each need a matching."""
+    rng = np.random.default_rng(0)
+    everyone = np.arange(vertices)
+    spokes = everyone[3:100]
+    tails = np.concatenate([everyone, everyone, np.zeros_like(spokes)])
+    heads = np.concatenate([everyone + 1, everyone + 2, spokes]) % vertices
+    matrix = sparse.csr_array((rng.normal(size=len(tails)), (tails, heads)), (vertices, vertices))
+    return plan_on(matrix + matrix.T)
+
+
+def annealed(plan: Plan, sweeps: int, accelerator: Accelerator | None) -> dict[str, Array]:
+    landscape = Landscape.of(plan.structure)
+    heat = usual_heat(landscape)
+    chains = Chains(landscape, heat, accelerator=accelerator)
+    start = np.ones(landscape.size, np.int8)
+    spins = chains.annealed(start, [heat] * 2, sweeps, np.random.default_rng(0), Budget())
+    return {"spins": spins, "work": np.array(chains.work)}
+
+
 @contextmanager
-def started(backend: Backend, plan: Plan) -> Iterator[Any]:
-    with closing(plan.start(backend, np.random.default_rng(0))) as run:
+def started(backend: Backend, plan: Plan, seed: int = 0) -> Iterator[Any]:
+    with closing(plan.start(backend, np.random.default_rng(seed))) as run:
         yield run
 
 

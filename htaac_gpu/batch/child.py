@@ -5,9 +5,11 @@ pools lose every job when one worker dies.
 """
 
 import os
+import resource
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from multiprocessing.connection import Pipe
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -16,6 +18,14 @@ PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "from htaac_gpu.batch.{} import serve; serve(*map(int, sys.argv[1:]))"
 )
+
+
+def raise_descriptor_limit() -> int:
+    """As far as it may go, since each run on a GPU has a connection. It returns the limit."""
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
 
 
 class Child:

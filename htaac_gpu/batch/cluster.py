@@ -3,47 +3,68 @@
 import os
 import threading
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any
 
 from htaac_gpu.backends.site import WARM_WORK, Site
 from htaac_gpu.batch.jobs import Answer, Job, work
+from htaac_gpu.batch.layout import visible_gpus
+from htaac_gpu.batch.processes import POLL_SECONDS, Processes
 from htaac_gpu.errors import InputError, SolveError, warn
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import first_line, require
 from htaac_gpu.runtime.machine import usable_cores
 
 JOBS_A_THREAD = 2  # one running and one on its way
-POLL_SECONDS = 0.1
 
 _cores = threading.Semaphore(usable_cores())
+_starting = threading.Lock()
+
+
+@cache
+def _processes(*gpus: str) -> Processes:
+    return Processes(list(gpus))
 
 
 def _work_while_wanted(job: Job) -> Answer:
     """Dask cannot stop a running task. It only marks one that nobody waits for as cancelled."""
     worker = require("distributed", "dask", "a scheduler").get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    budget, has_ended = Budget(), threading.Event()
+
+    def is_wanted() -> bool:
+        return bool(task.state != "cancelled")
+
+    # A GPU's worker has more threads than cores, but a time limit means a core's time.
+    with _cores if job.settings.time_limit else nullcontext():
+        if worker.state.nthreads > 1 and (gpus := visible_gpus(job.settings.backend)):
+            with _starting:
+                processes = _processes(*gpus)
+            return processes.answer(job, is_wanted)
+        answer = _work_here(job, is_wanted)
+    if answer.lost_device and worker.nanny:
+        os._exit(1)  # the nanny starts a new process, and Dask tries the task again
+    return answer
+
+
+def _work_here(job: Job, is_wanted: Callable[[], bool]) -> Answer:
+    budget = Budget()
+    has_ended = threading.Event()
 
     def listen() -> None:
         while not has_ended.wait(POLL_SECONDS):
-            if task.state == "cancelled":
+            if not is_wanted():
                 budget.cancel()
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        # A GPU's worker has more threads than cores, but a time limit means a core's time.
-        with _cores if job.settings.time_limit else nullcontext():
-            answer = work(job, job.settings.threads or 1, budget, Site(least_work=WARM_WORK))
+        return work(job, job.settings.threads or 1, budget, Site(least_work=WARM_WORK))
     finally:
         has_ended.set()
-    if answer.lost_device and worker.nanny:
-        os._exit(1)  # the nanny starts a new process, and Dask tries the task again
-    return answer
 
 
 @contextmanager

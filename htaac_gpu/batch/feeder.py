@@ -14,12 +14,14 @@ from functools import cache
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
-from htaac_gpu.batch.child import Child
+from htaac_gpu.batch.child import Child, raise_descriptor_limit
 from htaac_gpu.errors import DeviceLostError, InputError, SolveError
 from htaac_gpu.runtime.extras import first_line, resolve_name
 
 FACTS = ("name", "device", "pace", "shared_memory")
 BACKLOG = 4096
+SPARE_DESCRIPTORS = 32  # for imports, the compiler and the driver
+RETRY_SECONDS = 0.05
 
 
 class Feeder:
@@ -60,6 +62,7 @@ class Feeder:
 def serve(parent_descriptor: int, listener_descriptor: int) -> None:
     parent, listener = Connection(parent_descriptor), socket.socket(fileno=listener_descriptor)
     ending = threading.Lock()
+    places = threading.Semaphore(max(raise_descriptor_limit() - SPARE_DESCRIPTORS, 4))
 
     def end(cause: str) -> NoReturn:
         with ending, suppress(OSError):
@@ -72,14 +75,25 @@ def serve(parent_descriptor: int, listener_descriptor: int) -> None:
                 _answer(connection)
         except BaseException as error:
             end(first_line(error))
+        places.release()
 
     while parent not in wait([parent, listener]):
-        caller = listener.accept()[0]
+        # With no descriptor to spare, a caller waits in the listener's queue until another leaves.
+        if not places.acquire(timeout=RETRY_SECONDS):
+            continue
+        try:
+            caller = listener.accept()[0]
+        except OSError:
+            places.release()
+            wait([parent], RETRY_SECONDS)
+            continue
         credentials = caller.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
         with caller:
             if struct.unpack("iII", credentials)[1] == os.geteuid():  # a message can run code
                 link = Connection(caller.detach())
                 threading.Thread(target=attend, args=[link], daemon=True).start()
+            else:
+                places.release()
     os._exit(0)
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from htaac_gpu.backends.site import Site
+from htaac_gpu.batch.child import raise_descriptor_limit
 from htaac_gpu.batch.jobs import Job, work
 from htaac_gpu.batch.layout import WorkerShare
 from htaac_gpu.runtime.budget import Budget
@@ -13,6 +14,7 @@ from htaac_gpu.runtime.budget import Budget
 
 def serve(descriptor: int) -> None:
     connection, sending = Connection(descriptor), threading.Lock()
+    raise_descriptor_limit()
 
     def answer(job: Job, share: WorkerShare, site: Site) -> None:
         try:

@@ -6,14 +6,16 @@ T/2 times -ln(u), for a uniform u. The values of -ln(u) come from a table, at a 
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import is_dense, kernels, simd_path
 from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.runtime.blocks import BlockPlanner
+from htaac_gpu.runtime.blocks import BlockPlanner, Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed, scramble
 
@@ -88,14 +90,46 @@ def layout_for(landscape: Landscape, heat: Heat) -> Layout:
     return Layout(matrix, scale, order, starts, is_narrow, is_dense(matrix))
 
 
+class DeviceChains(Protocol):
+    pace: Pace
+
+    def sweep(self, temperatures: Array, seconds: float) -> int:
+        """A column for each chain. It returns the count of rows that it took, at least 1."""
+
+    def spins(self) -> Spins: ...
+
+    def work(self) -> int: ...
+
+
+class Accelerator(Protocol):
+    """A device that gives the CPU's own spins, and its count of the work."""
+
+    def takes(self, layout: Layout, count: int, sweeps: int) -> bool: ...
+
+    def chains(
+        self, layout: Layout, starts: Spins, seeds: Sequence[int]
+    ) -> AbstractContextManager[DeviceChains]: ...
+
+
 class Chains:
     """Anneals of one landscape, none hotter than `hottest`. It counts their work."""
 
-    def __init__(self, landscape: Landscape, hottest: Heat, threads: int = 1) -> None:
+    def __init__(
+        self,
+        landscape: Landscape,
+        hottest: Heat,
+        threads: int = 1,
+        accelerator: Accelerator | None = None,
+    ) -> None:
         self.work = SETUP_WORK * landscape.entries
         self._entries = landscape.entries
         self._layout = layout_for(landscape, hottest)
-        self._kernels = [kernels.Chain(simd_path(), self._layout) for _ in range(threads)]
+        self._threads = threads
+        self._accelerator = accelerator
+
+    @cached_property
+    def _kernels(self) -> list[kernels.Chain]:
+        return [kernels.Chain(simd_path(), self._layout) for _ in range(self._threads)]
 
     def annealed(
         self,
@@ -108,25 +142,41 @@ class Chains:
         """A row for each heat. They take the starts' rows in turn."""
         found = np.atleast_2d(starts).take(range(len(heats)), axis=0, mode="wrap")
         seeds = [kernel_seed(rng) for _ in heats]
-        threads = min(len(self._kernels), len(heats))
+        device = self._accelerator
+        if device and device.takes(self._layout, len(heats), sweeps) and budget.allows():
+            with device.chains(self._layout, found, seeds) as chains:
+                return self._on_device(chains, heats, sweeps, budget)
+        own_kernels = self._kernels
+        threads = min(self._threads, len(heats))
 
         def anneal(thread: int) -> int:
-            kernel, work = self._kernels[thread], 0
+            kernel, work = own_kernels[thread], 0
             own = range(thread, len(heats), threads)
             for left, row in zip(range(len(own), 0, -1), own, strict=True):
                 if not budget.allows():
                     break
                 kernel.start(found[row], seeds[row])
                 for progress in self._blocks(sweeps, budget.share(1 / left)):
-                    kernel.sweep(
-                        np.rint(TEMPERATURE_UNIT * self._layout.scale * heats[row].at(progress))
-                    )
+                    kernel.sweep(self._temperatures(heats[row], progress))
                 found[row] = kernel.spins()
                 work += kernel.work() + self._entries
             return work
 
         self.work += sum(budget.in_parallel(anneal, threads, threads))
         return found
+
+    def _on_device(
+        self, chains: DeviceChains, heats: Sequence[Heat], sweeps: int, budget: Budget
+    ) -> Spins:
+        planner = BlockPlanner(sweeps, budget, chains.pace)
+        while len(progress := planner.next_block()):
+            temperatures = np.column_stack([self._temperatures(heat, progress) for heat in heats])
+            planner.advance(chains.sweep(temperatures, budget.seconds_left))
+        self.work += chains.work() + len(heats) * self._entries
+        return chains.spins()
+
+    def _temperatures(self, heat: Heat, progress: Array) -> Array:
+        return np.rint(TEMPERATURE_UNIT * self._layout.scale * heat.at(progress))
 
     def _blocks(self, sweeps: int, budget: Budget) -> Iterator[Array]:
         if sweeps * self._entries <= AT_ONCE:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import is_dense, kernels
+from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.replicas import REPLICAS, replicas_for
 from htaac_gpu.polish.scales import least_leading
@@ -45,6 +46,7 @@ class Merging:
     sweeps: int
     rng: np.random.Generator
     budget: Budget
+    accelerator: Accelerator | None = None
     work: float = 0
     has_annealed: bool = False
 
@@ -75,7 +77,7 @@ class Merging:
         if not coarse.entries or not self.budget.allows():
             return np.asarray(parents[0])
         self.has_annealed = True
-        replicas = replicas_for(coarse)
+        replicas = replicas_for(coarse, accelerator=self.accelerator)
         found = np.concatenate(
             [parents, replicas.annealed(parents[0], self.sweeps, self.rng, self.budget)]
         )

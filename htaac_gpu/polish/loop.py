@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.pool import Pool
-from htaac_gpu.polish.replicas import Accelerator
 from htaac_gpu.polish.scales import with_tried_unit
 from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.polish.searches.base import Round, Search, Task

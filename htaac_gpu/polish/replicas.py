@@ -1,19 +1,16 @@
 """Simulated annealing in floats, with one replica in each SIMD lane. It serves any landscape."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.numerics.arrays import Array, Csr, Spins
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels, simd_path
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues
-from htaac_gpu.polish.chain import Chains, Heat
+from htaac_gpu.polish.chain import Accelerator, Chains, Heat
 from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.problems.higher import HigherTerms
-from htaac_gpu.runtime.blocks import CPU_PACE, BlockPlanner, Pace
+from htaac_gpu.runtime.blocks import BlockPlanner
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed
 
@@ -29,49 +26,28 @@ LAST_TEMPERATURE = 0.11  # below it, hardly a spin moves
 LAST_FOR_LIGHT_TERMS = 0.13  # of a light term's weight, which a clause breaks by itself
 QUENCH_START = 0.96
 FIXED_SUM_STRENGTHS = 0.003, 0.1  # weak lets the sides drift, and strong brings them back
-LEAST_COLOUR = 500  # vertices, on average, for a device to be worth its barriers
 MOST_PAIRS = 20  # for each literal; colouring longer terms would cost the square of their length
-
-
-class Annealer(Protocol):
-    def sweep(self, temperatures: Array, strengths: Array, seconds: float, /) -> int: ...
-
-    def spins(self) -> Spins: ...
-
-
-class Accelerator(Protocol):
-    """A device that anneals a colour of vertices at a time, to the same spins as the CPU."""
-
-    def pace(self, work: float) -> Pace: ...
-
-    def annealer(
-        self, terms: Csr | HigherTerms, colour_starts: Array, starts: Spins, seed: int
-    ) -> AbstractContextManager[Annealer]: ...
 
 
 class Replicas:
     """With a fixed sum, the square of its error is added to the energy, ever more strongly."""
 
-    def __init__(
-        self, landscape: Landscape, accelerator: Accelerator | None = None, threads: int = 1
-    ) -> None:
+    def __init__(self, landscape: Landscape, threads: int = 1) -> None:
         self._threads = threads
         self.work = SETUP_WORK * landscape.entries
         self._landscape = landscape
-        self._order, self._colour_starts = _by_colour(landscape)
-        is_wide = landscape.size >= LEAST_COLOUR * (len(self._colour_starts) - 1)
-        self._accelerator = accelerator if is_wide and not landscape.fixed_sum else None
+        self._order = _by_colour(landscape)
         self._first, self._last = _temperatures(landscape)
-        self._terms: Csr | HigherTerms
         if higher := landscape.higher:
-            weights = higher.weights / landscape.field
-            self._terms = replace(higher.renumbered(self._order), weights=weights)
+            terms = replace(
+                higher.renumbered(self._order), weights=higher.weights / landscape.field
+            )
             empty = sparse.csr_array((higher.rows,) * 2)
-            self._couplings = kernels.Couplings(empty, self._terms.incidences())
+            self._couplings = kernels.Couplings(empty, terms.incidences())
         else:
-            self._terms = landscape.matrix[self._order][:, self._order]
-            self._terms.data /= landscape.field
-            self._couplings = kernels.Couplings(self._terms, False)
+            matrix = landscape.matrix[self._order][:, self._order]
+            matrix.data /= landscape.field
+            self._couplings = kernels.Couplings(matrix, False)
         self._weights = np.empty(0)
         self._total = 0.0
         if fixed_sum := landscape.fixed_sum:
@@ -97,34 +73,25 @@ class Replicas:
         """One row of spins for each replica of each group. They take the starts' rows in turn."""
         seeds = [kernel_seed(rng) for _ in range(groups)]
         ordered_starts = np.atleast_2d(starts)[:, self._order]
-        device = self._accelerator
-        pace = device.pace(self._landscape.entries) if device else CPU_PACE
+        fixed_sum = self._weights, self._total
 
         def group(index: int) -> Spins:
             own = ordered_starts.take(index * REPLICAS + np.arange(REPLICAS), axis=0, mode="wrap")
-            planner = BlockPlanner(sweeps, budget, pace)
-            with self._annealer(own, seeds[index]) as annealer:
-                while len(progress := planner.next_block()):
-                    done = annealer.sweep(*self._schedule(progress), budget.seconds_left)
-                    if not done:
-                        budget.note_shortage()
-                        break
-                    planner.advance(done)
-                return annealer.spins()
+            annealer = kernels.Annealer(simd_path(), self._couplings, own, seeds[index], *fixed_sum)
+            planner = BlockPlanner(sweeps, budget)
+            while len(progress := planner.next_block()):
+                done = annealer.sweep(*self._schedule(progress), budget.seconds_left)
+                if not done:
+                    budget.note_shortage()
+                    break
+                planner.advance(done)
+            return annealer.spins()
 
-        ordered = np.concatenate(
-            budget.in_parallel(group, groups, groups if device else self._threads)
-        )
+        ordered = np.concatenate(budget.in_parallel(group, groups, self._threads))
         self.work += groups * sweeps * (self._landscape.entries + 2 * self._landscape.size)
         spins = np.empty_like(ordered)
         spins[:, self._order] = ordered
         return spins
-
-    def _annealer(self, starts: Spins, seed: int) -> AbstractContextManager[Annealer]:
-        if self._accelerator:
-            return self._accelerator.annealer(self._terms, self._colour_starts, starts, seed)
-        fixed_sum = self._weights, self._total
-        return nullcontext(kernels.Annealer(simd_path(), self._couplings, starts, seed, *fixed_sum))
 
     def _schedule(self, progress: Array) -> tuple[Array, Array]:
         """Each replica's temperature, and the fixed sum's strength."""
@@ -137,21 +104,18 @@ class Replicas:
         return quench * temperatures, first * (last / first) ** progress**2
 
 
-def _by_colour(landscape: Landscape) -> tuple[Array, Array]:
-    """An order of the vertices, and where each colour starts in it. A reference spin stays last.
+def _by_colour(landscape: Landscape) -> Array:
+    """An order of the vertices. A reference spin stays last.
 
     Neighbours far apart in the sweep, and rows of one length together, keep the CPU busy.
     """
     terms = landscape.higher
     if not terms:
-        colours = kernels.colours(landscape.matrix)
-        order = np.lexsort((np.diff(landscape.matrix.indptr), colours))
-    else:
-        colours = np.arange(terms.rows - 1)
-        if np.square(terms.lengths).sum() <= MOST_PAIRS * len(terms.literals):
-            colours = kernels.colours(terms.neighbours())[:-1]
-        order = np.append(np.argsort(colours, kind="stable"), terms.rows - 1)
-    return order, np.cumsum(np.append(0, np.bincount(colours)))
+        return np.lexsort((np.diff(landscape.matrix.indptr), kernels.colours(landscape.matrix)))
+    colours = np.arange(terms.rows - 1)
+    if np.square(terms.lengths).sum() <= MOST_PAIRS * len(terms.literals):
+        colours = kernels.colours(terms.neighbours())[:-1]
+    return np.append(np.argsort(colours, kind="stable"), terms.rows - 1)
 
 
 def _temperatures(landscape: Landscape) -> tuple[Array, float]:
@@ -170,10 +134,10 @@ def _temperatures(landscape: Landscape) -> tuple[Array, float]:
 class ChainReplicas:
     """The same by integer chains, which are faster, but serve only plain landscapes."""
 
-    def __init__(self, landscape: Landscape, threads: int) -> None:
+    def __init__(self, landscape: Landscape, threads: int, accelerator: Accelerator | None) -> None:
         firsts = np.linspace(*FIRST_FOR_PAIRS, REPLICAS) * landscape.field
         self._heats = [Heat(first, LAST_TEMPERATURE * landscape.last_field) for first in firsts]
-        self._chains = Chains(landscape, self._heats[-1], threads)
+        self._chains = Chains(landscape, self._heats[-1], threads, accelerator)
         self.energies = landscape.energies
 
     @property
@@ -190,5 +154,5 @@ def replicas_for(
     landscape: Landscape, threads: int = 1, accelerator: Accelerator | None = None
 ) -> Replicas | ChainReplicas:
     if landscape.is_plain:
-        return ChainReplicas(landscape, threads)
-    return Replicas(landscape, accelerator, threads)
+        return ChainReplicas(landscape, threads, accelerator)
+    return Replicas(landscape, threads)

@@ -3,9 +3,10 @@
 import math
 import sys
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ from htaac_gpu.runtime.seeds import kernel_seed
 from htaac_gpu.settings import MOST_PAULI_TERMS
 
 REGISTER = "outcome"
-MOST_QUBITS, MOST_SHOTS = 12, 10_000_000
+MOST_QUBITS = 12
+MOST_EXECUTIONS = 10_000_000  # circuits times shots, in one job: IBM's limit
 MOST_TROTTER_STEPS, BIAS_SHARE = 6, 0.25  # of a test's standard error
 NOISY_GATES = {1: ["ry", "rz", "h", "s", "sdg", "p"], 2: ["cx", "cz"]}
 
@@ -41,7 +43,7 @@ class QiskitDevice:
         self.angles_at_once = plan.circuit.parameters
         for count, most, noun in (
             (plan.circuit.qubits, MOST_QUBITS, "qubits"),
-            (self.shots, MOST_SHOTS, "shots"),
+            (self.shots, MOST_EXECUTIONS, "shots"),
         ):
             if count > most:
                 raise InputError(f"{count:,} {noun} is past the limit of {most:,} for a sampler")
@@ -95,7 +97,7 @@ class QiskitDevice:
         return circuit
 
     def cost(self) -> dict[str, int]:
-        """Of one epoch, which is one job."""
+        """Of one epoch."""
         points = 1 + 2 * (1 if self._plan.settings.gradient == "spsa" else len(self._angles))
         counts = {k: points if k in self._shifted else 1 for k in self._circuits}
         gates = {k: circuit.num_nonlocal_gates() for k, circuit in self._circuits.items()}
@@ -106,8 +108,10 @@ class QiskitDevice:
         }
 
     def announce(self) -> None:
-        jobs = self._plan.epochs * (self._plan.settings.restarts or 1)
-        totals = ", ".join(f"{jobs * count:,} {noun}" for noun, count in self.cost().items())
+        epochs = self._plan.epochs * (self._plan.settings.restarts or 1)
+        cost = self.cost()
+        jobs = epochs * math.ceil(cost["circuits"] / (MOST_EXECUTIONS // self.shots))
+        totals = ", ".join(f"{epochs * count:,} {noun}" for noun, count in cost.items())
         tqdm.write(f"htaac: the whole run takes at most {jobs:,} jobs, with {totals}", sys.stderr)
 
     def run(
@@ -115,19 +119,21 @@ class QiskitDevice:
     ) -> list[Array]:
         every = {id(points): points for _, points in requests}
         turns = {key: np.array(list(map(self._turns, points))) for key, points in every.items()}
-        pubs = []
-        for experiment, points in requests:
-            circuit = self._circuits[experiment]
-            values = turns[id(points)][:, [parameter.index for parameter in circuit.parameters]]
-            pubs.append((circuit, values))
+        circuits = [self._circuits[experiment] for experiment, _ in requests]
+        values = [
+            turns[id(points)][:, [parameter.index for parameter in circuit.parameters]]
+            for circuit, (_, points) in zip(circuits, requests, strict=True)
+        ]
+        figures: list[list[Array]] = [[] for _ in requests]
         try:
-            results = _awaited(
-                self._sampler_for(kernel_seed(rng)).run(pubs, shots=self.shots), budget
-            )
-            return [
-                self._figures(experiment, result.data[REGISTER], len(points))
-                for (experiment, points), result in zip(requests, results, strict=True)
-            ]
+            for parts in _jobs(list(map(len, values)), MOST_EXECUTIONS // self.shots):
+                pubs = [(circuits[index], values[index][rows]) for index, rows in parts]
+                job = self._sampler_for(kernel_seed(rng)).run(pubs, shots=self.shots)
+                for (index, rows), result in zip(parts, _awaited(job, budget), strict=True):
+                    bits = result.data[REGISTER]
+                    count = rows.stop - rows.start
+                    figures[index].append(self._figures(requests[index][0], bits, count))
+            return list(map(np.concatenate, figures))
         except JobError:
             raise
         except Exception as error:  # each provider has its own
@@ -146,6 +152,17 @@ class QiskitDevice:
             np.array([np.bincount(row, minlength=1 << bits.num_bits) for row in outcomes])
             / bits.num_shots
         )
+
+
+def _jobs(counts: Sequence[int], most: int) -> Iterator[list[tuple[int, slice]]]:
+    """Jobs of at most `most` circuits. Each part of a job is a request's index, and its rows."""
+    ends = list(accumulate(counts))
+    for first in range(0, ends[-1], most):
+        yield [
+            (index, slice(max(first - (end - count), 0), min(first + most, end) - (end - count)))
+            for index, (count, end) in enumerate(zip(counts, ends, strict=True))
+            if first < end and end - count < first + most
+        ]
 
 
 def _awaited(job: Any, budget: Budget) -> Any:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from htaac_gpu.backends.routing import choose_backend, with_routed_ansatz
+from htaac_gpu.backends.routing import accelerator_for, choose_backend, with_routed_ansatz
 from htaac_gpu.backends.site import Site
 from htaac_gpu.circuits.choice import make_plan
+from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
@@ -46,7 +47,7 @@ class Context:
     scorer: Scorer
     loop: Loop
     threads: int
-    site: Site
+    accelerator: Accelerator | None
     budget: Budget  # the whole solve's
     bar: Progress
     start: float
@@ -98,6 +99,7 @@ def prepare(
     scorer, alpha_check = Scorer(problem, structure, given.target), plan.alpha_check()
     # Like the program's own start, a device's is not the solve's work.
     opening, backend = clock.now(), _backend(plan, threads, site)
+    accelerator = accelerator_for(plan, backend, site)
     deadline = start + (given.time_limit or math.inf) + (clock.now() - opening)
     loop = Loop(
         scorer=scorer,
@@ -113,7 +115,7 @@ def prepare(
         loop=loop,
         threads=threads,
         budget=budget.until(deadline),
-        site=site,
+        accelerator=accelerator,
         bar=Progress(observers.shows_progress, scorer.merit),
         start=start,
         alpha_check=alpha_check,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from htaac_gpu.backends.routing import accelerator_for
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.exact.prover import Prover, prover_for
 from htaac_gpu.polish.loop import Effort, Polish
@@ -55,7 +54,7 @@ def _polished(context: Context, training: Training, prover: Prover | None, budge
         threads=context.threads,
         budget=budget,
         fills_time=context.settings.fills_time,
-        accelerator=accelerator_for(context.loop.backend, context.site),
+        accelerator=context.accelerator,
         prover=prover,
         bar=context.bar,
         on_round=checkpoint.keep_polished,

@@ -8,7 +8,7 @@ from htaac_gpu.tables.circuits import CIRCUITS
 class BackendKind(NamedTuple):
     opener: str | None = None  # the class for rings and trees; None for a choice among the others
     phase_opener: str | None = None  # a function of the plan and the site
-    accelerator: str | None = None  # a function of the site, for the polish
+    anneals: bool = False  # the polish's anneals go to the same device
     router: str | None = None  # a function that chooses one of the `candidates` for a plan
     candidates: tuple[str, ...] = ()
     circuits: tuple[str, ...] = ("tree", "ring")
@@ -27,7 +27,10 @@ BACKENDS = {
         shares_launches=True,
     ),
     "gpu": BackendKind(
-        router="backends.routing:by_size", candidates=("tlq", "custatevec"), uses_torch=True
+        router="backends.routing:by_size",
+        candidates=("tlq", "custatevec"),
+        shares_launches=True,
+        uses_torch=True,
     ),
     "cpu": BackendKind(
         "backends.cpu:CpuBackend",
@@ -37,11 +40,13 @@ BACKENDS = {
         wants_gpu=False,
     ),
     "tlq": BackendKind("backends.tlq:TlqBackend", circuits=("ring",), uses_torch=True),
-    "custatevec": BackendKind("backends.gpu.custatevec:CuStateVecBackend"),
+    "custatevec": BackendKind(
+        "backends.gpu.custatevec:CuStateVecBackend", anneals=True, shares_launches=True
+    ),
     "cuda": BackendKind(
         "backends.gpu.cuda:CudaBackend",
         "backends.gpu.phase:open_phase",
-        "backends.gpu.anneal:open_annealers",
+        anneals=True,
         circuits=tuple(CIRCUITS),
         shares_launches=True,
     ),

@@ -72,6 +72,6 @@ def too_large(
     cure: str = "use fewer ancillas",
 ) -> SolveError:
     return SolveError(
-        f"{circuit.qubits} qubits need about {needed / 1e9:.2f} GB of memory, and {device} has "
-        f"{present / 1e9:.2f} GB; {cure}"
+        f"{circuit.qubits} qubits need about {needed / 1e9:.3g} GB of memory, and {device} has "
+        f"{present / 1e9:.3g} GB; {cure}"
     )

@@ -1,6 +1,13 @@
-// What the kernels share that give one block to each state, and run many epochs in a launch.
-// blockIdx.x picks the state and blockIdx.y the run.
+// What the kernels share that keep a state in one block, and run many epochs in a launch.
+// blockIdx.x picks the state, or a few of them, and blockIdx.y the run.
 #include "run.cuh"
+
+#define WIDE_KERNEL extern "C" __global__ void __launch_bounds__(1024, 1)
+
+#define STATES 16
+#define READING 3  // figures
+
+extern __shared__ float dynamic_shared[];
 
 // backends/gpu/resident.py reads the layout from here: one field of 8 bytes a line.
 struct Resident {
@@ -23,6 +30,7 @@ struct Resident {
     const Index* group_starts;
     // The sign optimiser, as in circuits/phase/matchings.py.
     const void* edges;
+    Index tail_matchings;
     Index pinned_edges;
     const short* pin_shares;
     const short* speeds;
@@ -34,11 +42,12 @@ struct Resident {
     double restraint;
     const float* mobilities;
     float* motion;
-    float* fields;
-    // The annealer.
-    const unsigned* jump;
-    unsigned* random;
-    // Each state's best rounding so far, or a replica's spins.
+    void* fields;
+    // The long anneal, as in polish/chain.py. It has `edges` and `fields` too.
+    const void* rows;
+    const unsigned short* draws;
+    const unsigned* seeds;
+    // Each state's best rounding so far, or a chain's spins.
     signed char* spins;
     double* best_energies;
     void* partial_sums;
@@ -49,7 +58,9 @@ struct Resident {
     Index count;
 };
 
-#define FOR_EACH_IN_BLOCK(index, first, end) for (Index index = (first) + threadIdx.x; index < (end); index += blockDim.x)
+#define FOR_EACH_IN_BLOCK(index, first, end)                                                \
+    _Pragma("unroll 1") for (int index = (first) + threadIdx.x, last = (end); index < last; \
+                             index += blockDim.x)
 
 // This block's row of an array that has one for each state.
 template <class T>
@@ -57,34 +68,26 @@ INLINE T* own_row(T* rows, Index length) {
     return rows + blockIdx.x * length;
 }
 
-template <class Value>
-INLINE float factor_of(const Resident& run, int literal, const Value* values) {
-    return float(run.base) + float(literal & 1 ? -run.slope : run.slope) * values[literal >> 1];
+// Notes a reading of one state, and keeps its spins if they are its best. Each thread must call
+// this.
+template <class IsNegative>
+INLINE void conclude(const Resident& run, int state, int reading, double energy, double objective,
+                     double squeeze, IsNegative is_negative) {
+    const bool is_best = energy < run.best_energies[state];
+    if (is_best) {
+        FOR_EACH_IN_BLOCK(row, 0, run.vertices)
+        run.spins[state * run.vertices + row] = is_negative(row) ? -1 : 1;
+    }
+    __syncthreads();
+    if (threadIdx.x) return;
+    if (is_best) run.best_energies[state] = energy;
+    double* figures = run.readings + (Index(reading) * STATES + state) * READING;
+    figures[0] = energy;
+    figures[1] = objective;
+    figures[2] = squeeze;
 }
 
-// The energy's slope in one variable. Its sums are grouped as the CPU groups them.
-template <class Value>
-INLINE float field_at(const Resident& run, const Value* values, Index row) {
-    const Index end = run.starts[row + 1];
-    Index k = run.starts[row];
-    float even = 0, odd = 0;
-    if (run.incidences) {
-        for (; k < end; ++k) {
-            const int* entry = run.incidences + 4 * k;
-            float product = 1;
-            if (entry[1] >= 0) product = factor_of(run, entry[1], values) * factor_of(run, entry[2], values) * factor_of(run, entry[3], values);
-            else
-                for (int at = entry[2]; at < entry[3] && product != 0; ++at)
-                    if (run.literals[at] >> 1 != row) product *= factor_of(run, run.literals[at], values);
-            even += __int_as_float(entry[0]) * product;
-        }
-        return even;
-    }
-    const auto term = [&](Index at) { return run.entries[at] * values[run.columns[at]]; };
-    for (; k + 4 <= end; k += 4) {
-        even += term(k) + term(k + 2);
-        odd += term(k + 1) + term(k + 3);
-    }
-    for (; k < end; ++k) even += term(k);
-    return even + odd;
+// Whole numbers add up to the same in any order. Floats do not, so no atomic ever takes one.
+INLINE void add_atomically(Index* total, Index term) {
+    atomicAdd(reinterpret_cast<unsigned long long*>(total), term);
 }

@@ -1,7 +1,7 @@
 // What every kernel shares. NVRTC has no standard headers, so these sources include nothing else.
 //
-// blockIdx.y picks a run, so one launch serves a whole batch. Sums are taken in a fixed order,
-// never by atomics, so that a result repeats and does not depend on the batch.
+// blockIdx.y picks a run, so one launch serves a whole batch. Floats are summed in a fixed order,
+// so that a result repeats and does not depend on the batch.
 
 typedef long long Index;
 
@@ -68,6 +68,7 @@ struct Run {
     const float* shifts;
     float* turns;
     float* slopes;
+    double pull_unit;
     // The block of epochs now running. With `gradient` set, it takes no step.
     const double* controls;
     double* records;

@@ -16,7 +16,6 @@ from test_contract import assert_same_run
 from htaac_gpu import QUBO, MaxCut, MinBisection, SolveError, Solver
 from htaac_gpu.backends.gpu import device, gather
 from htaac_gpu.backends.gpu.memory import RUN_STRUCT
-from htaac_gpu.backends.gpu.run import LIBRARY_RESERVE
 from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.runtime.budget import Budget
@@ -77,8 +76,9 @@ def patient(monkeypatch):
 @pytest.mark.parametrize(
     "settings", [{}, {"repetitions": 2, "ancillas": 1, "objective": "exact", "order": 2}], ids=str
 )
-def test_unlike_graphs_share_launches_and_each_equals_its_solo_run(gpu, patient, settings):
-    solver = Solver(**SETTINGS | settings)
+@pytest.mark.parametrize("name", ["cuda", "custatevec"])
+def test_unlike_graphs_share_launches_and_each_equals_its_solo_run(gpu, patient, name, settings):
+    solver = Solver(**SETTINGS | settings | {"backend": name})
     solo = [solver.solve(problem) for problem in UNLIKE]
     gpu.launched.clear()
     with ThreadPoolExecutor(len(UNLIKE)) as pool:
@@ -93,7 +93,7 @@ def test_the_batch_is_sized_from_free_memory(gpu, patient):
     backend, plan = open_backend("cuda"), plan_for(random_matrix(32))
     solver = Solver(**SETTINGS | {"restarts": 6, "epochs": 10})
     expected = essence(solver.solve(MaxCut(random_matrix(32))))
-    gpu.capacity = LIBRARY_RESERVE + int(2.1 * backend._bytes(plan.circuit, plan.loss))
+    gpu.capacity = gather.RESERVE + int(2.1 * backend._bytes(plan.circuit, plan.loss))
     assert backend.concurrent_runs(plan.circuit, plan.loss, 1) == 2
     gpu.launched.clear()
     with ThreadPoolExecutor(3) as pool:

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -16,14 +17,16 @@ from helpers import (
     random_matrix,
     scorer_for,
 )
+from standins import fake_cupy
 
 from htaac_gpu import MaxCut, SolveError, Solver
-from htaac_gpu.backends.gpu import device, gather
-from htaac_gpu.backends.routing import accelerator_for, backend_for, open_backend
-from htaac_gpu.backends.samples import advanced, started
-from htaac_gpu.backends.site import HERE
+from htaac_gpu.backends.gpu import device, gather, pace
+from htaac_gpu.backends.gpu.chains import EagerAnnealer
+from htaac_gpu.backends.gpu.resident import RESIDENT_STRUCT, Residence
+from htaac_gpu.backends.routing import backend_for
+from htaac_gpu.backends.samples import advanced, annealed, hub_plan, started
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.polish import replicas
+from htaac_gpu.polish.chain import Chains, usual_heat
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.runtime.budget import Budget
 
@@ -58,20 +61,46 @@ def test_sign_epochs(cuda, graph):
 
 
 @pytest.mark.parametrize(
-    ("shared", "vertices", "memory", "threads"),
+    ("shared", "vertices", "kernel", "threads"),
     [
-        (512, 256, "shared", 32),
-        (512, 258, "global", 64),
-        (65536, 32768, "shared", 256),
-        (232448, 65536, "shared", 256),
-        (232448, 65538, "global", 256),
+        (512, 64, "four_states", 64),
+        (512, 65, "two_states", 64),
+        (512, 128, "two_states", 64),
+        (512, 129, "one_state", 128),
+        (512, 256, "one_state", 128),
+        (512, 257, "two_states_in_global", 256),
+        (166912, 20864, "four_states", 1024),
+        (166912, 20865, "two_states", 1024),
+        (232448, 65536, "one_state", 1024),
+        (232448, 65537, "two_states_in_global", 1024),
     ],
 )
-def test_each_side_of_each_change_of_strategy(gpu, shared, vertices, memory, threads):
+def test_each_side_of_each_change_of_strategy(gpu, shared, vertices, kernel, threads):
     gpu.properties["sharedMemPerBlockOptin"] = shared
-    plan = plan_for(generate("torus", vertices), ansatz="phase")
+    plan = hub_plan(vertices)
     np.testing.assert_equal(trained("cuda", plan, 4), trained("cpu", plan, 4))
-    assert [(k.name, k.threads) for k in gpu.launched] == [(f"sign_epochs_in_{memory}", threads)]
+    assert {launch.name for launch in gpu.launched} == {kernel}
+    assert gpu.launched[0].threads <= threads
+
+
+@pytest.mark.parametrize("pairs", [32, 33, 3072, 3073, 4096, 4097])
+def test_matchings_on_each_side_of_each_change_of_loop(gpu, pairs):
+    plan = plan_for(generate("regular", 2 * pairs, degree=1), optimizer="sign")
+    np.testing.assert_equal(trained("cuda", plan, 2), trained("cpu", plan, 2))
+
+
+@pytest.mark.parametrize("shared", [256, 300, 600, 1200])
+def test_equal_and_opposite_angles_at_the_longest_step_with_a_pin(gpu, shared):
+    gpu.properties["sharedMemPerBlockOptin"] = shared
+    plan = plan_for(UNLIKE[1], optimizer="sign", learning_rate=3.0)
+    shape = plan.structure.vertices, 16
+    state = np.random.default_rng(0).choice(np.uint16([0, 1, 32767, 32768, 65535]), shape)
+    found = []
+    for name in "cuda", "cpu":
+        with closing(backend_for(name, plan).start(plan, state, 1)) as run:
+            run.advance(plan.controls(np.zeros(1)), -np.inf, Budget(), 1)
+            found.append(run.snapshot())
+    np.testing.assert_equal(*found)
 
 
 @emulated_and_real
@@ -87,20 +116,111 @@ def test_ballistic_epochs(cuda, graph):
 
 
 @emulated_and_real
-@pytest.mark.parametrize("problem", [*UNLIKE, *long_term_problems()])
-def test_the_annealer(cuda, monkeypatch, problem):
-    monkeypatch.setattr(replicas, "LEAST_COLOUR", 1)
-    structure, found = scorer_for(problem).structure, []
-    for accelerator in None, accelerator_for(open_backend("cuda"), HERE):
-        start, rng = np.ones(structure.vertices, np.int8), np.random.default_rng(0)
-        annealer = replicas.Replicas(Landscape.of(structure), accelerator)
-        found.append(annealer.annealed(start, 12, rng, Budget(), 2))
-    np.testing.assert_array_equal(*found)
-    assert not cuda or {launch.name for launch in cuda.launched} == {"anneal_sweeps"}
+@pytest.mark.parametrize("problem", [*UNLIKE, MaxCut(random_matrix(90, density=0.1) * 1e-30)])
+def test_the_anneal(cuda, problem):
+    landscape = Landscape.of(scorer_for(problem).structure)
+    heat = usual_heat(landscape)
+    starts = np.random.default_rng(0).choice(np.int8([-1, 1]), (2, landscape.size))
+    found = []
+    for accelerator in None, EagerAnnealer(Residence()):
+        chains = Chains(landscape, heat, accelerator=accelerator)
+        heats = [heat, heat._replace(first=heat.last), heat]
+        spins = chains.annealed(starts, heats, 40, np.random.default_rng(0), Budget())
+        found.append((spins, chains.work))
+    np.testing.assert_equal(*found)
+    assert not cuda or {launch.name for launch in cuda.launched} == {"chain_in_shared"}
 
 
-def test_unlike_graphs_share_launches_and_equal_the_cpu(gpu, monkeypatch):
+@pytest.mark.parametrize(("vertices", "memory"), [(13104, "shared"), (13105, "global")])
+def test_the_anneal_on_each_side_of_shared_memory_and_over_many_launches(
+    gpu, monkeypatch, vertices, memory
+):
+    monkeypatch.setattr(pace, "AIMED_SECONDS", 0)
+    plan = hub_plan(vertices)
+    np.testing.assert_equal(annealed(plan, 3, EagerAnnealer(Residence())), annealed(plan, 3, None))
+    assert [launch.name for launch in gpu.launched] == [f"chain_in_{memory}"] * 3
+
+
+@pytest.mark.parametrize("name", ["cuda", "custatevec"])
+def test_a_polish_on_the_device_is_the_cpu_s(gpu, monkeypatch, name):
+    monkeypatch.setattr("htaac_gpu.polish.loop._usual_work", lambda landscape: 2e6)
+    monkeypatch.setattr("htaac_gpu.backends.gpu.chains.LEAST_TESTS", 5000)
+    solver = Solver(backend=name, seed=0, epochs=2, restarts=1, exact=False)
+    problem = MaxCut(generate("regular", 1500, degree=3))
+    on_device = solver.solve(problem)
+    assert "chain_in_shared" in {launch.name for launch in gpu.launched}
+    monkeypatch.setattr("htaac_gpu.backends.gpu.chains.LEAST_TESTS", np.inf)
+    assert essence(on_device) == essence(solver.solve(problem))
+
+
+@pytest.fixture
+def slow_device(gpu, clock, monkeypatch):
+    """One SM, on which an epoch of a block takes 0.1 ms. It lists each launch's seconds."""
+    gpu.executes = False
+    gpu.properties["multiProcessorCount"] = 1
+    seconds = []
+
+    def launch(self, grid, block, args, *, shared_mem):
+        structs = gpu.memory_at(args[0].data.ptr, grid[1], RESIDENT_STRUCT)
+        seconds.append(1e-4 * grid[0] * int(structs["count"].sum()))
+        clock.time += seconds[-1]
+
+    monkeypatch.setattr(fake_cupy.Kernel, "__call__", launch)
+    return seconds
+
+
+@pytest.mark.parametrize("restarts", [1, 32])
+def test_launches_are_short_however_many_runs_share_them(slow_device, monkeypatch, restarts):
+    monkeypatch.setattr(gather, "SHORT_PATIENCE", 0.05)
+    solver = Solver(backend="cuda", polish=False, epochs=1500 // restarts + 50, restarts=restarts)
+    solver.solve(MaxCut(generate("torus", 2500)))
+    assert max(slow_device) < 0.3
+    assert len(slow_device) < 100
+
+
+@pytest.mark.parametrize("graph", ["torus", "skewed"])
+def test_the_first_launch_obeys_the_time_limit(slow_device, graph):
+    Solver(backend="cuda", polish=False, time_limit=0.3, restarts=1).solve(
+        MaxCut(generate(graph, 2500))
+    )
+    assert 0.2 < sum(slow_device) < 0.33
+
+
+def test_an_upload_waits_for_no_launch(gpu, monkeypatch):
+    is_running, may_end = threading.Event(), threading.Event()
+    launch = fake_cupy.Kernel.__call__
+
+    def held(self, *arguments, **options):
+        if self._name == "four_states":
+            is_running.set()
+            assert may_end.wait(60)
+        else:
+            assert gpu.streams()[-1].non_blocking
+        launch(self, *arguments, **options)
+
+    monkeypatch.setattr(fake_cupy.Kernel, "__call__", held)
+    plan = hub_plan(130)
+    with ThreadPoolExecutor(1) as pool:
+        training = pool.submit(trained, "cuda", plan)
+        assert is_running.wait(60)
+        annealed(plan, 2, EagerAnnealer(Residence()))
+        may_end.set()
+        training.result()
+
+
+def test_a_thread_that_holds_all_the_room_does_not_wait_for_itself(gpu, monkeypatch):
+    monkeypatch.setattr(gather, "STANDSTILL_SECONDS", 0.01)
+    gpu.capacity = gather.RESERVE + 1000
+    plan = hub_plan(130)
+    backend = backend_for("cuda", plan)
+    with started(backend, plan) as first, started(backend, plan) as second:
+        np.testing.assert_equal(advanced(first, plan, 2), advanced(second, plan, 2))
+
+
+def test_unlike_graphs_share_launches_and_equal_the_cpu(gpu, monkeypatch, clock):
     monkeypatch.setattr(gather, "SHORT_PATIENCE", 5)
+    monkeypatch.setattr("htaac_gpu.backends.gpu.phase.threads_for", lambda items: 64)
+    monkeypatch.setattr(pace, "FIRST_PACE", 1e12)
     problems, together = [*UNLIKE, *UNLIKE], threading.Barrier(6)
     submit = gather.Gatherer.submit
     monkeypatch.setattr(
@@ -128,10 +248,9 @@ def test_a_checkpoint_resumes(gpu, tmp_path):
     assert anywhere(resumed) == anywhere(Solver(**QUICK).solve(UNLIKE[2]))
 
 
-def test_a_default_solve_of_g81_s_size_hardly_talks_to_the_device(gpu):
-    """docs/gpu.md quotes these counts."""
+def test_a_circuit_of_g81_s_size_hardly_talks_to_a_fast_device(gpu, clock):
     gpu.executes = False
-    Solver(backend="cuda", seed=0).solve(MaxCut(generate("torus", 20_000)))
+    Solver(backend="cuda", seed=0, polish=False).solve(MaxCut(generate("torus", 20_000)))
     assert gpu.counts["launches"] <= 5
     assert gpu.counts["synchronisations"] <= 7
 

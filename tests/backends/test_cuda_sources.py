@@ -2,8 +2,10 @@
 
 import ctypes
 import re
+import subprocess
 from contextlib import closing
-from importlib import resources
+from functools import cache
+from importlib import metadata, resources
 
 import numpy as np
 import pytest
@@ -23,8 +25,9 @@ FILES = sorted(file.name for file in FOLDER.iterdir() if file.name.endswith(".cu
 ARCHITECTURES = {"sm_75": 65536, "sm_80": 166912, "sm_90": 232448, "sm_120": 101376}
 
 
-def resources_used(file, architecture):
-    """For each kernel: bytes spilled, registers and static shared bytes, from ptxas."""
+@cache
+def compiled(file, architecture):
+    """The compiler's log, and the machine code."""
     optional("cupy")
     nvrtc = optional("cupy_backends.cuda.libs.nvrtc")
     program = nvrtc.createProgram(device.source(file), file, [], [])
@@ -33,7 +36,12 @@ def resources_used(file, architecture):
         nvrtc.compileProgram(program, options)
     except nvrtc.NVRTCError:
         pytest.fail(nvrtc.getProgramLog(program))
-    log = nvrtc.getProgramLog(program)
+    return nvrtc.getProgramLog(program), nvrtc.getCUBIN(program) + b"\0"  # CuPy drops a byte
+
+
+def resources_used(file, architecture):
+    """For each kernel: bytes spilled, registers and static shared bytes, from ptxas."""
+    log, _ = compiled(file, architecture)
     assert "warning" not in log
     used = {}
     for part in log.split("Compiling entry function '")[1:]:
@@ -59,12 +67,32 @@ def test_compiles_with_no_spills(file, architecture):
                 cuda.MOST_RING_THREADS,
                 8 << cuda.ring_tile_bits(ARCHITECTURES[architecture]),
             )
+        if file in ("sign.cu", "chain.cu"):
+            threads = 1024
         assert registers * threads <= 65536
         assert static <= 48 * 1024 and static + dynamic <= ARCHITECTURES[architecture]
 
 
-def test_no_reduction_is_atomic():
-    assert not any(re.search(r"atomic\w+\(", device.source(file)) for file in FILES)
+@pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
+def test_instructions_for_an_edge_of_a_state(tmp_path, architecture):
+    """In each kernel's main loop, which stores two ends for each edge. docs/gpu.md quotes these."""
+    (tmp_path / "code").write_bytes(compiled("sign.cu", architecture)[1])
+    tool = next(f.locate() for f in metadata.files("nvidia-cuda-nvdisasm") if f.name == "nvdisasm")
+    listing = subprocess.check_output([tool, "-c", tmp_path / "code"], text=True)
+    codes = dict(part.split(":", 1) for part in listing.split("\n.text.")[1:])
+    wanted = {"four_states": (4, 13), "two_states": (2, 15), "one_state": (1, 20)}
+    for name, (states, most) in (wanted | {"two_states_in_global": (2, 20)}).items():
+        blocks = re.split(r"^(\.L_x_\d+):", codes[name], flags=re.MULTILINE)
+        loops = [
+            re.findall(r"\*/\s+(?:@\S+ )?([A-Z]\w*)", body.split(f"({label})")[0])
+            for label, body in zip(blocks[1::2], blocks[2::2], strict=True)
+            if f"({label})" in body
+        ]
+        stores = [sum(step in ("STS", "STG") for step in loop) for loop in loops]
+        loop, edges = loops[np.argmax(stores)], max(stores) // 2
+        assert edges >= 4 and len(loop) <= most * edges * states, name
+        first_store = min(k for k, step in enumerate(loop) if step in ("STS", "STG"))
+        assert loop[:first_store].count("LDG") >= 4  # so that their waits overlap
 
 
 @pytest.mark.parametrize(("struct", "kind"), [("Run", RUN_STRUCT), ("Resident", RESIDENT_STRUCT)])

@@ -3,16 +3,20 @@
 import gc
 import inspect
 import re
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
-from helpers import counts_per_epoch, optional, plan_for, random_matrix
+from helpers import assert_close, counts_per_epoch, optional, plan_for, random_matrix, start
 from standins.fake_cupy import DeviceArray, FakeCupy, Kernel
 from standins.fake_custatevec import FakeCuStateVec
 
 from htaac_gpu import MaxCut, SolveError, Solver
 from htaac_gpu.backends.gpu import statevec
+from htaac_gpu.backends.gpu.epochs import Request
+from htaac_gpu.backends.routing import open_backend
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.runtime.budget import Budget
 
 CALLS = [name for name in vars(FakeCuStateVec) if name[0] != "_" and "Error" not in name]
 
@@ -49,7 +53,7 @@ def test_constants_are_the_real_ones(real_bindings):
     assert cuquantum.cudaDataType.CUDA_C_32F == statevec.COMPLEX64
     assert cuquantum.ComputeType.COMPUTE_32F == statevec.COMPUTE_FLOAT32
     assert real_bindings.MatrixLayout.ROW == statevec.ROW_MAJOR
-    assert real_bindings.StateVectorType.ZERO == statevec.ZERO_STATE
+    assert real_bindings.MatrixMapType.MATRIX_INDEXED == statevec.MATRIX_INDEXED
 
 
 def test_cupy_has_all_that_its_stand_in_has():
@@ -75,7 +79,9 @@ def test_cupy_has_all_that_its_stand_in_has():
         assert set(inspect.signature(ours).parameters) <= set(re.findall(r"\w+", described[:200]))
     assert hasattr(cupy.RawKernel, "max_dynamic_shared_size_bytes")
     assert set(vars(fake.get_default_memory_pool())) <= set(dir(cupy.get_default_memory_pool()))
-    assert hasattr(cupy.cuda.Event, "record")
+    assert {"record", "synchronize"} <= set(dir(cupy.cuda.Event))
+    for ours, real in (fake.cuda.Event, cupy.cuda.Event), (fake.cuda.Stream, cupy.cuda.Stream):
+        assert all(f"{name} (bool)" in real.__doc__ for name in inspect.signature(ours).parameters)
     assert hasattr(cupy.cuda.Stream.null, "__enter__")
 
 
@@ -90,7 +96,7 @@ def test_releases_everything_after_a_solve(gpu):
     assert_all_released(gpu)
 
 
-@pytest.mark.parametrize("failing_call", [1, 40, 100])
+@pytest.mark.parametrize("failing_call", [1, 40, 150])
 def test_releases_everything_after_a_library_error(gpu, failing_call):
     gpu.statevec.failing_call = failing_call
     with pytest.raises(SolveError, match="EXECUTION_FAILED.*htaac doctor"):
@@ -107,7 +113,7 @@ def test_releases_everything_after_an_error_in_the_callback(gpu):
 def test_too_large_a_problem_is_refused_with_both_sizes(gpu):
     gpu.capacity = 300_000_000
     with pytest.raises(
-        SolveError, match=r"23 qubits need about 0\.\d+ GB .* Emulated GPU has 0.30 GB"
+        SolveError, match=r"23 qubits need about 0\.\d+ GB .* Emulated GPU has 0.3 GB"
     ):
         Solver(backend="custatevec", ancillas=8).solve(MaxCut(generate("torus", 20_000)))
     assert gpu.counts["allocations"] == 0
@@ -117,10 +123,10 @@ def test_too_large_a_problem_is_refused_with_both_sizes(gpu):
 @pytest.mark.parametrize(
     ("vertices", "preset", "calls", "launches"),
     [
-        (800, None, 51, 7),
-        (20_000, None, 71, 7),
-        (800, "paper", 1447, 250),
-        (20_000, "paper", 14409, 1814),
+        (800, None, 50, 7),
+        (20_000, None, 70, 7),
+        (800, "paper", 1446, 250),
+        (20_000, "paper", 14408, 1814),
     ],
 )
 def test_calls_and_launches_in_an_epoch(gpu, vertices, preset, calls, launches):
@@ -129,6 +135,40 @@ def test_calls_and_launches_in_an_epoch(gpu, vertices, preset, calls, launches):
         "library calls": calls,
         "launches": launches,
     }
+
+
+@pytest.mark.parametrize("settings", [{}, {"repetitions": 2}], ids=["trees", "rings"])
+def test_64_runs_make_no_more_calls_than_one(gpu, settings):
+    plans = [plan_for(generate("regular", 800 - 2 * k), **settings) for k in range(64)]
+    alone = counts_per_epoch(gpu, "custatevec", plans[:1])
+    assert counts_per_epoch(gpu, "custatevec", plans) == alone
+
+
+@pytest.mark.parametrize("most_runs", [64, 2])
+@pytest.mark.parametrize(
+    "settings",
+    [{"ancillas": 1}, {"repetitions": 2, "ancillas": 1}, {"repetitions": 1, "ancillas": 0}],
+    ids=["trees", "rings", "rings under 128 bytes"],
+)
+def test_runs_that_join_and_leave_agree_with_the_cpu(gpu, settings, most_runs):
+    """With `most_runs` at 2, the library refuses any larger group."""
+    graphs = [random_matrix(5 + k % 4, k, 0.9) * 10.0 ** (k - 3) for k in range(6)]
+    plans = [plan_for(graph, **settings) for graph in graphs]
+    gpu.statevec.most_states = most_runs
+    gpu.statevec.most_targets = plans[0].circuit.qubits + most_runs.bit_length() - 1
+    with ExitStack() as stack:
+        runs, references = (
+            [stack.enter_context(closing(start(open_backend(name), plan))) for plan in plans]
+            for name in ("custatevec", "cpu")
+        )
+        for members in [0], [0, 1, 2], [5, 4, 3, 2, 1], [1, 4], [2, 0]:
+            controls = [plans[k].controls(np.full(1 + k % 2, 0.3)) for k in members]
+            requests = [Request(runs[k].memory, c) for k, c in zip(members, controls, strict=True)]
+            found = runs[0].run_batch(requests)
+            for k, own, records in zip(members, controls, found, strict=True):
+                expected = references[k].advance(own[: len(records)], -np.inf, Budget(), 1)
+                assert_close(records[:, :4], expected[:, :4], 1e-2)
+    assert max(launch.runs for launch in gpu.launched) == min(most_runs, 5)
 
 
 def test_at_most_one_synchronisation_an_epoch(gpu):

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import networkx as nx
 import pytest
 from helpers import optional
 from standins.fake_custatevec import cuStateVecError
@@ -13,6 +14,7 @@ from htaac_gpu import InputError, MaxCut, SolveError, Solver
 from htaac_gpu.backends import contract, doctor, site
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.gpu import driver, trial
+from htaac_gpu.backends.samples import hub_plan
 from htaac_gpu.cli import main
 from htaac_gpu.formats.generate import generate
 
@@ -31,7 +33,8 @@ def no_driver(monkeypatch):
 def auto(gpu, monkeypatch, clock):
     """Solves with `auto`, on a device that takes no time, and names the back end that ran."""
     monkeypatch.setattr(trial, "VERTICES", 64)
-    monkeypatch.setattr(trial, "EPOCHS", 4)
+    monkeypatch.setattr(trial, "TIMED_EPOCHS", 4)
+    monkeypatch.setattr(trial, "hub_plan", lambda vertices: hub_plan(130))
     monkeypatch.setattr(site, "WARM_WORK", 1)
 
     def backend(graph=("torus", 2500), **settings):
@@ -43,16 +46,59 @@ def auto(gpu, monkeypatch, clock):
 
 
 def test_auto_checks_a_gpu_once_and_then_remembers(auto, gpu, monkeypatch):
-    assert (auto(), len(gpu.launched), auto(), len(gpu.launched)) == ("cuda", 3, "cuda", 4)
+    assert auto() == "cuda"
+    with_trial = len(gpu.launched)
+    assert (auto(), len(gpu.launched)) == ("cuda", with_trial + 1)
     monkeypatch.setattr(driver, "driver_version", lambda: 13010)
-    assert (auto(), len(gpu.launched)) == ("cuda", 7)
+    assert (auto(), len(gpu.launched)) == ("cuda", 2 * with_trial + 1)
+
+
+def test_the_trial_runs_every_kernel_that_auto_may_send(auto, gpu, monkeypatch):
+    monkeypatch.setattr(trial, "hub_plan", hub_plan)
+    gpu.properties["sharedMemPerBlockOptin"] = 1024
+    assert trial.Trial().verdict() == (None, 512)
+    kernels = {"four_states", "two_states", "one_state", "chain_in_shared", "chain_in_global"}
+    assert {launch.name for launch in gpu.launched} == kernels
+
+
+def test_auto_sends_hubs_to_the_device_unless_they_hold_every_edge(auto, gpu):
+    auto()
+    gpu.executes = False
+    solver = Solver(epochs=1, restarts=1, polish=False)
+    assert solver.solve(MaxCut(nx.barabasi_albert_graph(13_000, 5, 0))).backend == "cuda"
+    assert solver.solve(MaxCut(nx.complete_bipartite_graph(2, 13_000))).backend == "cpu"
+
+
+@pytest.mark.parametrize("has_passed", [False, True])
+def test_auto_takes_the_cpu_when_the_device_is_full(auto, gpu, has_passed):
+    if has_passed:
+        auto()
+    gpu.capacity = 150_000_000
+    with pytest.warns(RuntimeWarning, match="too little free memory"):
+        assert auto() == "cpu"
+    gpu.capacity *= 10
+    assert auto() == "cuda"
+
+
+def test_auto_is_quiet_when_the_gpu_is_hidden(auto, gpu, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert (auto(), gpu.counts) == ("cpu", {})
+
+
+def test_a_busy_device_is_tried_again(auto, gpu, monkeypatch, clock):
+    with monkeypatch.context() as busy:
+        busy.setattr(gpu, "check_guards", lambda: setattr(clock, "time", clock.time + 1))
+        with pytest.warns(RuntimeWarning, match="was slower"):
+            assert auto() == "cpu"
+    assert trial.Trial().verdict().objection
+    clock.time += trial.RETRY_SECONDS + 1
+    assert not trial.Trial().verdict().objection
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {"graph": ("torus", 400)},
-        {"graph": ("skewed", 2500)},
         {"graph": ("torus", 40_000)},
         {"ansatz": "tree"},
         {"optimizer": "ballistic"},
@@ -82,11 +128,6 @@ def test_auto_says_why_it_left_a_gpu(auto, gpu, monkeypatch, clock):
     for ending in "doctor --full$", "to try again":
         with pytest.warns(RuntimeWarning, match=f"disagrees.*{ending}"):
             assert auto() == "cpu"
-    gpu.executes = True
-    monkeypatch.setenv("XDG_CACHE_HOME", "/proc/none")
-    monkeypatch.setattr(gpu, "check_guards", lambda: setattr(clock, "time", clock.time + 9))
-    with pytest.warns(RuntimeWarning, match="was slower"):
-        assert auto() == "cpu"
 
 
 def test_the_real_cupy_loads_with_no_usable_home():
@@ -147,7 +188,7 @@ def test_missing_extra(gpu, monkeypatch, backend, module, version, extra):
 
 def test_old_card_old_driver_and_broken_library(gpu, monkeypatch):
     def fail():
-        raise cuStateVecError("NOT_INITIALIZED (1)")
+        raise cuStateVecError("NOT_INITIALIZED", 1)
 
     monkeypatch.setattr(gpu.statevec, "create", fail)
     with pytest.raises(SolveError, match="cuStateVec does not start .*NOT_INITIALIZED"):
@@ -178,6 +219,7 @@ def test_tlq_has_no_tree():
 def small_doctor(monkeypatch):
     for name, size in {"SMALL": 16, "LARGE": 36, "LARGEST": 1200, "THREADS": 4}.items():
         monkeypatch.setattr(contract, name, size)
+    monkeypatch.setattr("htaac_gpu.backends.gpu.custatevec.LARGEST_GROUP", 4)
     monkeypatch.setattr(doctor, "TIMED_SECONDS", 0)
     monkeypatch.setattr(doctor, "RUNS_AT_ONCE", 2)
 
@@ -199,9 +241,23 @@ def test_the_full_doctor_checks_and_times_a_gpu(gpu, small_doctor, monkeypatch, 
     findings = json.loads(capsys.readouterr().out)["findings"]
     assert (status, [f["text"] for f in findings if f["is_fault"]]) == (0, [])
     text = "\n".join(finding["text"] for finding in findings)
-    for part in "starting together", "amsgrad steps", "annealer: agrees", "phase on cuda, 36":
+    for part in (
+        "starting together",
+        "amsgrad steps",
+        "the anneal, 1,024 vertices: agrees",
+        "4 runs in each call: agrees",
+        "phase on cuda, 36",
+    ):
         assert part in text
     assert sum(bool(finding["figures"]) for finding in findings) >= 11
+
+
+@pytest.mark.parametrize("circuit", doctor.TIMED)
+def test_the_doctor_times_as_many_runs_as_fit(gpu, monkeypatch, circuit):
+    monkeypatch.setattr(doctor, "TIMED_SECONDS", 0)
+    gpu.executes, gpu.capacity = False, 215_000_000
+    finding = doctor._timed("cuda", circuit, 32)
+    assert not finding.is_fault and "32 at once" not in finding.text
 
 
 def test_doctor_fails_on_a_mismatch(gpu, small_doctor, monkeypatch, capsys):
@@ -211,4 +267,4 @@ def test_doctor_fails_on_a_mismatch(gpu, small_doctor, monkeypatch, capsys):
         gpu.statevec, "_targets_last", lambda sv, bits, targets: right(sv, bits, targets[::-1])
     )
     assert main(["doctor"]) == 1
-    assert capsys.readouterr().out.count("MISMATCH") == 4
+    assert capsys.readouterr().out.count("MISMATCH") == 6

@@ -78,6 +78,18 @@ def test_the_feeder_serves_custatevec():
     inputs(3)
     done = htaac(*BATCH, "--backend=gpu", "--ansatz=tree", "--workers=1", env=with_gpu())
     assert (done.returncode, [line["backend"] for line in results()]) == (0, ["custatevec"] * 3)
+    assert max(int(path.suffix[1:]) for path in Path().glob("runs.*")) > 1
+
+
+def test_a_feeder_with_few_descriptors_makes_its_callers_wait():
+    expected = inputs(48)
+    variables = with_gpu()
+    with Path("sitecustomize.py").open("a") as site:
+        site.write("\nimport resource, sys\nif 'feeder' in str(sys.orig_argv): ")
+        site.write("resource.setrlimit(resource.RLIMIT_NOFILE, (24, 24))")
+    done = htaac(*BATCH, "--backend=cuda", "--workers=2", env=variables)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert_one_result_each(expected)
 
 
 def test_auto_says_once_why_a_batch_is_on_the_cpu():
@@ -88,16 +100,21 @@ def test_auto_says_once_why_a_batch_is_on_the_cpu():
     assert {line["backend"] for line in results()} == {"cpu"}
 
 
-def test_a_dask_worker_takes_many_graphs_and_is_replaced_after_a_fault(monkeypatch):
+def test_a_dask_worker_spreads_graphs_over_processes_and_survives_a_fault(monkeypatch):
     distributed, expected = optional("distributed"), inputs(24)
     for name, value in everywhere.prepare(Path.cwd()).items():
         monkeypatch.setenv(name, value)
+    monkeypatch.syspath_prepend(Path.cwd())  # which the worker hands to its processes
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     Path("illegal").touch()
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=8, silence_logs=50, **loopback
+        n_workers=1, threads_per_worker=3, silence_logs=50, **loopback
     ) as cluster:
         done = htaac(*BATCH, "--backend=cuda", f"--scheduler={cluster.scheduler_address}")
+        family = psutil.Process().children(recursive=True)
+        workers = [child for child in family if "batch.worker" in str(child.cmdline())]
+    assert len(workers) == 3
+    wait_until(lambda: all(map(is_gone, workers)))
     assert (done.returncode, Path("illegal").exists()) == (0, False)
     assert_one_result_each(expected)
     assert max(int(path.suffix[1:]) for path in Path().glob("runs.*")) > 1

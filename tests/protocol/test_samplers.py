@@ -171,3 +171,23 @@ def test_noise_from_the_command_line_washes_the_signal_out(tmp_path, capsys):
 def test_refusals(keywords, message):
     with pytest.raises(InputError, match=message):
         Solver(**keywords)
+
+
+@pytest.mark.parametrize("most", [1, 3, 7])
+def test_a_job_is_split_at_the_limit_on_executions(monkeypatch, most):
+    executions = []
+
+    class Counting:
+        def run(self, pubs, *, shots):
+            executions.append(shots * sum(len(values) for _, values in pubs))
+            return StatevectorSampler(seed=0).run(pubs, shots=shots)
+
+    plan = plan_for(MaxCut(PATH), shots=50, ancillas=0)
+    backend = ShotsBackend(plan, QiskitDevice(plan, lambda _: Counting(), None))
+    _, whole = start(backend, plan).evaluate(halfway(plan))
+    total = sum(executions)
+    executions.clear()
+    monkeypatch.setattr("htaac_gpu.protocol.qiskit_device.MOST_EXECUTIONS", 50 * most + 49)
+    _, split = start(backend, plan).evaluate(halfway(plan))
+    assert (max(executions), sum(executions)) == (50 * most, total)
+    np.testing.assert_array_equal(split, whole)

@@ -6,6 +6,7 @@ import threading
 import weakref
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -91,27 +92,33 @@ class Kernel:
             emulator.launch(self._code, self._name, grid, threads, values, shared_mem)
 
 
-class NullStream:
-    """Outside it, a thread is on whatever stream its caller chose, and cuStateVec is not."""
+class Stream:
+    """Outside one, a thread is on whatever stream its caller chose, and cuStateVec is not."""
 
-    def __init__(self, thread):
-        self._thread = thread
+    def __init__(self, gpu, non_blocking=False):
+        self._gpu = gpu
+        self.non_blocking = non_blocking
 
     def __enter__(self):
-        self._thread.depth = getattr(self._thread, "depth", 0) + 1
+        self._gpu.streams().append(self)
 
     def __exit__(self, *_):
-        self._thread.depth -= 1
+        self._gpu.streams().pop()
 
 
 class Event:
     """Its clock is the count of launches."""
 
-    def __init__(self, gpu):
+    def __init__(self, gpu, block=False, disable_timing=False):
         self._gpu = gpu
+        self._blocks = block
 
     def record(self):
         self._counts = self._gpu.counts.copy()
+
+    def synchronize(self):
+        assert self._blocks, "this wait would spin"
+        self._gpu.thread.has_queued = False
 
     def time(self):
         assert self._gpu.counts["synchronisations"] > self._counts["synchronisations"], "not ready"
@@ -131,9 +138,10 @@ class FakeCupy:
             "major": 8,
             "minor": 0,
             "sharedMemPerBlockOptin": 65536,
+            "multiProcessorCount": 108,
         }
         self._arrays, self._lock = weakref.WeakValueDictionary(), threading.RLock()
-        self._thread = threading.local()
+        self.thread = threading.local()
         runtime = SimpleNamespace(
             getDeviceCount=self._device_count,
             deviceSynchronize=self._device_count,
@@ -141,13 +149,14 @@ class FakeCupy:
             getDeviceProperties=lambda device: self.properties,
             memGetInfo=lambda: (self.capacity - self.bytes_in_use(), self.capacity),
         )
-        stream = SimpleNamespace(null=NullStream(self._thread))
+        stream = partial(Stream, self)
+        stream.null = Stream(self)
         self.ranges = []
         self.cuda = SimpleNamespace(
             runtime=runtime,
             Device=self._device,
             Stream=stream,
-            Event=lambda: Event(self),
+            Event=partial(Event, self),
             get_elapsed_time=lambda start_event, end_event: end_event.time() - start_event.time(),
             nvtx=SimpleNamespace(
                 RangePush=lambda message: self.ranges.append(message),
@@ -183,17 +192,25 @@ class FakeCupy:
 
     @contextmanager
     def _device(self, device):
-        before, self._thread.device = getattr(self._thread, "device", None), device
+        before, self.thread.device = getattr(self.thread, "device", None), device
         try:
             yield
         finally:
-            self._thread.device = before
+            self.thread.device = before
 
     # The rest is for the tests and the cuStateVec stand-in.
 
+    def streams(self):
+        return vars(self.thread).setdefault("streams", [])
+
     def count(self, what):
-        assert getattr(self._thread, "device", None) == 0, "this thread chose no device"
-        assert getattr(self._thread, "depth", 0), "this work is on the caller's stream"
+        assert getattr(self.thread, "device", None) == 0, "this thread chose no device"
+        assert self.streams(), "this work is on the caller's stream"
+        if what == "library calls":
+            assert self.streams()[-1] is self.cuda.Stream.null, "cuStateVec is on another stream"
+        if what == "synchronisations":
+            assert not getattr(self.thread, "has_queued", False), "this wait would spin"
+        self.thread.has_queued = what in ("launches", "library calls")
         self.counts[what] += 1
 
     def _live(self):

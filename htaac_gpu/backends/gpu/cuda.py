@@ -1,19 +1,16 @@
 """The ring and the tree on fused kernels, with many runs to a launch."""
 
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from htaac_gpu.backends.gpu.device import blocks_for
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Tile, tile_passes
-from htaac_gpu.backends.gpu.memory import RunMemory, Sizes
-from htaac_gpu.backends.gpu.run import GpuBackend, GpuRun
+from htaac_gpu.backends.gpu.memory import Sizes
+from htaac_gpu.backends.gpu.run import GpuBackend
 from htaac_gpu.circuits.amplitude import Circuit, Ring
-from htaac_gpu.circuits.amplitude.loss import Loss
 
-MOST_RUNS = 256  # each has a thread
-FEWEST_RUNS = 8  # that a solve may add to a crowded device
 MOST_RING_THREADS = 512  # as in ring.cu
 RING_STATIC_SHARED = 2048
 MOST_TILE_BITS = 14
@@ -73,7 +70,7 @@ class RingEvolution(Evolution):
         for stretch in reversed(self._stretches):
             self._launch(batch, "ring.ring_backward", stretch, 2)
         blocks = blocks_for(self._ring.parameters)
-        batch.launch("ring_angles.ring_step", blocks, self._ring.layers, self._tiles, 1.0)
+        batch.launch("ring_angles.ring_step", blocks, self._ring.layers, self._tiles)
 
 
 class TreeEvolution(Evolution):
@@ -95,11 +92,7 @@ class CudaBackend(GpuBackend):
 
     def __init__(self) -> None:
         super().__init__()
-        self._tile_bits = ring_tile_bits(self._gpu.shared_memory)
-
-    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
-        places = max(MOST_RUNS - self._gatherer.runs, FEWEST_RUNS)
-        return min(self.runs_that_fit(circuit, loss), places)
+        self._tile_bits = ring_tile_bits(self.gpu.shared_memory)
 
     def _own_sizes(self, circuit: Circuit) -> Sizes:
         if isinstance(circuit, Ring):
@@ -107,10 +100,7 @@ class CudaBackend(GpuBackend):
             return {"slopes": ((circuit.parameters + circuit.qubits) * tiles, np.float32)}
         return {"nodes": (4 << max(circuit.qubits - LEVELS_A_LAUNCH, 0), np.float32)}
 
-    def _open(self, memory: RunMemory) -> GpuRun:
-        circuit = memory.circuit
-        ring = circuit if isinstance(circuit, Ring) else None
-        evolution = RingEvolution(ring, self._tile_bits) if ring else TreeEvolution(circuit.qubits)
-        run = GpuRun(self._gpu, memory, evolution)
-        run.submit = partial(self._gatherer.submit, memory.shape, run.run_batch)
-        return run
+    def evolution(self, circuit: Circuit, runs: int) -> AbstractContextManager[Evolution]:
+        if isinstance(circuit, Ring):
+            return nullcontext(RingEvolution(circuit, self._tile_bits))
+        return nullcontext(TreeEvolution(circuit.qubits))

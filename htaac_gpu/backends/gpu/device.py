@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import resources
@@ -29,6 +29,9 @@ THREADS = 256  # as in run.cuh
 MOST_BLOCKS = 4096  # kernels stride over the rest
 COMPILE_OPTIONS = ("--std=c++17",)
 POINTER = np.uint64
+# Two of the streams. Copies have their own, so that they wait behind no launch.
+COPIES = "copies"
+DEFAULT_STREAM = "default"  # which is cuStateVec's
 
 # Threads that load NVRTC together can find it half loaded, and would each compile the same file.
 _starting = threading.RLock()
@@ -54,6 +57,12 @@ def _module(cupy: Any, device: int, file: str) -> Any:
     return cupy.RawModule(code=source(file + ".cu"), options=COMPILE_OPTIONS)
 
 
+@cache
+def _stream(cupy: Any, device: int, name: Hashable) -> Any:
+    """They last, since CuPy keeps a pool of memory for each."""
+    return cupy.cuda.Stream.null if name == DEFAULT_STREAM else cupy.cuda.Stream(non_blocking=True)
+
+
 def blocks_for(items: int) -> int:
     return min(-(-items // THREADS), MOST_BLOCKS)
 
@@ -63,7 +72,7 @@ def address(array: DeviceArray) -> int:
 
 
 class Device:
-    """CuPy's current device. Work is queued on the default stream, as cuStateVec's is."""
+    """CuPy's current device."""
 
     def __init__(self) -> None:
         self._kernels: dict[str, Any] = {}
@@ -76,16 +85,23 @@ class Device:
                 raise broken_library("CUDA", error) from None
         self.name: str = properties["name"].decode()
         self.shared_memory: int = properties["sharedMemPerBlockOptin"]
+        self.processors: int = properties["multiProcessorCount"]
         check_capability(self.name, (properties["major"], properties["minor"]))
         with self.working():
-            self._kernel("anneal.anneal_sweeps")  # a missing NVRTC shows only now
+            self.kernel("chain.chain_in_shared")  # a missing NVRTC shows only now
 
     @contextmanager
-    def working(self) -> Iterator[None]:
-        """Makes the device current for this thread, and turns its faults into plain errors."""
+    def working(self, stream: Hashable = COPIES) -> Iterator[None]:
+        """Makes the device and a stream current for this thread, and makes their faults plain.
+
+        The work has finished when this ends, so another stream may then use or free its memory.
+        """
         try:
-            with self._cupy.cuda.Device(self.number), self._cupy.cuda.Stream.null:
-                yield
+            with self._cupy.cuda.Device(self.number), _stream(self._cupy, self.number, stream):
+                try:
+                    yield
+                finally:
+                    self._wait()
         except (SolveError, InputError):
             raise
         except Exception as error:
@@ -95,6 +111,12 @@ class Device:
                 raise lost_device(self.name, error) from error
             advice = "free some of it" if isinstance(error, MemoryError) else "run htaac doctor"
             raise SolveError(f"{self.name} failed: {first_line(error)}; {advice}") from error
+
+    def _wait(self) -> None:
+        """For the current stream. This thread sleeps, where CUDA's other waits would spin."""
+        event = self._cupy.cuda.Event(block=True, disable_timing=True)
+        event.record()
+        event.synchronize()
 
     def _still_works(self) -> bool:
         """cuStateVec's errors do not say what CUDA's own was."""
@@ -119,6 +141,10 @@ class Device:
         host: Array = np.ascontiguousarray(values, dtype).ravel()
         return self._cupy.asarray(host) if host.size else self.zeros(1, dtype)
 
+    def download(self, array: DeviceArray) -> Array:
+        self._wait()
+        return np.asarray(array.get())
+
     def launch(
         self,
         name: str,
@@ -128,7 +154,7 @@ class Device:
         shared: int = 0,
     ) -> None:
         """`name` is file.function. Python's numbers become C's int and float."""
-        kernel = self._kernel(name)
+        kernel = self.kernel(name)
         with _starting:  # the limit is the whole process's, and must never fall
             if shared and shared > kernel.max_dynamic_shared_size_bytes:
                 kernel.max_dynamic_shared_size_bytes = shared
@@ -136,7 +162,7 @@ class Device:
         typed = tuple(scalars[type(a)](a) if type(a) in scalars else a for a in arguments)
         kernel(grid, (threads,), typed, shared_mem=shared)
 
-    def _kernel(self, name: str) -> Any:
+    def kernel(self, name: str) -> Any:
         if name not in self._kernels:
             file, function = name.split(".")
             try:

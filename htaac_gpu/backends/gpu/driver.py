@@ -56,6 +56,12 @@ def has_cupy() -> bool:
     return find_spec("cupy") is not None
 
 
+def may_have_gpu() -> bool:
+    """A quick look. An empty CUDA_VISIBLE_DEVICES is how users ask for none."""
+    is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+    return not is_hidden and bool(driver_version()) and has_cupy()
+
+
 def cuda_extra() -> str:
     return "cuda12" if 0 < driver_version() < 13000 else "cuda13"
 

@@ -94,7 +94,7 @@ class Batch:
 
     def collect(self) -> list[Array]:
         """Waits for the device, and returns each run's records."""
-        host = self._buffer.get()
+        host = self.device.download(self._buffer)
         structs = host[: len(self.requests) * RUN_STRUCT.itemsize].view(RUN_STRUCT)
         records = host[self._records_at :].view(np.float64).reshape(len(structs), self.count, -1)
         found = []
@@ -108,6 +108,8 @@ class Batch:
 
 class Evolution(ABC):
     """How a back end takes one circuit from its angles to the state, and from the pull back."""
+
+    most_runs: int | None = None  # in a batch
 
     @abstractmethod
     def forward(self, batch: Batch) -> None: ...

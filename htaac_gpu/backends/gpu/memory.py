@@ -85,9 +85,6 @@ class RunMemory:
         seed: int,
     ) -> None:
         self.circuit, self.loss, self.optimizer = circuit, loss, optimizer
-        ring = circuit if isinstance(circuit, Ring) else None
-        # Runs of one shape can share a launch.
-        self.shape = ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
         constants, sizes = _constants(circuit, loss), _working_sizes(circuit, loss, optimizer) | own
         self.arrays: dict[str, DeviceArray] = {
             **{name: device.upload(*table) for name, table in constants.items()},
@@ -102,4 +99,5 @@ class RunMemory:
         self.struct["optimizer"] = OPTIMIZERS.index(optimizer)
         self.struct["overlap_target"] = loss.constraints.overlap_target
         self.struct["seed"] = seed
+        self.struct["pull_unit"] = 1
         self.struct["best_energy"] = np.inf

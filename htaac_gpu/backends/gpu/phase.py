@@ -7,17 +7,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
+from htaac_gpu.backends.gpu.device import THREADS
+from htaac_gpu.backends.gpu.gather import RESERVE
 from htaac_gpu.backends.gpu.memory import Sizes
+from htaac_gpu.backends.gpu.pace import BARRIER_WORK
 from htaac_gpu.backends.gpu.resident import (
+    PACE,
     READING,
     Launch,
     Parcel,
     Residence,
     Resident,
-    pace_for,
     parcel,
     threads_for,
 )
+from htaac_gpu.backends.gpu.signs import Schedule, packing_for
 from htaac_gpu.backends.site import RESIDENCE, Site
 from htaac_gpu.circuits.phase.ballistic import RESTRAINT, Ballistics, with_fading
 from htaac_gpu.circuits.phase.matchings import COSINE_SHIFT, COSINES, SPEEDS, Matchings
@@ -30,14 +34,21 @@ from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import RECORD, too_large
 
 STATES = kernels.STATES
-MOST_RUNS = 8  # of one solve; they fill an A100
-MOST_SHORT_NUMBERS = 1 << 16
-BYTES_PER_ANGLE, BYTES_PER_ENTRY = {"sign": 4, "ballistic": 18}, 16
+MOST_RUNS = 32  # of one solve; at four states to a block, they fill an A100
+BYTES_PER_ANGLE = {"sign": 4, "ballistic": 18}
+BYTES_PER_ENTRY = 16
+LEAST_BYTES = 200_000  # for the tables and sums that do not grow with the graph
+BYTES_IN_THE_TAIL = 512  # for each of its matchings
 
 
-def most_shared_vertices(residence: Residence) -> int:
-    """The largest state that a block can keep in its shared memory."""
-    return min(residence.shared_memory // 2, MOST_SHORT_NUMBERS)
+def bytes_a_run(plan: PhasePlan) -> int:
+    structure = plan.structure
+    entries = 2 * len(structure.higher.literals) if structure.higher else structure.matrix.nnz
+    needed = LEAST_BYTES + BYTES_PER_ENTRY * entries
+    needed += BYTES_PER_ANGLE[plan.settings.optimizer] * STATES * structure.vertices
+    if isinstance(plan.optimizer, Matchings):
+        needed += BYTES_IN_THE_TAIL * Schedule(plan.optimizer.edges).tail
+    return needed
 
 
 def matrix_tables(matrix: Csr) -> dict[str, Array]:
@@ -93,12 +104,11 @@ class CudaPhaseRun(ABC):
         """In the CPU's layout."""
 
     def _packed(
-        self, launch: Launch, tables: dict[str, Array], zeroed: Sizes, sums: int, **numbers: float
+        self, launch: Launch, work: float, tables: dict[str, Array], zeroed: Sizes, **numbers: float
     ) -> Parcel:
         tables["best_energies"] = np.full(STATES, np.inf)
         zeroed["spins"] = STATES * self._size, np.int8
-        zeroed["partial_sums"] = STATES * sums * (launch.threads + 1), np.float64
-        return parcel(launch, tables, zeroed, vertices=self._size, seed=self._seed, **numbers)
+        return parcel(launch, work, tables, zeroed, vertices=self._size, seed=self._seed, **numbers)
 
     def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
         epochs = self._epoch + np.arange(len(controls))
@@ -110,7 +120,8 @@ class CudaPhaseRun(ABC):
             if self._resident is None:
                 self._resident = self._residence.start(packed := self._parcel(self._saved["state"]))
                 self.profiler.saw_on_device(packed.size)
-            readings = self._unit * self._resident.run(rows, self._epoch, int(is_read.sum()))
+            done, readings = self._resident.run(rows, self._epoch, is_read, budget.seconds_left)
+        readings = self._unit * readings
         records = np.empty((len(readings) + 1, len(RECORD)))
         records[0] = self._saved["reading"]
         for place, reading in enumerate(readings, 1):
@@ -118,9 +129,10 @@ class CudaPhaseRun(ABC):
             records[place] = self._plan.record(*reading[leader])
             if reading[leader, 0] < self._best_energy:
                 self._best_energy, self._best_state = reading[leader, 0], leader
-        self._epoch, self._progress = self._epoch + len(controls), controls[-1, 0]
+        self._epoch += done
+        self._progress = controls[done - 1, 0]
         self._saved["reading"], self._is_stale = records[-1], True
-        return records[np.cumsum(is_read)]
+        return records[np.cumsum(is_read[:done])]
 
     def best_spins(self) -> Spins:
         if self._resident and self._best_state is not None:
@@ -166,46 +178,50 @@ class CudaSignRun(CudaPhaseRun):
     def _parcel(self, state: Array) -> Parcel:
         own, size = self._plan.optimizer, self._size
         assert isinstance(own, Matchings)
-        self._unit, edges = own.unit, own.edges
-        starts = np.append(np.flatnonzero(np.diff(edges.matchings, prepend=-1)), len(edges.firsts))
-        threads = threads_for(max(int(np.diff(starts).max(initial=0)), size // 2))
-        if size <= most_shared_vertices(self._residence):
-            launch = Launch("phase.sign_epochs_in_shared", STATES, threads, 2 * (size + size % 2))
-        else:
-            launch = Launch("phase.sign_epochs_in_global", STATES, threads)
-        ends = np.column_stack([edges.firsts, edges.seconds, edges.shares])
+        self._unit = own.unit
+        schedule = Schedule(own.edges)
+        kernel, self._lanes, shared = packing_for(size, self._residence.shared_memory)
+        threads = threads_for(max(2 * schedule.widest, size))
+        launch = Launch(kernel, STATES // self._lanes, threads, shared)
         tables = matrix_tables(own.scoring) | {
-            "edges": ends.astype(np.int16 if launch.shared_bytes else np.int32),
-            "group_starts": starts.astype(np.int64),
+            "edges": schedule.table(has_short_ends=bool(shared)),
+            "group_starts": schedule.starts,
             "pin_shares": own.pin_shares,
             "speeds": SPEEDS,
             "cosines": COSINES,
-            "angles": state.T,
+            "angles": state.reshape(size, -1, self._lanes).swapaxes(0, 1),
         }
+        zeroed: Sizes = {"partial_sums": (STATES * (kernels.DIAMETERS + 2), np.int64)}
         numbers = {
-            "groups": len(starts) - 1,
+            "groups": len(schedule.starts) - 1,
+            "tail_matchings": schedule.tail,
             "pinned_edges": len(own.pin_shares),
             "cosine_shift": COSINE_SHIFT,
         }
-        return self._packed(launch, tables, {}, kernels.DIAMETERS + 1, **numbers)
+        return self._packed(launch, schedule.work + size, tables, zeroed, **numbers)
 
     def _rows(self, controls: Array) -> Array:
         return controls[:, 1:]
 
     def _state(self, resident: Resident) -> Array:
-        return resident.read("angles", np.uint16, STATES * self._size).reshape(STATES, -1).T
+        angles = resident.read("angles", np.uint16, STATES * self._size)
+        return angles.reshape(-1, self._size, self._lanes).swapaxes(0, 1).reshape(-1, STATES)
 
 
 class CudaBallisticRun(CudaPhaseRun):
     def _parcel(self, state: Array) -> Parcel:
         own = self._plan.optimizer
         assert isinstance(own, Ballistics)
-        launch = Launch("phase.ballistic_epochs", STATES, threads_for(self._size))
+        launch = Launch("ballistic.ballistic_epochs", STATES, threads_for(self._size, THREADS))
         tables, numbers = term_tables(own.higher or own.matrix)
         tables |= {"mobilities": own.mobilities, "motion": np.moveaxis(state, 2, 0)}
         zeroed: Sizes = {"fields": (STATES * self._size, np.float32)}
+        zeroed["partial_sums"] = STATES * READING * (launch.threads + 1), np.float64
         numbers |= {"free_rows": len(own.mobilities), "restraint": RESTRAINT}
-        return self._packed(launch, tables, zeroed, READING, **numbers)
+        # A term costs the square of its length here.
+        entries = np.square(own.higher.lengths).sum() if own.higher else own.matrix.nnz
+        work = 2 * (entries + self._size + BARRIER_WORK)
+        return self._packed(launch, work, tables, zeroed, **numbers)
 
     def _rows(self, controls: Array) -> Array:
         return with_fading(controls, self._progress)
@@ -219,21 +235,18 @@ class CudaPhaseBackend:
     """Serves one solve."""
 
     name = "cuda"
+    pace = PACE
 
-    def __init__(self, residence: Residence, plan: PhasePlan) -> None:
-        self._residence, self.device = residence, residence.device
-        self.pace = pace_for(
-            plan.epoch_work + plan.structure.matrix.nnz * isinstance(plan.optimizer, Ballistics)
-        )
+    def __init__(self, residence: Residence) -> None:
+        self._residence = residence
+        self.device = residence.device
 
     def concurrent_runs(self, plan: PhasePlan, threads: int) -> int:
-        structure, room = plan.structure, self._residence.room()
-        needed = BYTES_PER_ANGLE[plan.settings.optimizer] * STATES * structure.vertices
-        needed += BYTES_PER_ENTRY * (
-            2 * len(structure.higher.literals) if structure.higher else structure.matrix.nnz
-        )
+        needed = bytes_a_run(plan)
+        room = self._residence.room()
         if needed > room:
-            raise too_large(plan.circuit, needed, max(room, 0), self.device, "use the cpu back end")
+            cure = "use the cpu back end"
+            raise too_large(plan.circuit, needed + RESERVE, room + RESERVE, self.device, cure)
         return min(room // needed, MOST_RUNS)
 
     def start(self, plan: PhasePlan, state: Array, seed: int) -> PhaseRun:
@@ -242,4 +255,4 @@ class CudaPhaseBackend:
 
 
 def open_phase(plan: PhasePlan, site: Site) -> CudaPhaseBackend:
-    return CudaPhaseBackend(site.open(RESIDENCE), plan)
+    return CudaPhaseBackend(site.open(RESIDENCE))

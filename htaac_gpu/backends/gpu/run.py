@@ -1,17 +1,17 @@
 """A restart on a GPU, and what the GPU back ends share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from typing import ClassVar
 
 import numpy as np
 
-from htaac_gpu.backends.gpu.device import Device
+from htaac_gpu.backends.gpu.device import DEFAULT_STREAM, Device
 from htaac_gpu.backends.gpu.epochs import Batch, Evolution, Request, run_epochs
-from htaac_gpu.backends.gpu.gather import gatherer_of
+from htaac_gpu.backends.gpu.gather import RESERVE, gatherer_of
 from htaac_gpu.backends.gpu.memory import RunMemory, Sizes, bytes_needed
-from htaac_gpu.circuits.amplitude import Circuit
+from htaac_gpu.circuits.amplitude import Circuit, Ring
 from htaac_gpu.circuits.amplitude.backend import MOMENTS, AmplitudeRun
 from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.circuits.amplitude.schedule import CONTROLS
@@ -22,38 +22,50 @@ from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.training.backend import too_large
 
 COUNTERS = ("first_epoch", "best_energy", "last_energy")
-LIBRARY_RESERVE = 200_000_000  # bytes, for cuStateVec's and CUDA's own use
+MOST_RUNS = 256  # each has a thread
+FEWEST_RUNS = 8  # that a solve may add to a crowded device
 
 
 class GpuRun:
     profiler = OFF
 
-    def __init__(self, device: Device, memory: RunMemory, evolution: Evolution) -> None:
-        self._device, self.memory, self._evolution = device, memory, evolution
-        self.resources = ExitStack()
-        self.submit: Callable[[Request], Array] = self._run_alone
+    def __init__(
+        self, backend: "GpuBackend", memory: RunMemory, shape: Hashable, resources: ExitStack
+    ) -> None:
+        self.memory = memory
+        self._backend = backend
+        self._device = backend.gpu
+        self._shape = shape
+        self._resources = resources
 
     def run_batch(self, requests: Sequence[Request]) -> list[Array]:
-        with self._device.working():
-            return run_epochs(self._device, self._evolution, requests)
-
-    def _run_alone(self, request: Request) -> Array:
-        return self.run_batch([request])[0]
+        found: list[Array] = []
+        while left := requests[len(found) :]:
+            with (
+                self._device.working(DEFAULT_STREAM),
+                self._backend.evolution(self.memory.circuit, len(left)) as evolution,
+            ):
+                found += run_epochs(self._device, evolution, left[: evolution.most_runs])
+        return found
 
     def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
-        return self.submit(Request(self.memory, controls, goal, budget, profiler=self.profiler))
+        request = Request(self.memory, controls, goal, budget, profiler=self.profiler)
+        return self._backend.gatherer.submit(self._shape, DEFAULT_STREAM, self.run_batch, request)
 
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
-        with self._device.working():
+        with self._device.working(DEFAULT_STREAM):
             gradient = self._device.zeros(self.memory.circuit.parameters, np.float32)
-            records = self._run_alone(Request(self.memory, controls[None], gradient=gradient))
-            return records[0], gradient.get()
+            (records,) = self.run_batch([Request(self.memory, controls[None], gradient=gradient)])
+            return records[0], self._device.download(gradient)
 
     def state(self) -> Array:
-        with self._device.working():
-            batch = Batch(self._device, [Request(self.memory, np.zeros((1, len(CONTROLS))))])
-            self._evolution.forward(batch)
-            return self._download("state")
+        request = Request(self.memory, np.zeros((1, len(CONTROLS))))
+        with (
+            self._device.working(DEFAULT_STREAM),
+            self._backend.evolution(self.memory.circuit, 1) as evolution,
+        ):
+            evolution.forward(batch := Batch(self._device, [request]))
+            return batch.device.download(self.memory.arrays["state"])
 
     def angles(self) -> Array:
         return self._download("angles")
@@ -87,14 +99,10 @@ class GpuRun:
 
     def _download(self, name: str) -> Array:
         with self._device.working():
-            return self.memory.arrays[name].get()
+            return self._device.download(self.memory.arrays[name])
 
     def close(self) -> None:
-        # Memory first, so that a run that waits for room finds it. The pool and the library both
-        # keep to the stream's order.
-        self.memory.arrays.clear()
-        with self._device.working():
-            self.resources.close()
+        self._resources.close()
 
 
 class GpuBackend(ABC):
@@ -102,42 +110,43 @@ class GpuBackend(ABC):
     pace = Pace(0.25)
 
     def __init__(self) -> None:
-        self._gpu = Device()
-        self.device, self._gatherer = self._gpu.name, gatherer_of(self._gpu.number)
+        self.gpu = Device()
+        self.device = self.gpu.name
+        self.gatherer = gatherer_of(self.gpu.number)
+
+    @abstractmethod
+    def evolution(self, circuit: Circuit, runs: int) -> AbstractContextManager[Evolution]:
+        """For this many runs together, or for as many of them as it can take."""
 
     @abstractmethod
     def _own_sizes(self, circuit: Circuit) -> Sizes:
-        """The arrays that this back end's evolution needs."""
+        """The arrays that this back end's evolution needs in each run."""
 
-    @abstractmethod
-    def _open(self, memory: RunMemory) -> GpuRun: ...
+    def _prepare(self, memory: RunMemory, resources: ExitStack) -> None:  # noqa: B027
+        """Whatever else a run needs. It lasts as long as the resources."""
 
     def _bytes(self, circuit: Circuit, loss: Loss) -> int:
         return bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
 
-    def runs_that_fit(self, circuit: Circuit, loss: Loss) -> int:
-        needed, free = (
-            self._bytes(circuit, loss),
-            self._gpu.free_memory() + self._gatherer.held_bytes,
-        )
-        if needed + LIBRARY_RESERVE > free:
-            raise too_large(circuit, needed + LIBRARY_RESERVE, free, self.device)
-        return (free - LIBRARY_RESERVE) // needed
+    def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
+        needed = self._bytes(circuit, loss)
+        room = self.gatherer.room(self.gpu)
+        if needed > room:
+            raise too_large(circuit, needed + RESERVE, room + RESERVE, self.device)
+        return min(room // needed, max(MOST_RUNS - self.gatherer.runs, FEWEST_RUNS))
 
     def start(
         self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
     ) -> AmplitudeRun:
-        size = self._bytes(circuit, loss)
-        with (
-            self._gatherer.admission(lambda: size + LIBRARY_RESERVE <= self._gpu.free_memory()),
-            self._gpu.working(),
-        ):
-            memory = RunMemory(self._gpu, circuit, loss, optimizer, self._own_sizes(circuit), seed)
-            try:
+        ring = circuit if isinstance(circuit, Ring) else None
+        shape = self.name, ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
+        with ExitStack() as resources:
+            size = self._bytes(circuit, loss)
+            resources.enter_context(self.gatherer.membership(self.gpu, shape, size))
+            with self.gpu.working():
+                own = self._own_sizes(circuit)
+                memory = RunMemory(self.gpu, circuit, loss, optimizer, own, seed)
+                resources.callback(memory.arrays.clear)
                 memory.arrays["angles"].set(np.ascontiguousarray(angles, np.float32))
-                run = self._open(memory)
-                run.resources.enter_context(self._gatherer.membership(memory.shape, size))
-                return run
-            except BaseException:
-                memory.arrays.clear()
-                raise
+                self._prepare(memory, resources)
+            return GpuRun(self, memory, shape, resources.pop_all())

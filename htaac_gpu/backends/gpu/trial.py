@@ -1,9 +1,11 @@
-"""The quick check that a GPU must pass before `auto` uses it."""
+"""The quick check of each kernel that `auto` may use, which a GPU must first pass."""
 
 import hashlib
 import json
+import math
 import threading
 import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -11,17 +13,34 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
-from htaac_gpu.backends.gpu import driver
+from htaac_gpu.backends.gpu import driver, signs
+from htaac_gpu.backends.gpu.chains import BYTES_A_VERTEX, EagerAnnealer
 from htaac_gpu.backends.gpu.device import source
-from htaac_gpu.backends.gpu.phase import CudaPhaseBackend, most_shared_vertices
+from htaac_gpu.backends.gpu.phase import CudaPhaseBackend
 from htaac_gpu.backends.gpu.resident import Residence
-from htaac_gpu.backends.samples import G81_VERTICES, advanced, started, torus_plan
+from htaac_gpu.backends.samples import (
+    G81_VERTICES,
+    advanced,
+    annealed,
+    hub_plan,
+    started,
+    torus_plan,
+)
 from htaac_gpu.errors import InputError, SolveError
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.files import atomic_writer, cache_folder, is_usable_folder
 from htaac_gpu.runtime.version import __version__
+from htaac_gpu.training.backend import Backend
+from htaac_gpu.training.plan import Plan
 
-VERTICES, EPOCHS = G81_VERTICES, 500
+VERTICES = G81_VERTICES
+TIMED_EPOCHS = 500
+TIMINGS = 3  # the device need win only one
+CHECKED_EPOCHS = 4  # which include a twist
+RETRY_SECONDS = 60  # after an objection that may pass, as when the device is busy or full
+LEAST_ROOM = 20_000_000  # bytes, for the trial's own graphs
+Figures = dict[str, Array]
 
 
 class Verdict(NamedTuple):
@@ -30,7 +49,8 @@ class Verdict(NamedTuple):
 
 
 def _kept_at() -> Path:
-    subject = [driver.gpu_names()[:1], driver.driver_version(), __version__, source("phase.cu")]
+    sources = source("sign.cu"), source("chain.cu")
+    subject = [driver.gpu_names()[:1], driver.driver_version(), __version__, sources]
     return cache_folder() / f"gpu-{hashlib.sha256(repr(subject).encode()).hexdigest()[:16]}.json"
 
 
@@ -43,44 +63,71 @@ def _recalled() -> Verdict | None:
     return None
 
 
+def _stepped(backend: Backend, plan: Plan) -> Figures:
+    with started(backend, plan) as run:
+        return {"records": advanced(run, plan, CHECKED_EPOCHS)} | run.snapshot()
+
+
+def _comparisons(residence: Residence) -> Iterator[tuple[Figures, Figures]]:
+    """The device's figures and the CPU's, at a size for each kernel."""
+    shared = residence.shared_memory
+    for vertices in {signs.most_vertices(lanes, shared) for lanes in signs.SHARED_KERNELS}:
+        plan = hub_plan(vertices)
+        yield _stepped(CudaPhaseBackend(residence), plan), _stepped(CpuPhaseBackend(), plan)
+    for vertices in shared // BYTES_A_VERTEX - 4, shared // BYTES_A_VERTEX + 4:
+        plan = hub_plan(vertices)
+        yield (
+            annealed(plan, CHECKED_EPOCHS, EagerAnnealer(residence)),
+            annealed(plan, CHECKED_EPOCHS, None),
+        )
+
+
+def _seconds(backend: Backend, plan: Plan, now: Callable[[], float]) -> float:
+    with started(backend, plan) as run:
+        advanced(run, plan, 1)
+        start = now()
+        advanced(run, plan, TIMED_EPOCHS)
+        return now() - start
+
+
 def _measured(residence: Residence) -> Verdict:
-    plan, seconds, found = torus_plan(VERTICES), [], []
+    """It raises an objection that may pass, and returns one that will not."""
+    if residence.room() < LEAST_ROOM:
+        raise SolveError(f"{residence.device} has too little free memory")
+    for found, expected in _comparisons(residence):
+        if not all(np.array_equal(found[name], part) for name, part in expected.items()):
+            return Verdict(f"{residence.device} disagrees with it; run htaac doctor --full")
+    plan = torus_plan(VERTICES)
     # The CPU's own time leaves out any wait for a core, which a batch would cause.
-    for backend, now in (
-        (CudaPhaseBackend(residence, plan), clock.now),
-        (CpuPhaseBackend(), time.thread_time),
-    ):
-        with started(backend, plan) as run:
-            advanced(run, plan, 1)
-            start, records = now(), advanced(run, plan, EPOCHS)
-            seconds.append(now() - start)
-            found.append(run.snapshot() | {"records": records})
-    if not all(np.array_equal(found[0][name], part) for name, part in found[1].items()):
-        return Verdict(f"{residence.device} disagrees with it; run htaac doctor --full")
-    if seconds[0] >= seconds[1]:
-        return Verdict(f"{residence.device} was slower in a quick check")
-    return Verdict(None, most_shared_vertices(residence))
+    on_cpu = _seconds(CpuPhaseBackend(), plan, time.thread_time)
+    if all(_seconds(CudaPhaseBackend(residence), plan, clock.now) > on_cpu for _ in range(TIMINGS)):
+        raise SolveError(f"{residence.device} was slower in a quick check; it may be busy")
+    return Verdict(None, signs.most_vertices(1, residence.shared_memory))
 
 
 class Trial:
-    """It is held once in a process. What it measured is remembered where a cache can be written."""
+    """A lasting verdict is reached once, and is remembered where a cache can be written."""
 
     _lock = threading.Lock()
     _verdict: ClassVar[Verdict | None] = None
+    _expiry = math.inf
 
     def verdict(self) -> Verdict:
         with self._lock:
-            Trial._verdict = Trial._verdict or self._held()
+            if Trial._verdict is None or clock.now() > Trial._expiry:
+                try:
+                    Trial._verdict = self._held()
+                    Trial._expiry = math.inf
+                except SolveError as error:
+                    Trial._verdict = Verdict(str(error))
+                    Trial._expiry = clock.now() + RETRY_SECONDS
             return Trial._verdict
 
     def _held(self) -> Verdict:
         if (recalled := _recalled()) and recalled.objection:
             return recalled
-        try:
-            residence = Residence()
-            verdict = recalled or _measured(residence)
-        except SolveError as error:  # its cause may be mended, so it is not remembered
-            return Verdict(str(error))
+        residence = Residence()
+        verdict = recalled or _measured(residence)
         if not recalled and is_usable_folder(cache_folder()):
             with suppress(InputError, SolveError), atomic_writer(_kept_at()) as stream:
                 json.dump(verdict, stream)

@@ -1,8 +1,9 @@
 """One restart of the ring in torch."""
 
 import math
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import torch
@@ -19,6 +20,9 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
 from htaac_gpu.runtime.seeds import WORD, scramble
 from htaac_gpu.training.backend import ENERGY
+
+# A batch keeps many runs on a GPU, which has room for the autograd of only a few.
+_device_in_use = threading.Lock()
 
 
 class TlqRun:
@@ -38,7 +42,8 @@ class TlqRun:
         self._best_energy, self._last_energy = math.inf, 0.0
 
     def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
-        return run_stepwise(self._step, controls, goal, budget)
+        with _device_in_use if self._best.is_cuda else nullcontext():
+            return run_stepwise(self._step, controls, goal, budget)
 
     def _step(self, controls: Array) -> Array:
         record, gradient = self._differentiate(controls, training=True)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.pool import Pool
-from htaac_gpu.polish.replicas import Accelerator
 from htaac_gpu.runtime.budget import Budget
 
 

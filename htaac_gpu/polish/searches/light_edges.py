@@ -23,7 +23,7 @@ class LightEdges(Search):
 
     def run(self, pool: Pool, work: float, work_left: float) -> Round:
         sweeps = np.clip(work / 2 / self.landscape.entries, *SWEEPS_RANGE)
-        merging = Merging(round(sweeps), self.task.rng, self.task.budget)
+        merging = Merging(round(sweeps), self.task.rng, self.task.budget, self.task.accelerator)
         found = self._settled(self.landscape, pool.best, merging)
         return Round(
             self.landscape.descended(found, self.task.budget)[None],

@@ -42,7 +42,9 @@ class LongAnneal(Search):
 
     @cached_property
     def _chains(self) -> Chains:
-        return Chains(self.landscape, usual_heat(self.landscape), self._count)
+        return Chains(
+            self.landscape, usual_heat(self.landscape), self._count, self.task.accelerator
+        )
 
     @cached_property
     def _least_heavy(self) -> float | None:
@@ -90,7 +92,7 @@ class LongAnneal(Search):
             if not coarse.entries or not task.budget.allows():
                 break
             heats = [usual_heat(coarse)] * self._count
-            chains = Chains(coarse, heats[0], self._count)
+            chains = Chains(coarse, heats[0], self._count, task.accelerator)
             budget = task.budget.share(share / share_left)
             ones = np.ones(coarse.size, np.int8)
             found = chains.annealed(ones, heats, math.ceil(share * sweeps), task.rng, budget)

@@ -40,7 +40,7 @@ class MergeSearch(Search):
         """One for each of the better half, and the work that they took."""
         task, count = self.task, len(parents)
         rngs = [np.random.default_rng(kernel_seed(task.rng)) for _ in range(count // 2)]
-        mergings = [Merging(SWEEPS, rng, task.budget) for rng in rngs]
+        mergings = [Merging(SWEEPS, rng, task.budget, task.accelerator) for rng in rngs]
 
         def child(index: int) -> Spins:
             steps = 1 + rngs[index].choice(count - 1, min(PARTNERS, count - 1), replace=False)

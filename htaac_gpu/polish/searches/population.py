@@ -58,9 +58,8 @@ class PopulationAnneal(Search):
         self._sweep_work = max(spent / sweeps, 1)
         if landscape.fixed_sum:
             found = np.array([self._descended(row, pool.best) for row in found])
-        merging = Merging(
-            max(sweeps // 2 * bool(landscape.fixed_sum), MERGE_SWEEPS), task.rng, task.budget
-        )
+        merge_sweeps = max(sweeps // 2 * bool(landscape.fixed_sum), MERGE_SWEEPS)
+        merging = Merging(merge_sweeps, task.rng, task.budget, task.accelerator)
         if landscape.has_clusters and task.budget.allows():
             leader, *others = Pool(landscape, pool.best, found).ranked()
             merged = merging.merged(landscape, leader, np.array(others))
