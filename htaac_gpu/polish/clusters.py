@@ -59,10 +59,12 @@ class Merging:
             if coarse.entries > WANTED_SHRINK * landscape.entries and len(others) > 1:
                 others = others[: len(others) // 2]
                 continue
-            parents = np.ones((len(others) + 1, coarse.size), np.int8)
-            parents[1:, cluster] = others * best
             if coarse.entries > LEAST_SHRINK * landscape.entries:
                 return self._absorbed(landscape, best, others)
+            members = np.empty(coarse.size, np.intp)  # one of each cluster
+            members[cluster] = np.arange(landscape.size)
+            parents = np.ones((len(others) + 1, coarse.size), np.int8)
+            parents[1:] = others.take(members, axis=1) * best[members]
             return np.asarray(best * self.searched(coarse, parents)[cluster])
         return best
 

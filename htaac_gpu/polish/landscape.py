@@ -46,6 +46,11 @@ class Landscape:
         return not (self.higher or self.fixed_sum)
 
     @cached_property
+    def notes(self) -> dict[str, float | None]:
+        """Measures that other modules take once, for all the searches."""
+        return {}
+
+    @cached_property
     def has_clusters(self) -> bool:
         """Whether solutions differ in separate regions, as they cannot if all spins pull on all."""
         if self.higher:

@@ -30,6 +30,12 @@ TRIAL_SHARE = 0.2  # of the time left, at most
 
 def least_heavy(landscape: Landscape) -> float | None:
     """The weight from which edges should be held while the rest are annealed, if any should."""
+    if "least_heavy" not in landscape.notes:
+        landscape.notes["least_heavy"] = _least_heavy(landscape)
+    return landscape.notes["least_heavy"]
+
+
+def _least_heavy(landscape: Landscape) -> float | None:
     matrix = landscape.matrix
     least = HEAVY * landscape.typical_field
     if (

@@ -31,6 +31,9 @@ public:
             if (!permit.spend(std::exchange(work_, 0)) || permit.spent() > most_work) return;
             const bool is_past_mean_face = longest * edges >= 2 * edges + longest * graph_.vertices;
             if (covered_ == 2 * edges || (is_past_mean_face && 2 * covered_ < edges)) return;
+            // Faces that are still missing are longer than this. Euler's formula says how many they are.
+            const double missing = double(edges) - graph_.vertices - faces_, open_sides = 2 * edges - covered_;
+            if (open_sides > edges / 2 && edges > LEAST_COUNTED && missing * (longest + 1) > 1.25 * open_sides) return;
             longest = std::min(longest, graph_.vertices);
             stale = covered_ == before && longest == graph_.vertices ? stale + 1 : 0;
         }
@@ -40,6 +43,7 @@ public:
 
 private:
     static constexpr size_t WORK_AN_EDGE = 1500;
+    static constexpr size_t LEAST_COUNTED = 1000;  // edges, beside which a few handles do not count
 
     // On a surface, many edges lie on a cycle no longer than the mean face. A sample tells cheaply.
     bool has_short_cycles() {

@@ -236,9 +236,9 @@ WIDE_KERNEL one_state(const Resident* __restrict__ runs) {
     sign_epochs_in_shared<1>(runs[blockIdx.y]);
 }
 
-WIDE_KERNEL two_states_in_global(const Resident* __restrict__ runs) {
+WIDE_KERNEL four_states_in_global(const Resident* __restrict__ runs) {
     const Resident& run = runs[blockIdx.y];
-    unsigned short* angles = own_row(run.angles, run.vertices * 2);
+    unsigned short* angles = own_row(run.angles, run.vertices * 4);
     __builtin_assume(__isGlobal(angles));
-    sign_epochs<2, LongEdge>(run, angles);
+    sign_epochs<4, LongEdge>(run, angles);
 }

@@ -68,11 +68,11 @@ def test_sign_epochs(cuda, graph):
         (512, 128, "two_states", 64),
         (512, 129, "one_state", 128),
         (512, 256, "one_state", 128),
-        (512, 257, "two_states_in_global", 256),
+        (512, 257, "four_states_in_global", 256),
         (166912, 20864, "four_states", 1024),
         (166912, 20865, "two_states", 1024),
         (232448, 65536, "one_state", 1024),
-        (232448, 65537, "two_states_in_global", 1024),
+        (232448, 65537, "four_states_in_global", 1024),
     ],
 )
 def test_each_side_of_each_change_of_strategy(gpu, shared, vertices, kernel, threads):

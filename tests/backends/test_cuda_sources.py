@@ -81,13 +81,9 @@ def test_instructions_for_an_edge_of_a_state(tmp_path, architecture):
     listing = subprocess.check_output([tool, "-c", tmp_path / "code"], text=True)
     codes = dict(part.split(":", 1) for part in listing.split("\n.text.")[1:])
     wanted = {"four_states": (4, 13), "two_states": (2, 15), "one_state": (1, 20)}
-    for name, (states, most) in (wanted | {"two_states_in_global": (2, 20)}).items():
-        blocks = re.split(r"^(\.L_x_\d+):", codes[name], flags=re.MULTILINE)
-        loops = [
-            re.findall(r"\*/\s+(?:@\S+ )?([A-Z]\w*)", body.split(f"({label})")[0])
-            for label, body in zip(blocks[1::2], blocks[2::2], strict=True)
-            if f"({label})" in body
-        ]
+    for name, (states, most) in (wanted | {"four_states_in_global": (4, 15)}).items():
+        bodies = re.findall(r"(\.L_x_\d+):((?:(?!BRA).)*BRA[^\n]*\(\1\))", codes[name], re.DOTALL)
+        loops = [re.findall(r"\*/\s+(?:@\S+ )?([A-Z]\w*)", body) for _, body in bodies]
         stores = [sum(step in ("STS", "STG") for step in loop) for loop in loops]
         loop, edges = loops[np.argmax(stores)], max(stores) // 2
         assert edges >= 4 and len(loop) <= most * edges * states, name

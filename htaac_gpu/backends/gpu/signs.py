@@ -27,7 +27,7 @@ def packing_for(vertices: int, shared_memory: int) -> Packing:
         needed = 4 * -(-lanes * vertices // 2)
         if needed <= shared_memory and vertices <= MOST_SHORT_NUMBERS:
             return Packing(kernel, lanes, needed)
-    return Packing("sign.two_states_in_global", 2, 0)
+    return Packing("sign.four_states_in_global", 4, 0)
 
 
 def most_vertices(lanes: int, shared_memory: int) -> int:

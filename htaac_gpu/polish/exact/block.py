@@ -204,5 +204,5 @@ def _with_neighbours_close(
     firsts = np.minimum(*ends)
     seconds = np.maximum(*ends)
     by_place = np.argsort(firsts, kind="stable")
-    renumbered = SpinGraph(graph.size, firsts[by_place], seconds[by_place], graph.weights[by_place])
+    renumbered = graph.rewired(graph.size, firsts[by_place], seconds[by_place], by_place)
     return renumbered, vertices[order], edges[by_place]

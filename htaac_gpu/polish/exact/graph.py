@@ -44,6 +44,12 @@ class SpinGraph:
     def words(self) -> Array:
         return to_words(self.weights)
 
+    @classmethod
+    def of_words(cls, size: int, firsts: Array, seconds: Array, words: Array) -> "SpinGraph":
+        graph = cls(size, firsts, seconds, from_words(words))
+        vars(graph)["words"] = words  # to make them again from Python's integers would be slow
+        return graph
+
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -51,7 +57,16 @@ class SpinGraph:
         return np.asarray(spins[self.firsts] != spins[self.seconds])
 
     def energy(self, spins: Spins) -> int:
-        return int(self.weights.sum()) - 2 * int(self.weights[self.is_cut(spins)].sum())
+        products = (spins[self.firsts] * spins[self.seconds]).astype(np.int64)
+        if self.weights.dtype != object:
+            return int(self.weights @ products)
+        return sum(int(limb @ products) << 32 * k for k, limb in enumerate(self._limbs))
+
+    @cached_property
+    def _limbs(self) -> Array:
+        """Wide weights in pieces of 32 bits, which NumPy can sum."""
+        low, high = self.words.T
+        return np.array([low & 2**32 - 1, low >> 32 & 2**32 - 1, high & 2**32 - 1, high >> 32])
 
     @cached_property
     def step(self) -> int:
@@ -75,7 +90,13 @@ class SpinGraph:
             is_used = np.bincount(ends, minlength=self.size) > 0
             vertices, ends = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[ends]
         firsts, seconds = np.split(ends.astype(np.int32), 2)
-        return SpinGraph(len(vertices), firsts, seconds, self.weights[edges]), vertices
+        return self.rewired(len(vertices), firsts, seconds, edges), vertices
+
+    def rewired(self, size: int, firsts: Array, seconds: Array, edges: Array) -> "SpinGraph":
+        """With the weights of these edges, between new ends."""
+        graph = SpinGraph(size, firsts, seconds, self.weights[edges])
+        vars(graph)["words"] = self.words[edges]
+        return graph
 
     def matrix(self) -> Csr:
         """In floats, with a mean entry near 1."""

@@ -8,7 +8,7 @@ import numpy as np
 from htaac_gpu.numerics.arrays import Csr, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.exact.block import Block, split_into_blocks
-from htaac_gpu.polish.exact.graph import SpinGraph, WholeForm, from_words, whole_form
+from htaac_gpu.polish.exact.graph import SpinGraph, WholeForm, whole_form
 from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.runtime.budget import Budget
 
@@ -93,8 +93,7 @@ class Prover:
         self._reduction = self._reduction or kernels.Reduction(whole)
         if not self._reduction.advance(budget.allows):
             return
-        firsts, seconds, words = self._reduction.rest()
-        self._rest = SpinGraph(whole.size, firsts, seconds, from_words(words))
+        self._rest = SpinGraph.of_words(whole.size, *self._reduction.rest())
         if (blocks := split_into_blocks(self._rest, budget)) is None:
             return
         ones = np.ones(whole.size, np.int8)
