@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
     from htaac_gpu.problems.dicut import MaxDiCut
     from htaac_gpu.problems.hubo import HUBO
+    from htaac_gpu.problems.kcut import MaxKCut
     from htaac_gpu.problems.maxcut import MaxCut
     from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
     from htaac_gpu.problems.quadratic import QUBO, Ising
@@ -33,6 +34,7 @@ __all__ = [
     "MaxBisection",
     "MaxCut",
     "MaxDiCut",
+    "MaxKCut",
     "MaxSat",
     "MinBisection",
     "NearestCorrelation",
@@ -53,6 +55,7 @@ _HOMES = {
     "MaxBisection": "problems.bisection",
     "MinBisection": "problems.bisection",
     "MaxDiCut": "problems.dicut",
+    "MaxKCut": "problems.kcut",
     "Max2Sat": "problems.maxsat",
     "MaxSat": "problems.maxsat",
     "HUBO": "problems.hubo",

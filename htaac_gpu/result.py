@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 SCHEMA = 1
 BOUND_DIGITS = 6
+MOST_VALUES_SHOWN = 8
 
 
 class RunSummary(TypedDict):
@@ -87,6 +88,7 @@ class Result:
     settings: dict[str, Any] = field(repr=False)
     version: str
     assignment: dict[Hashable, int] = field(repr=False)
+    solutions: list[dict[str, Any]] | None = field(default=None, repr=False)
     factor: "Array | None" = field(default=None, repr=False, compare=False)
     labels: list[Hashable] | None = field(default=None, repr=False)
     trace: dict[str, list[float]] = field(default_factory=dict, repr=False)
@@ -100,10 +102,17 @@ class Result:
     def to_dict(self, *, history: bool = False, angles: bool = False) -> dict[str, Any]:
         """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
-        plain["assignment"] = _with_text_labels(self.assignment)
+        plain["assignment"] = with_text_labels(self.assignment)
+        if self.solutions is None:
+            del plain["solutions"]
+        else:
+            plain["solutions"] = [
+                each | {"assignment": with_text_labels(each["assignment"])}
+                for each in self.solutions
+            ]
         plain["factor"] = None if self.factor is None else self.factor.tolist()
         if self.labels is not None:
-            plain["labels"] = list(_with_text_labels(dict.fromkeys(self.labels, 0)))
+            plain["labels"] = list(with_text_labels(dict.fromkeys(self.labels, 0)))
         del plain["history"], plain["angles"], plain["_operator"]
         if self.input is None:
             del plain["input"]
@@ -137,6 +146,12 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
     if result["violation"] or result["circuit_violation"]:
         rows["violation"] = "{violation:.3g} ({circuit_violation:.3g} before any polish)"
+    if (listed := result.get("solutions")) is not None:
+        values = ", ".join(str(each["value"]) for each in listed[:MOST_VALUES_SHOWN])
+        more = ", ..." if len(listed) > MOST_VALUES_SHOWN else ""
+        rows["solutions"] = (
+            f"{len(listed):,} distinct: {values}{more}" if listed else "none is feasible"
+        )
     rows |= {
         "circuit": "{settings[ansatz]}, {qubits} qubits, on {device}",
         "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",
@@ -181,7 +196,7 @@ def check_schema(record: dict[str, Any], where: str) -> None:
         )
 
 
-def _with_text_labels(assignment: dict[Hashable, int]) -> dict[str, int]:
+def with_text_labels(assignment: dict[Hashable, int]) -> dict[str, int]:
     texts = {str(label): side for label, side in assignment.items()}
     if len(texts) == len(assignment):
         return texts

@@ -1,11 +1,13 @@
 """A dimod sampler."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.errors import InputError
 from htaac_gpu.problems.hubo import HUBO
 from htaac_gpu.problems.quadratic import QUBO, Ising
 from htaac_gpu.result import Result
@@ -14,6 +16,12 @@ from htaac_gpu.settings import OPTIONS, Option
 from htaac_gpu.solver import Solver
 
 dimod = require("dimod", "dimod", "the sampler")
+
+
+class Read(NamedTuple):
+    solver: Solver
+    start: dict[Any, int] | None
+    seed: int | None
 
 
 class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-defined]
@@ -26,68 +34,117 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        return {name: [] for name in ("num_reads", *OPTIONS)}
+        return {name: [] for name in ("num_reads", "initial_states", *OPTIONS)}
 
     @property
     def properties(self) -> dict[str, Any]:
         return {}
 
-    def sample(self, bqm: Any, *, num_reads: int = 1, **settings: Any) -> Any:
-        """`settings` are those of `Solver`. The first read uses the seed itself."""
-        solvers = self._solvers(num_reads, settings)
+    def sample(
+        self, bqm: Any, *, num_reads: int | None = None, initial_states: Any = None, **settings: Any
+    ) -> Any:
+        """`settings` are those of `Solver`. The first read uses the seed itself.
+
+        The reads begin from the `initial_states` in turn. By default there is a read for each.
+        """
+        reads = self._reads(bqm, num_reads, initial_states, settings)
         if not bqm.num_variables:
-            return dimod.SampleSet.from_samples_bqm((np.empty((len(solvers), 0), np.int8), []), bqm)
-        results = _reads(solvers, bqm, lambda model: (QUBO if _is_binary(bqm) else Ising)(model))
+            return dimod.SampleSet.from_samples_bqm((np.empty((len(reads), 0), np.int8), []), bqm)
+        results = _solved(reads, lambda read, place: _disguised(read, bqm, place))
         return dimod.SampleSet.from_samples_bqm(
             [result.assignment for result in results], bqm, **_details(results)
         )
 
-    def sample_poly(self, polynomial: Any, *, num_reads: int = 1, **settings: Any) -> Any:
+    def sample_poly(
+        self,
+        polynomial: Any,
+        *,
+        num_reads: int | None = None,
+        initial_states: Any = None,
+        **settings: Any,
+    ) -> Any:
         """As `sample`, for a `BinaryPolynomial`."""
-        results = _reads(self._solvers(num_reads, settings), polynomial, HUBO)
+        reads = self._reads(polynomial, num_reads, initial_states, settings)
+        problem = HUBO(polynomial)
+        results = _solved(reads, lambda read, _: read.solver.solve(problem, start=read.start))
         samples = [result.assignment for result in results]
         return dimod.SampleSet.from_samples(
             samples, polynomial.vartype, polynomial.energies(samples), **_details(results)
         )
 
-    def _solvers(self, num_reads: int, settings: dict[str, Any]) -> list[Solver]:
-        reads = Option(int, "", "", least=1).accept("num_reads", num_reads)
+    def sample_cqm(
+        self, cqm: Any, *, num_reads: int | None = None, initial_states: Any = None, **settings: Any
+    ) -> Any:
+        """As `sample`, for a `ConstrainedQuadraticModel` of bits and spins."""
+        reads = self._reads(cqm, num_reads, initial_states, settings)
+        problem = QUBO(cqm)
+        results = _solved(reads, lambda read, _: read.solver.solve(problem, start=read.start))
+        spins = [v for v in cqm.variables if cqm.vartype(v) is dimod.SPIN]
+        samples = [r.assignment | {v: 2 * r.assignment[v] - 1 for v in spins} for r in results]
+        details = _details(results)
+        info = details.pop("info")
+        sampleset = dimod.SampleSet.from_samples_cqm(samples, cqm, **details)
+        sampleset.info.update(info)
+        return sampleset
+
+    def _reads(
+        self, model: Any, count: int | None, initial_states: Any, settings: dict[str, Any]
+    ) -> list[Read]:
+        starts = [None] if initial_states is None else _starts(model, initial_states)
+        count = Option(int, "", "", least=1).accept(
+            "num_reads", len(starts) if count is None else count
+        )
         settings = self.remove_unknown_kwargs(**settings)
         first = settings.pop("seed", None)
         first = None if first is None else OPTIONS["seed"].accept("seed", first)
-        later = np.random.SeedSequence(first).generate_state(reads - 1).tolist()
-        return [Solver(seed=seed, progress=False, **settings) for seed in [first, *later]]
+        later = np.random.SeedSequence(first).generate_state(count - 1).tolist()
+        return [
+            Read(Solver(seed=seed, progress=False, **settings), start, seed)
+            for seed, start in zip([first, *later], cycle(starts))
+        ]
 
 
-def _is_binary(model: Any) -> bool:
-    return model.vartype is dimod.BINARY
+def _starts(model: Any, initial_states: Any) -> list[Any]:
+    """In the values of the problem that is solved. Bits and spins both serve, as in dimod."""
+    try:
+        states, labels = dimod.as_samples(initial_states)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"initial_states: {error}") from None
+    if not np.isin(states, (-1, 0, 1)).all():
+        raise InputError("initial_states must hold bits or spins")
+    values = np.where(states > 0, 1, -1 if model.vartype is dimod.SPIN else 0)
+    return [dict(zip(labels, row, strict=True)) for row in values.tolist()] or [None]
 
 
-def _reads(solvers: list[Solver], model: Any, build: Callable[[Any], Problem]) -> list[Result]:
+def _solved(reads: list[Read], solve: Callable[[Read, int], Result]) -> list[Result]:
     results: list[Result] = []
-    for solver in solvers:
-        if results and isinstance(model, dimod.BinaryQuadraticModel):
-            results.append(_disguised_read(solver, model, build, results[-1].seed))
-        else:
-            results.append(solver.solve(build(model)))
+    for place, read in enumerate(reads):
+        results.append(solve(read, place))
         if results[-1].stop_reason == "interrupted":
             break
     return results
 
 
-def _disguised_read(solver: Solver, bqm: Any, build: Callable[[Any], Problem], seed: int) -> Result:
-    """The exact methods break ties by order and by sign, so both are drawn anew."""
-    rng, variables = np.random.default_rng(seed), list(bqm.variables)
+def _disguised(read: Read, bqm: Any, place: int) -> Result:
+    """The exact methods break ties by order and by sign, so each later read draws both anew."""
+    is_binary = bqm.vartype is dimod.BINARY
+    build = QUBO if is_binary else Ising
+    if not place:
+        return read.solver.solve(build(bqm), start=read.start)
+    rng = np.random.default_rng(read.seed)
+    variables = list(bqm.variables)
     model = dimod.BinaryQuadraticModel(bqm.vartype)
     model.add_linear_from((variables[k], 0) for k in rng.permutation(len(variables)))
     model.update(bqm)
-    flipped = [variable for variable in variables if rng.random() < 0.5]
-    for variable in flipped:
+    flipped = {variable for variable in variables if rng.random() < 0.5}
+    for variable in filter(flipped.__contains__, variables):
         model.flip_variable(variable)
-    result = solver.solve(build(model))
-    for variable in flipped:
-        result.assignment[variable] = _is_binary(bqm) - result.assignment[variable]
-    return result
+
+    def mirrored(values: dict[Any, int]) -> dict[Any, int]:
+        return {v: is_binary - value if v in flipped else value for v, value in values.items()}
+
+    result = read.solver.solve(build(model), start=read.start and mirrored(read.start))
+    return replace(result, assignment=mirrored(result.assignment))
 
 
 def _details(results: list[Result]) -> dict[str, Any]:

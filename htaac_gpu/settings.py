@@ -56,6 +56,7 @@ RUN, DEVICE = "solving", "research: training as on a quantum device"
 CIRCUIT, LOSS, STEP = "research: the circuit", "research: the loss", "research: the optimiser"
 CHOSEN = "chosen from the problem"
 RATIO = Option(float, "", "for bisection: the share on side 1", "0.5", above=0, most=1)
+PARTS = Option(int, "", "for max-k-cut: the number of parts", least=2, most=10_000)
 MOST_PAULI_TERMS = 100_000
 EXPORT_OPTIONS = {
     "error": Option(
@@ -103,6 +104,9 @@ class Settings:
     exact: bool | None = _option(bool, RUN, "try the methods that can prove an optimum", "on")
     bound: bool = _option(
         bool, RUN, "also prove how far off the optimum can be", "off", default=False
+    )
+    solutions: int | None = _option(
+        int, RUN, "also list up to this many distinct answers", "no list", least=1, most=10_000
     )
 
     shots: int | None = _option(

@@ -75,13 +75,21 @@ class Solver:
     def __repr__(self) -> str:
         return f"Solver({', '.join(f'{k}={v!r}' for k, v in self._settings.given().items())})"
 
-    def solve(self, problem: Problem) -> Result:
-        """Ctrl-C returns the best result so far, with `stop_reason` "interrupted"."""
+    def solve(self, problem: Problem, *, start: Any = None, fixed: Any = None) -> Result:
+        """Ctrl-C returns the best result so far, with `stop_reason` "interrupted".
+
+        start: an assignment to begin from. If it is complete, the answer is never worse.
+        fixed: values that may not change. `optimal` and `bound` then hold for that restriction.
+
+        Each is a dict from labels to values, a result, or the path of a saved result or a CSV file.
+        """
         if not isinstance(problem, Problem):
             raise InputError(
                 f"solve takes a problem, such as MaxCut(graph) or read(path), "
                 f"not {type(problem).__name__}"
             )
+        if fixed is not None or start is not None:
+            problem, start = _with_controls(problem, start, fixed)
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         is_shown = on_terminal if self._progress is None else self._progress
         observers = replace(self._observers, shows_progress=is_shown)
@@ -94,6 +102,7 @@ class Solver:
                 budget=budget,
                 observers=observers,
                 site=self._site,
+                start=start,
             )
 
     def solve_many(
@@ -121,6 +130,15 @@ class Solver:
         if isinstance(problems, str | bytes) or not isinstance(problems, Iterable):
             raise InputError("solve_many takes a list, or any iterable, of problems or paths")
         return solve_many(problems, Dispatch(self._settings, workers, scheduler), on_error)
+
+
+def _with_controls(problem: Problem, start: Any, fixed: Any) -> tuple[Problem, Any]:
+    from htaac_gpu.formats.assignment import held_spins
+    from htaac_gpu.problems.restricted import Restricted
+
+    if fixed is not None and len((held := held_spins(problem, fixed, "fixed"))[0]):
+        problem = Restricted(problem, *held)
+    return problem, None if start is None else held_spins(problem, start, "start")
 
 
 def _site_of(sampler: Any, pass_manager: Any, settings: Settings) -> Site:

@@ -22,7 +22,7 @@ def make_plan(given: Settings, structure: Structure) -> Plan:
         )
     if not (structure.signs_solve or kind.holds_constraints):
         raise InputError(
-            f"the {ansatz} circuit cannot hold a bisection's or an SDP's constraints; use the tree"
+            f"the {ansatz} circuit cannot hold this problem's constraints; use the tree"
         )
     plan: Plan = resolve_name(kind.planner)(given, ansatz, structure)
     return plan

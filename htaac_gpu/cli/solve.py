@@ -32,6 +32,11 @@ EXAMPLES = """
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the problem; - for standard input")
     add_settings(parser, research=False)
+    controls = parser.add_argument_group(
+        "given values, from a saved result or a CSV of labels and values"
+    )
+    controls.add_argument("--start", metavar="FILE", help="begin here; the answer is never worse")
+    controls.add_argument("--fixed", metavar="FILE", help="values that may not change")
     add_reading(parser)
     output = parser.add_argument_group("output")
     form = output.add_mutually_exclusive_group()
@@ -76,14 +81,15 @@ def run(arguments: argparse.Namespace) -> int:
     output = arguments.output
     is_csv = bool(output) and output.suffix.lower() == ".csv"
     if not arguments.json and (is_csv or not output):
-        for name in saved:
+        for name in [*saved, *["solutions"] * bool(arguments.solutions and is_csv)]:
             warn(InputWarning(f"--{name} has no effect, since no JSON is written"))
-    refuse_to_overwrite(arguments.file, output)
+    for given in filter(None, (arguments.file, arguments.fixed)):
+        refuse_to_overwrite(given, output)
     with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
         problem = read(arguments.file, **asdict(given_reading(arguments)))
         if arguments.maxsat_lines and problem.name != "maxsat":
             raise InputError(f"--maxsat-lines is for maxsat, not {problem.name}")
-        result = solver.solve(problem)
+        result = solver.solve(problem, start=arguments.start, fixed=arguments.fixed)
         as_text = maxsat_lines if arguments.maxsat_lines else summary
         shown = result.to_json(**saved) if arguments.json else as_text(result)
         last.callback(print, shown)  # neither a full disk nor a closed pipe may cost the other copy

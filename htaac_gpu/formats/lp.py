@@ -1,21 +1,20 @@
-"""LP files, as CPLEX, Gurobi, Pyomo and Zimpl write them. HiGHS does the parsing."""
+"""LP and MPS files, as CPLEX, Gurobi, Pyomo and Zimpl write them. HiGHS does the parsing."""
 
 import math
 import os
 import re
 import tempfile
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.model import Model
-from htaac_gpu.formats.text import Text, quoted
-from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.numerics.exact import rational_sum
-from htaac_gpu.problems.graph import Listing
+from htaac_gpu.formats.program import CONTINUOUS, INTEGER, SEMI_CONTINUOUS, Program, not_linear
+from htaac_gpu.formats.text import Text
+from htaac_gpu.problems.constraints import Constraints
 
 LINES = re.IGNORECASE | re.MULTILINE
 COMMENT = re.compile(rb"\\\*.*?\*\\|\\[^\n]*")
@@ -39,6 +38,14 @@ UNREAD = {
     "more than one objective": rb"^[ \t]*\w+ multi-objectives",
     "lp_solve's dialect": rb"^[ \t]*(min|max)(imi[sz]e)?[ \t]*:[^;]*;",
 }
+UNREAD_IN_MPS = {
+    "an SOS section": rb"^(SOS|SETS)\b",
+    "an indicator constraint": rb"^INDICATORS\b",
+    "a section of special constraints": rb"^(LAZYCONS|USERCUTS|GENCONS|PWLOBJ)\b",
+}
+SUBJECT_TO = re.compile(rb"^[ \t]*(subject to|such that|s\.?t\.?)(?=\s)", LINES)
+LOSSES = r"less than or equal to .*ignored|not defined: ignored"  # of HiGHS's warnings
+KINDS = {"kInteger": INTEGER, "kContinuous": CONTINUOUS}
 
 
 def evidence(opening: Opening) -> Evidence:
@@ -49,34 +56,60 @@ def evidence(opening: Opening) -> Evidence:
 
 def read_lp(text: Text) -> Model:
     data = COMMENT.sub(b"", text.data)
-    for cause, pattern in UNREAD.items():
+    _refuse_unread(text, data, UNREAD, "an LP")
+    data = SUBSCRIPT.sub(lambda found: b"_htaac%s_" % found[0].hex().encode(), data)
+    if (section := SUBJECT_TO.search(data)) and (at := data.find(b"[", section.end())) >= 0:
+        names = re.findall(rb"([^\s:]+) *:", data[section.end() : at])
+        line = data.count(b"\n", 0, at) + 1
+        raise not_linear(text, line, _shown(names[-1].decode()) if names else f"line {line}")
+    data, scale = _with_products_scaled(data)
+    return _program(text, _parsed(text, data, "LP"), scale).model(text)
+
+
+def read_mps(text: Text) -> Model:
+    _refuse_unread(text, text.data, UNREAD_IN_MPS, "an MPS")
+    if found := re.search(rb"^(?:QCMATRIX|CSECTION)[ \t]+(\S+)", text.data, re.MULTILINE):
+        raise not_linear(text, text.data.count(b"\n", 0, found.start()) + 1, found[1].decode())
+    return _program(text, _parsed(text, text.data, "MPS"), 1).model(text)
+
+
+def _refuse_unread(text: Text, data: bytes, unread: dict[str, bytes], kind: str) -> None:
+    for cause, pattern in unread.items():
         if found := re.search(pattern, data, LINES):
             line = data.count(b"\n", 0, found.start()) + 1
-            raise text.error(line, f"an LP file with {cause} is not read")
-    data = SUBSCRIPT.sub(lambda found: b"_htaac%s_" % found[0].hex().encode(), data)
-    data, scale = _with_products_scaled(data)
-    model = _parsed(text, data)
-    program, hessian = model.lp_, model.hessian_
-    names = [
-        HIDDEN.sub(lambda m: bytes.fromhex(m[1]).decode(), name) for name in program.col_names_
-    ]
-    lower, upper, is_whole = _ranges(text, program, names)
+            raise text.error(line, f"{kind} file with {cause} is not read")
 
-    # The objective is the costs, and half of x^T H x. HiGHS keeps one triangle of H.
-    everyone = np.arange(len(names))
+
+def _shown(name: str) -> str:
+    return HIDDEN.sub(lambda found: bytes.fromhex(found[1]).decode(), name)
+
+
+def _program(text: Text, model: Any, scale: float) -> Program:
+    """HiGHS's objective is the costs, and half of x^T H x. It keeps one triangle of H."""
+    program, hessian, entries = model.lp_, model.hessian_, model.lp_.a_matrix_
+    size, count = program.num_col_, program.num_row_
+    if len(program.col_names_) != size:
+        raise text.error(None, "two variables have the same name")
     rows = np.array(hessian.index_, np.int64)
-    columns = np.repeat(everyone[: hessian.dim_], np.diff(hessian.start_))
+    columns = np.repeat(np.arange(hessian.dim_), np.diff(hessian.start_))
     products = np.array(hessian.value_) / scale / np.where(rows == columns, 2, 1)
-    terms = Listing(
-        text.name,
-        names,
-        np.append(everyone, columns),
-        np.append(everyone, rows),
-        np.append(program.col_cost_, products),
-    )
-    sense = "max" if program.sense_.name == "kMaximize" else "min"
-    return _with_fixed(
-        Model(terms, "qubo", program.offset_, sense), lower, lower == upper, is_whole
+    matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), (count, size))
+    names = [
+        f"constraint {place}" if not name or name.startswith("HiGHS_R") else _shown(name)
+        for place, name in enumerate(program.row_names_ or [""] * count)
+    ]
+    sides = np.array([program.row_lower_, program.row_upper_])
+    kinds = [KINDS.get(kind.name, SEMI_CONTINUOUS) for kind in program.integrality_]
+    return Program(
+        names=list(map(_shown, program.col_names_)),
+        kinds=np.array(kinds or [CONTINUOUS] * size),
+        lower=np.array(program.col_lower_),
+        upper=np.array(program.col_upper_),
+        costs=np.array(program.col_cost_, float),
+        products=(columns, rows, products),
+        offset=program.offset_,
+        sense="max" if program.sense_.name == "kMaximize" else "min",
+        constraints=Constraints(names, sparse.csr_array(matrix, dtype=float), *sides),
     )
 
 
@@ -96,7 +129,7 @@ def _with_products_scaled(data: bytes) -> tuple[bytes, float]:
     return BRACKET.sub(lambda inside: b"[%s]" % PRODUCT.sub(scaled, inside[1]), data), scale
 
 
-def _parsed(text: Text, data: bytes) -> Any:
+def _parsed(text: Text, data: bytes, kind: str) -> Any:
     import highspy
 
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -105,68 +138,24 @@ def _parsed(text: Text, data: bytes) -> Any:
     highs.setOptionValue("small_matrix_value", LEAST_KEPT)
     highs.setOptionValue("large_matrix_value", math.inf)
     highs.setOptionValue("infinite_cost", math.inf)
+    highs.setOptionValue("infinite_bound", 1e30)
     highs.cbLogging.subscribe(lambda event: messages.append(event.message))
-    # HiGHS wants a path that ends in .lp, so it gets a link to memory.
+    # HiGHS wants a path that has the format's suffix, so it gets a link to memory.
     with os.fdopen(os.memfd_create("lp"), "wb") as stream, tempfile.TemporaryDirectory() as folder:
         stream.write(data)
         stream.flush()
-        link = Path(folder, "model.lp")
+        link = Path(folder, f"model.{kind.lower()}")
         link.symlink_to(f"/proc/self/fd/{stream.fileno()}")
         status = highs.readModel(str(link))
+    if not re.search(rb"^[ \t]*end(ata)?\b", data, LINES) and (
+        kind == "MPS" or status == highspy.HighsStatus.kError
+    ):
+        raise text.error(None, f"the {kind} file has no End line, so it may have been cut short")
+    if any(re.search(LOSSES, line) for line in messages):
+        doubt = next(line for line in messages if re.search(LOSSES, line)).removeprefix("WARNING:")
+        raise text.error(None, f"part of the file would be lost ({' '.join(doubt.split())})")
     if status != highspy.HighsStatus.kError:
         return highs.getModel()
-    if not re.search(rb"^[ \t]*end\b", data, LINES):
-        raise text.error(None, "the LP file has no End line, so it may have been cut short")
     errors = [line.removeprefix("ERROR:").strip() for line in messages if line.startswith("ERROR")]
     cause = " ".join(" ".join(errors[:1]).replace(str(link), "the file").split())
-    raise text.error(None, f"not a readable LP file ({cause or 'HiGHS gave no cause'})")
-
-
-def _ranges(text: Text, program: Any, names: list[str]) -> tuple[Array, Array, Array]:
-    """Each variable's least and greatest value, and whether it is whole. It is a bit, or fixed."""
-    lower, upper = np.array(program.col_lower_), np.array(program.col_upper_)
-    matrix = program.a_matrix_
-    rows = np.array(matrix.index_, np.int64)
-    if general := np.count_nonzero(np.bincount(rows, minlength=program.num_row_) != 1):
-        message = f"an LP file with constraints is not read, and this has {general:,}"
-        raise text.error(None, f"{message}; turn them into penalties")
-    # A constraint on one variable is a bound. Pyomo writes one into every model.
-    columns = np.repeat(np.arange(len(names)), np.diff(matrix.start_))
-    ends = np.sort(np.array([program.row_lower_, program.row_upper_])[:, rows] / matrix.value_, 0)
-    np.maximum.at(lower, columns, ends[0])
-    np.minimum.at(upper, columns, ends[1])
-    kinds = [kind.name for kind in program.integrality_] or ["kContinuous"] * len(names)
-    is_whole = np.array(kinds) == "kInteger"
-    lower = np.where(is_whole, np.ceil(lower - 1e-9), lower)
-    upper = np.where(is_whole, np.floor(upper + 1e-9), upper)
-    for name, kind, least, most in zip(names, kinds, lower, upper, strict=True):
-        if least > most:
-            raise text.error(None, f"no value of the variable {quoted(name)} is within its bounds")
-        is_bit = kind == "kInteger" and (least, most) == (0, 1)
-        if not is_bit and (least < most or kind.startswith("kSemi")):
-            what = {"kInteger": "an integer", "kContinuous": "continuous"}.get(
-                kind, "semi-continuous"
-            )
-            span = f"from {least + 0:g} to {most:g}"
-            raise text.error(None, f"the variable {quoted(name)} is {what} {span}, not binary")
-    return lower, upper, is_whole
-
-
-def _with_fixed(model: Model, values: Array, is_fixed: Array, is_whole: Array) -> Model:
-    """Puts the fixed values into the terms. A fixed bit keeps its name, and a constant does not."""
-    terms = model.terms
-    is_linear = np.arange(len(terms.weights)) < len(values)
-    factors = np.where(is_fixed, values, 1)
-    weights = terms.weights * factors[terms.tails] * np.where(is_linear, 1, factors[terms.heads])
-    tails = np.where(is_fixed[terms.tails], terms.heads, terms.tails)
-    heads = np.where(is_fixed[terms.heads], terms.tails, terms.heads)
-    is_term = ~is_fixed[tails] & (weights != 0)
-    offset = Fraction(model.offset) + rational_sum(weights[is_fixed[tails]])
-    is_kept = ~is_fixed | (is_whole & np.isin(values, (0, 1)))
-    places = np.cumsum(is_kept) - 1
-    labels = [terms.labels[k] for k in np.flatnonzero(is_kept).tolist()]
-    fixed = {terms.labels[k]: int(values[k]) for k in np.flatnonzero(is_kept & is_fixed).tolist()}
-    ends = places[tails[is_term]], places[heads[is_term]]
-    return Model(
-        Listing(terms.source, labels, *ends, weights[is_term]), "qubo", offset, model.sense, fixed
-    )
+    raise text.error(None, f"not a readable {kind} file ({cause or 'HiGHS gave no cause'})")

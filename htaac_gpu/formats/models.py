@@ -3,16 +3,20 @@
 import io
 import json
 import re
+import zipfile
 from typing import Any
 
 from htaac_gpu.errors import InputError, reading
 from htaac_gpu.formats.edge_table import read_edge_table
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.text import Text
+from htaac_gpu.numerics.exact import exact_total
+from htaac_gpu.problems.constraints import declared
 from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.models import model_terms
 from htaac_gpu.problems.values import checked_number
 from htaac_gpu.runtime.extras import require
-from htaac_gpu.runtime.limits import check_graph_size
+from htaac_gpu.runtime.limits import check_file_size, check_graph_size
 
 BY_VARIABLE = {"spin": "ising", "binary": "qubo", "boolean": "qubo"}
 BQM_HEADER = 14  # bytes before its JSON
@@ -32,8 +36,8 @@ def _from_dimod(name: str, model: Any, vartype: str) -> Model:
 
 def read_coo(text: Text) -> Model:
     """It is an edge list. dimod's own reader skips any line that it cannot parse."""
-    declared = re.search(rb"vartype *[=:] *(\w+)", text.data, re.IGNORECASE)
-    return Model(read_edge_table(text), declared and _problem(text.name, declared[1].decode()))
+    stated = re.search(rb"vartype *[=:] *(\w+)", text.data, re.IGNORECASE)
+    return Model(read_edge_table(text), stated and _problem(text.name, stated[1].decode()))
 
 
 def read_bqm(name: str, data: bytes) -> Model:
@@ -46,6 +50,24 @@ def read_bqm(name: str, data: bytes) -> Model:
             raise ValueError("it is shorter than its header says")
         model = dimod.BinaryQuadraticModel.from_file(io.BytesIO(data))
         return _from_dimod(name, model, model.vartype.name)
+
+
+def read_cqm(name: str, data: bytes) -> Model:
+    dimod = require("dimod", "dimod", "a CQM file")
+    with reading(name, "dimod model"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        check_file_size(sum(part.file_size for part in archive.infolist()), name, len(data))
+        model = dimod.ConstrainedQuadraticModel.from_file(io.BytesIO(data))
+    try:
+        terms = model_terms(model, "binary")
+        assert terms
+        constraints = declared(terms.constraints, terms.labels)[0] if terms.constraints else None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    triples = ((key[0], key[-1], bias) for key, bias in terms.products if key)
+    offset = exact_total(bias for key, bias in terms.products if not key)
+    listing = Converter(name).from_edges(triples, terms.labels)
+    return Model(listing, "qubo", offset, constraints=constraints)
 
 
 def from_serialised(text: Text, content: dict[str, Any]) -> Model:

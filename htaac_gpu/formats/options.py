@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.settings import RATIO, Option
+from htaac_gpu.settings import PARTS, RATIO, Option
 from htaac_gpu.tables.problems import PROBLEMS
 
 READ_OPTIONS = {
@@ -24,6 +24,7 @@ READ_OPTIONS = {
         choices=("min", "max"),
     ),
     "ratio": RATIO,
+    "parts": PARTS,
     "trace": Option(float, "", "for sdp: the largest trace", "what its constraints imply", above=0),
     "instance": Option(
         int, "", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
@@ -41,6 +42,7 @@ class ReadOptions:
     instance: int | None = None
     weight: str | None = None
     trace: float | None = None
+    parts: int | None = None
 
     def __post_init__(self) -> None:
         for name, option in READ_OPTIONS.items():

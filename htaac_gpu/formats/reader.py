@@ -31,10 +31,11 @@ def read(
     instance: int | None = None,
     weight: str | None = None,
     trace: float | None = None,
+    parts: int | None = None,
 ) -> Problem:
     """The problem in a file, or in standard input for "-". docs/formats.md lists the formats."""
     start = clock.now()
-    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight, trace)
+    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight, trace, parts)
     found = parse(load(path), options)
     found._read_seconds = clock.now() - start
     return found
@@ -101,7 +102,9 @@ def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem
     assert kind.builder
     build = resolve_name(kind.builder)
     if isinstance(found, Model):
-        built = build(found.terms, offset=found.offset, **taken(kind.options, sense=found.sense))
+        keywords = taken(kind.options, sense=found.sense)
+        keywords |= {"constraints": found.constraints} if found.constraints else {}
+        built = build(found.terms, offset=found.offset, **keywords)
         built._fixed = found.fixed
         return built
     return build(found, **taken(kind.options))

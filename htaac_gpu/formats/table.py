@@ -102,7 +102,21 @@ FORMATS = {
     ),
     "coo": Format("models:read_coo", BITS | SPINS, (), COMMENTS + rb"#.*vartype *[=:]"),
     "bqm": Format("models:read_bqm", BITS | SPINS, magic=rb"DIMODBQM"),
+    "cqm": Format("models:read_cqm", BITS, magic=rb"DIMODCQM"),
     "lp": Format("lp:read_lp", BITS, (".lp",), evidence="lp:evidence"),
+    "mps": Format(
+        "lp:read_mps",
+        BITS,
+        (".mps", ".qps"),
+        rb"(\*.*\n|\s*\n)*(NAME\b.*\n(.*\n){0,5})?ROWS *\n\s+[NLGE]\s",
+    ),
+    "opb": Format("opb:read_opb", BITS, (".opb", ".pbo"), rb"\* *#variable="),
+    "qplib": Format(
+        "qplib:read_qplib",
+        BITS,
+        (".qplib",),
+        rb"([!#%].*\n)*\S+.*\n[LDCQ][CBMIG][NBLDCQ]\b.*\n(minimize|maximize)",
+    ),
     "cnf": Format("cnf:read_cnf", CLAUSES, (".cnf",), evidence="cnf:evidence_of_cnf"),
     "wcnf": Format("cnf:read_wcnf", CLAUSES, (".wcnf",), evidence="cnf:evidence_of_wcnf"),
     "sdpa": Format(
@@ -124,7 +138,7 @@ class Unread(NamedTuple):
 
 
 AS_CSV, AS_NPZ = "save it as .xlsx or CSV", "save the matrix with NumPy or SciPy"
-AS_QUBO, UNPACK = "convert it to an LP or .qubo file", "unpack it first"
+UNPACK = "unpack it first"
 UNREAD = {
     "TSPLIB": Unread(
         rb"(?i)(.*\n){0,20}?[ \t]*(edge_weight_type *:|node_coord_section)", (".tsp", ".atsp")
@@ -140,13 +154,8 @@ UNREAD = {
     "SDPA's dense": Unread(rb"(?is).{0,2000}?= *blockstruct\s.*?\{\s*\{", (), "write it as .dat-s"),
     "LGL": Unread(None, (".lgl",)),
     "TGF": Unread(None, (".tgf",)),
-    "QPLIB": Unread(
-        rb"\S+.*\n[LDCQ][CBMIG][NBLDCQ]\b.*\n(minimize|maximize)", (".qplib",), AS_QUBO
-    ),
-    "MPS": Unread(rb"(\*.*\n)*NAME\b.*\n(.*\n){0,3}ROWS", (".mps", ".qps"), AS_QUBO),
-    "OPB": Unread(rb"\* #variable=", (".opb",), AS_QUBO),
-    "dimod's constrained or discrete model": Unread(
-        rb"DIMOD(CQM|DQM|QM)", (), "save a BinaryQuadraticModel"
+    "dimod's discrete or mixed model": Unread(
+        rb"DIMOD(DQM|QM)", (), "save a BinaryQuadraticModel or a ConstrainedQuadraticModel"
     ),
     "Excel 97": Unread(rb"\xd0\xcf\x11\xe0", (".xls",), AS_CSV),
     "OpenDocument": Unread(rb"(?s)PK\x03\x04.{26}mimetypeapplication/vnd.oasis", (), AS_CSV),

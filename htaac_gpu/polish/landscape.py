@@ -1,4 +1,4 @@
-"""The energy that the searches lower: pair terms or higher ones, and any fixed sum."""
+"""The energy that the searches lower: pair terms or higher ones, and any constraints."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,8 @@ import numpy as np
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import is_dense, kernels
-from htaac_gpu.polish.rounding import energies
+from htaac_gpu.polish.rounding import BATCH_ENTRIES, energies
+from htaac_gpu.polish.sums import Sums
 from htaac_gpu.problems.encoding import FixedSum
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.problems.structure import Structure
@@ -25,10 +26,12 @@ class Landscape:
     fixed_sum: FixedSum | None = None
     # Of the first and the last temperature, where the typical field would mislead.
     units: tuple[float, float] | None = None
+    sums: Sums | None = None
 
     @classmethod
     def of(cls, structure: Structure) -> "Landscape":
-        landscape = cls(structure.matrix, structure.higher, structure.fixed_sum)
+        sums = Sums.of(structure.linear, structure.vertices) if structure.linear else None
+        landscape = cls(structure.matrix, structure.higher, structure.fixed_sum, sums=sums)
         vars(landscape)["row_measures"] = structure.row_measures  # they are known already
         return landscape
 
@@ -38,12 +41,14 @@ class Landscape:
 
     @property
     def entries(self) -> int:
-        return len(self.higher.literals) if self.higher else int(self.matrix.nnz)
+        if self.higher:
+            return len(self.higher.literals)
+        return int(self.matrix.nnz) + (int(self.sums.matrix.nnz) if self.sums else 0)
 
     @property
     def is_plain(self) -> bool:
         """Whether it has only pair terms, and any spins are a solution."""
-        return not (self.higher or self.fixed_sum)
+        return not (self.higher or self.fixed_sum or self.sums)
 
     @cached_property
     def notes(self) -> dict[str, float | None]:
@@ -53,7 +58,7 @@ class Landscape:
     @cached_property
     def has_clusters(self) -> bool:
         """Whether solutions differ in separate regions, as they cannot if all spins pull on all."""
-        if self.higher:
+        if self.higher or self.sums:
             return False
         if not is_dense(self.matrix):
             return bool(self.fixed_sum) or self.entries < CROWDED_ROW * self.size
@@ -88,12 +93,21 @@ class Landscape:
     def energies(self, spins: Spins) -> Array:
         if self.higher:
             return np.array([self.higher.energy(row) for row in spins])
-        return energies(self.matrix, spins)
+        found = energies(self.matrix, spins)
+        if self.sums:
+            parts = np.array_split(spins, 1 + len(spins) * len(self.sums.lower) // BATCH_ENTRIES)
+            found += self.penalty * np.concatenate([self.sums.misses(p).sum(axis=1) for p in parts])
+        return found
+
+    @cached_property
+    def penalty(self) -> float:
+        """For a broken constraint. It is more than any two energies differ by."""
+        return 4 * float(self.row_measures[0].sum()) or 1.0
 
     def descended(self, spins: Spins, budget: Budget) -> Spins:
-        """A local minimum, on the fixed sum if there is one. Higher terms have no descent."""
+        """A local minimum, on the fixed sum if there is one. Higher terms and sums have none."""
         if not self.fixed_sum:
-            return spins if self.higher else kernels.descend(self.matrix, spins)
+            return kernels.descend(self.matrix, spins) if self.is_plain else spins
         for _ in range(MOST_PASSES):
             before = spins
             spins = kernels.fixed_sum_pass(self.matrix, spins, int(self.fixed_sum.total))

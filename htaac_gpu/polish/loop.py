@@ -1,7 +1,7 @@
 """The polish: it shares the work out among the searches, and keeps the best that they find."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.pool import Pool
-from htaac_gpu.polish.scales import with_tried_unit
+from htaac_gpu.polish.scales import has_two_scales, with_tried_unit
 from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.polish.searches.base import Round, Search, Task
 from htaac_gpu.problems.scorer import Scorer
@@ -27,6 +27,7 @@ SMALL_WORK = 40_000, 2e8  # on a small problem, Python's share would use up the 
 COOLED_WORK = 40_000, 1.2e9
 HIGHER_WORK = 120_000, 5e8
 FIXED_SUM_WORK = 100_000, 6e9
+CONSTRAINED_WORK = 100_000, 1.5e9
 FIRST_PACE = 5e8  # work a second, until the rounds have shown it
 CLOSING_WORK = 4  # for each entry: the passes that end a round, and the solve
 DESCENT_WORK = 20  # for each entry, from a poor start
@@ -43,6 +44,8 @@ def _usual_work(landscape: Landscape) -> float:
     each, most = COOLED_WORK if landscape.is_cooled else PLAIN_WORK
     if not landscape.is_plain:
         each, most = HIGHER_WORK if landscape.higher else FIXED_SUM_WORK
+    if landscape.sums:
+        each, most = CONSTRAINED_WORK
     least = min(SMALL_WORK[0] * landscape.entries, SMALL_WORK[1])
     return max(min(each * landscape.entries, most), least, 20 * ROUND_OVERHEAD)
 
@@ -50,6 +53,11 @@ def _usual_work(landscape: Landscape) -> float:
 def _is_lower(energy: float, other: float) -> bool:
     """By more than the rounding of a sum."""
     return energy < other - 1e-13 * abs(energy)
+
+
+def _members(task: Task, pool: Pool) -> Iterable[Spins]:
+    """They are worked out only if they are asked for."""
+    yield from map(task.widened, pool.ranked())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,10 +110,12 @@ class Polish:
         self._best = start
         self._began = clock.now()
         self._value = scorer.value(start)
+        self._rank = scorer.rank(start)
         self._budget = effort.budget.share(
             1, reserve=CLOSING_WORK * self._whole.entries / FIRST_PACE
         )
         self._is_proved = False
+        self.runners_up: Iterable[Spins] = ()  # the last pool, for a list of answers
         self._spent = 0.0
         self._usual_work = _usual_work(self._whole)
 
@@ -132,9 +142,11 @@ class Polish:
             tried = with_tried_unit(
                 task.landscape, task.narrowed(self._best), self._rng, self._budget
             )
-            task = replace(task, landscape=tried)
+            has_penalties = self._scorer.structure.has_penalties or has_two_scales(tried)
+            task = replace(task, landscape=tried, has_penalties=has_penalties)
             self._usual_work = max(self._usual_work, _usual_work(tried))
         pool = Pool(task.landscape, task.narrowed(self._best), map(task.narrowed, states))
+        self.runners_up = _members(task, pool)
         records = [
             Record(name, resolve_name(SEARCHES[name])(task)) for name in self._effort.searches
         ]
@@ -226,16 +238,16 @@ class Polish:
 
     def _keep_if_better(self, spins: Spins) -> None:
         scorer, prover = self._scorer, self._effort.prover
-        value = scorer.value(spins)
-        if scorer.merit(value) >= scorer.merit(self._value):
-            self._best = spins
-            self._value = value
-            self._is_proved = bool(
-                prover and prover.has_tight_bound and prover.most_gain(spins) == 0
-            )
-            if self._whole.higher and isinstance(value, int):
-                self._is_proved = value == scorer.problem._trivial_bound()
+        if (rank := scorer.rank(spins)) < self._rank:
+            return
+        self._best = spins
+        self._rank = rank
+        self._value = scorer.value(spins)
+        self._is_proved = bool(prover and prover.has_tight_bound and prover.most_gain(spins) == 0)
+        if not self._whole.is_plain and isinstance(self._value, int):
+            self._is_proved = self._value == scorer.problem._trivial_bound()
 
     def _may_go_on(self) -> bool:
         is_done = self._is_proved or self._scorer.meets_target(self._value)
-        return not is_done and self._budget.allows()
+        is_feasible = self._rank[0] == 0
+        return not (is_done and is_feasible) and self._budget.allows()

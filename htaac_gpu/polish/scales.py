@@ -1,4 +1,4 @@
-"""The scales of a landscape that its typical field does not show: heavy edges, and weak fields."""
+"""The scales of a landscape that its typical field does not show: heavy edges, and penalties."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.spectrum import row_norms
 from htaac_gpu.polish.chain import Chains, usual_heat
 from htaac_gpu.polish.landscape import Landscape
@@ -23,6 +23,10 @@ LEAST_LIGHT_SHARE = 0.2  # of the edges; normal weights have a few light ones, w
 WEAK_QUANTILES = 0.05, 0.2
 WEAK_SHARES = 0.85, 0.23
 LEAST_COOLING = 0.07  # of the typical field; penalties leave less, and random weights 0.1 or more
+# Weights are taken for penalties above a gap of this ratio, or else where this share of them all
+# equal the largest. Leaving the rest out of a chain's search makes it several times faster.
+PENALTY_GAP = 3
+COMMON_SHARE = 0.2
 TRIAL_SWEEPS = 100
 TRIAL_NOISE = 3  # in weak fields times the root of the size; a hot start that wins by less is luck
 TRIAL_SHARE = 0.2  # of the time left, at most
@@ -61,6 +65,45 @@ def least_leading(landscape: Landscape) -> float | None:
         return None
     least = float(np.square(norms).sum() / strengths.sum() / SCALE_GAP)
     return least if (np.abs(landscape.matrix.data) < least).mean() > LEAST_LIGHT_SHARE else None
+
+
+def held_spin(landscape: Landscape) -> int:
+    return landscape.size - 1 if landscape.sums else int(landscape.row_measures[0].argmax())
+
+
+def movers_weights(landscape: Landscape) -> Array:
+    """The sizes of the entries, with 0 for those of the held spin."""
+    matrix, held = landscape.matrix, held_spin(landscape)
+    sizes = np.where(matrix.indices == held, 0, np.abs(matrix.data))
+    sizes[slice(*matrix.indptr[held : held + 2])] = 0
+    return sizes
+
+
+def least_penalty(landscape: Landscape) -> float:
+    """A weight that parts the penalties from the objective; 0 if none stands out."""
+    if "least_penalty" not in landscape.notes:
+        landscape.notes["least_penalty"] = _least_penalty(landscape)
+    return landscape.notes["least_penalty"] or 0.0
+
+
+def _least_penalty(landscape: Landscape) -> float:
+    """Nearly every spin must have a weight above it."""
+    sizes = movers_weights(landscape)
+    starts = landscape.matrix.indptr[:-1][np.diff(landscape.matrix.indptr) > 0]
+    if not sizes.any():
+        return 0.0
+    most = np.quantile(np.maximum.reduceat(sizes, starts), 0.1, method="higher")
+    present = np.unique(sizes[(sizes > 0) & (sizes <= most)])
+    gaps = np.diff(np.log(present))
+    if gaps.max(initial=0) > np.log(PENALTY_GAP):
+        return float(present[gaps.argmax()])
+    is_common = np.count_nonzero(sizes == most) > COMMON_SHARE * len(sizes)
+    return float(present[-2]) if is_common and len(present) > 1 else 0.0
+
+
+def has_two_scales(landscape: Landscape) -> bool:
+    """Whether penalties stand out, and dwarf the rest."""
+    return bool(least_leading(landscape) and least_penalty(landscape))
 
 
 def with_tried_unit(

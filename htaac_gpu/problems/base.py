@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,6 +32,7 @@ class Problem(ABC):
     name: ClassVar[str]
     sense: str
     labels: Sequence[Hashable]
+    _is_continuous: ClassVar[bool] = False
     _read_seconds: float = 0.0
     _format: str | None = None  # of the file that it was read from
     _fixed: Mapping[Hashable, int] = {}  # values that the file set, of variables in no term
@@ -76,6 +78,30 @@ class Problem(ABC):
     def _values(self, solution: Spins) -> Array:
         """What the assignment shows for each variable."""
         return self._sides(solution)
+
+    @property
+    def _choices(self) -> Sequence[int]:
+        """The values that a variable can take. Of two, the first is that of the spin 1."""
+        return 0, 1
+
+    def _spins_for(self, variables: Array, values: Array) -> tuple[Array, Spins]:
+        """The rows that hold these variables, and their spins where the reference spin is 1."""
+        return variables, np.where(values == self._choices[0], 1, -1).astype(np.int8)
+
+    def _whole_rows(self, rows: Array) -> Array:
+        """Their places among those of the problem with nothing fixed."""
+        return rows
+
+    def _identity(self, solution: Spins) -> bytes:
+        """It is the same for two solutions that count as one."""
+        values = self._values(solution)
+        return np.delete(values, self._fixed_places).tobytes()
+
+    @cached_property
+    def _fixed_places(self) -> list[int]:
+        return [
+            k for k, label in enumerate(self.labels if self._fixed else ()) if label in self._fixed
+        ]
 
     def _describe(self, solution: Array) -> dict[str, Any]:
         """The fields of a result that hold the solution."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.problems.base import Verdict
 from htaac_gpu.problems.convert import as_listing
 from htaac_gpu.problems.encoding import Encoding, FixedSum
 from htaac_gpu.problems.maxcut import Cut
@@ -20,6 +22,12 @@ class Bisection(Cut):
         if listing.has_vertex_weights:
             listing.warn("ignored the weights of the vertices; the sides are balanced by count")
         self._ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
+
+    def _judge(self, solution: Spins) -> Verdict:
+        ones = int(np.count_nonzero(self._sides(solution)))
+        miss = abs(ones - self._ones)
+        unmet = [f"side 1 must have {self._ones:,} vertices, not {ones:,}"]
+        return Verdict(miss, unmet, miss) if miss else Verdict()
 
     def _encode(self) -> Encoding:
         fixed_sum = FixedSum(np.ones(self.size), self.size - 2 * self._ones)

@@ -1,14 +1,11 @@
 """What problems share whose answer is the matrix X itself."""
 
 import math
-import numbers
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Verdict
 from htaac_gpu.problems.encoding import Linear
@@ -18,18 +15,6 @@ MOST_FACTOR_ENTRIES = 1 << 22  # past this, one step of the solver would take se
 PAIRWISE_ERROR = 2e-14  # of the terms' sizes: more than NumPy's sum and a few products can lose
 
 
-def interval(wanted: Any, name: str) -> tuple[float, float]:
-    """From a number, or from a pair in which None leaves an end open."""
-    ends = [wanted, wanted] if isinstance(wanted, numbers.Real) else wanted
-    if isinstance(ends, Sequence | np.ndarray) and len(ends) == 2:
-        lower: Any = -math.inf if ends[0] is None else ends[0]
-        upper: Any = math.inf if ends[1] is None else ends[1]
-        are_real = all(isinstance(end, numbers.Real) for end in (lower, upper))
-        if are_real and lower <= upper and lower < math.inf and upper > -math.inf:
-            return float(lower), float(upper)
-    raise InputError(f"{name} must be a number or a pair (least, greatest), not {wanted!r}")
-
-
 def enough_rank(size: int, constraints: int) -> int:
     """Some optimum has a rank below this (Barvinok, Pataki). The diagonal alone seldom needs 32."""
     wanted = math.isqrt(2 * (min(size, 450) + constraints)) + 1
@@ -37,6 +22,7 @@ def enough_rank(size: int, constraints: int) -> int:
 
 
 class Continuous(Problem):
+    _is_continuous = True
     _linear: Linear
     _sizes: Array | float = 1.0  # of the constraints
     _scales: Array | float = 1.0  # the lengths of the factor's rows

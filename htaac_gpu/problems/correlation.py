@@ -12,11 +12,12 @@ from scipy import sparse
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import checked_sense
-from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_rank, interval
+from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_rank
 from htaac_gpu.problems.convert import labelled_matrix
 from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
 from htaac_gpu.problems.graph import Listing, with_mirrors
 from htaac_gpu.problems.layout import has_unit_diagonal
+from htaac_gpu.problems.values import interval
 from htaac_gpu.runtime.limits import MAX_NEAREST_SIZE, check_graph_size
 from htaac_gpu.settings import Option
 

@@ -15,7 +15,13 @@ from htaac_gpu.problems.encoding import Encoding, SpinTerms, higher_encoding
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.problems.kinds import Kind, kind_of, unfit
-from htaac_gpu.problems.models import Terms, model_terms, own_vartype, polynomial_terms
+from htaac_gpu.problems.models import (
+    Terms,
+    model_terms,
+    own_vartype,
+    polynomial_terms,
+    without_constraints,
+)
 from htaac_gpu.problems.quadratic import QUBO, Ising
 from htaac_gpu.problems.values import checked_number, checked_offset, number_array
 from htaac_gpu.runtime.limits import check_graph_size
@@ -50,7 +56,8 @@ class HUBO(Problem):
     def __init__(
         self, polynomial: Any, vartype: Any = None, *, offset: float = 0, sense: str = "min"
     ) -> None:
-        (self.labels, products, own_sense), vartype = _read(polynomial, vartype)
+        model, vartype = _read(polynomial, vartype)
+        self.labels, products, own_sense, _ = without_constraints(model)
         self.sense = own_sense if checked_sense(sense) == "min" else sense
         self._are_spins = vartype == "spin"
         if not self.labels:
@@ -114,6 +121,10 @@ class HUBO(Problem):
 
     def _least_weight(self) -> float:
         return least_weight(self._terms.weights)
+
+    @property
+    def _choices(self) -> tuple[int, int]:
+        return (1, -1) if self._are_spins else (0, 1)
 
     def _values(self, solution: Spins) -> Array:
         return 1 - 2 * self._sides(solution) if self._are_spins else self._sides(solution)

@@ -50,6 +50,9 @@ class Cut(OnGraph):
         graph, quarters = self._graph, 2 if self.sense == "max" else -2
         return SpinTerms(graph.size, graph.tails, graph.heads, graph.weights, quarters, graph.error)
 
+    def _identity(self, solution: Spins) -> bytes:
+        return (solution * solution[0]).tobytes()
+
     def _score(self, solution: Spins) -> int | float:
         graph = self._graph
         is_cut = solution.take(graph.tails) != solution.take(graph.heads)

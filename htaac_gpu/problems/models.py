@@ -1,5 +1,6 @@
 """The terms of other libraries' models: dimod's, Qiskit's, qubovert's and pysat's."""
 
+import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,6 +17,13 @@ class Terms(NamedTuple):
     labels: Sequence[Hashable]
     products: Sequence[tuple[tuple[Hashable, ...], Any]]  # with no variables, one is a constant
     sense: str = "min"
+    constraints: Sequence[tuple[Hashable, Any]] = ()  # each one's name, and its terms and bounds
+
+
+def without_constraints(model: Terms) -> Terms:
+    if model.constraints:
+        raise InputError("the model has constraints, so use QUBO")
+    return model
 
 
 def own_vartype(thing: Any) -> str | None:
@@ -37,11 +45,9 @@ def model_terms(thing: Any, vartype: str) -> Terms | None:
     """None unless it is a library's model. Only dimod's quadratic models change their vartype."""
     kind, own = kind_of(thing), own_vartype(thing)
     if kind is Kind.CONSTRAINED_MODEL:
-        if thing.constraints:
-            raise InputError(
-                "the model has constraints; dimod.cqm_to_bqm turns them into penalties"
-            )
-        return dimod_terms(_objective_of(thing), vartype.upper())
+        terms = dimod_terms(_objective_of(thing), vartype.upper())
+        named = [(name, _dimod_constraint(thing, name)) for name in thing.constraints]
+        return terms._replace(constraints=named)
     if kind is Kind.MODEL:
         return dimod_terms(thing, vartype.upper())
     if kind not in (Kind.PAULI_SUM, Kind.PROGRAM, Kind.POLYNOMIAL) and not is_pauli_list(thing):
@@ -73,14 +79,39 @@ def _objective_of(constrained: Any) -> Any:
 
     model = dimod.QuadraticModel()
     for variable in constrained.variables:
-        model.add_variable(constrained.vartype(variable), variable)
+        span = constrained.lower_bound(variable), constrained.upper_bound(variable)
+        vartype = constrained.vartype(variable)
+        model.add_variable(vartype, variable, lower_bound=span[0], upper_bound=span[1])
     model.update(constrained.objective)
     return model
 
 
+def _not_linear(name: Hashable) -> InputError:
+    return InputError(f"the constraint {name!r} is quadratic, and only linear ones are taken")
+
+
+def _bounds(sense: str, number: float) -> tuple[float | None, float | None]:
+    """Both libraries name a sense EQ, LE or GE, in some letter case."""
+    return None if sense.upper() == "LE" else number, None if sense.upper() == "GE" else number
+
+
+def _dimod_constraint(model: Any, name: Hashable) -> tuple[dict[Hashable, float], Any]:
+    """In bits. A spin is twice its bit, less 1."""
+    constraint = model.constraints[name]
+    if constraint.lhs.is_soft():
+        raise InputError(f"the constraint {name!r} is soft; make it hard, or part of the objective")
+    if any(constraint.lhs.quadratic.values()):
+        raise _not_linear(name)
+    terms = dict(constraint.lhs.linear)
+    spins = {v: bias for v, bias in terms.items() if model.vartype(v).name == "SPIN"}
+    number = math.fsum([constraint.rhs, -constraint.lhs.offset, *spins.values()])
+    terms |= {variable: 2 * bias for variable, bias in spins.items()}
+    return terms, _bounds(constraint.sense.name, number)
+
+
 def _program_terms(program: Any) -> Terms:
-    if program.linear_constraints or program.quadratic_constraints:
-        raise InputError("the program has constraints; QuadraticProgramToQubo makes them penalties")
+    if program.quadratic_constraints:
+        raise _not_linear(program.quadratic_constraints[0].name)
     for variable in program.variables:
         span = variable.lowerbound, variable.upperbound
         if variable.vartype.name == "CONTINUOUS" or span != (0, 1):
@@ -90,7 +121,11 @@ def _program_terms(program: Any) -> Terms:
     products += [((name,), w) for name, w in objective.linear.to_dict(use_name=True).items()]
     products += objective.quadratic.to_dict(use_name=True).items()
     sense = "max" if objective.sense.name == "MAXIMIZE" else "min"
-    return Terms([variable.name for variable in program.variables], products, sense)
+    named = [
+        (each.name, (each.linear.to_dict(use_name=True), _bounds(each.sense.name, each.rhs)))
+        for each in program.linear_constraints
+    ]
+    return Terms([variable.name for variable in program.variables], products, sense, named)
 
 
 def is_pauli_list(thing: Any) -> bool:
@@ -121,7 +156,11 @@ def dimod_terms(model: Any, vartype: str) -> Terms:
     if callable(model.vartype):  # each variable has its own
         model = model.copy()
         for variable in model.variables:
-            if (own := model.vartype(variable).name) not in ("BINARY", "SPIN"):
+            own = model.vartype(variable).name
+            span = model.lower_bound(variable), model.upper_bound(variable)
+            if own == "INTEGER" and span == (0, 1) and vartype == "BINARY":
+                continue
+            if own not in ("BINARY", "SPIN"):
                 raise InputError(f"the variable {variable!r} is {own.lower()}, not a bit or a spin")
             model.change_vartype(vartype, variable)
     else:

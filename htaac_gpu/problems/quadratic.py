@@ -10,7 +10,8 @@ import numpy as np
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import Exact, exact_sum, rational_sum, summing_error
-from htaac_gpu.problems.base import Problem, best_sum, checked_sense, least_weight
+from htaac_gpu.problems.base import Problem, Verdict, best_sum, checked_sense, least_weight
+from htaac_gpu.problems.constraints import Constraints, declared, named_constraints
 from htaac_gpu.problems.convert import Converter
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
@@ -21,6 +22,7 @@ from htaac_gpu.problems.models import (
     model_terms,
     own_vartype,
     polynomial_terms,
+    without_constraints,
 )
 from htaac_gpu.problems.names import TERM_WEIGHTS
 from htaac_gpu.problems.products import Products, spin_encoding
@@ -126,30 +128,58 @@ class QUBO(Quadratic):
     """Minimise, or maximise, offset + the sum of Q[i, j] x_i x_j, over x of 0 or 1.
 
     `Q` is a square matrix, a DataFrame, a dict `{(u, v): weight}`, a list of tuples
-    `(u, v, weight)`, or a model of dimod, qubovert or qiskit-optimization.
+    `(u, v, weight)`, or a model of dimod, qubovert or qiskit-optimization, with its constraints.
+
+    `constraints` is a list of `(terms, bounds)`, or a dict of them by name. `terms` maps labels to
+    coefficients, and `bounds` is a number, or `(least, greatest)` with None for no limit.
 
     >>> Solver().solve(QUBO({("x", "x"): -3, ("y", "y"): -2, ("x", "y"): 4})).assignment
     {'x': 1, 'y': 0}
+    >>> Solver().solve(QUBO([[-3, 0], [0, -2]], constraints=[({0: 1, 1: 1}, (None, 1))])).value
+    -3
     """
 
     name = "qubo"
+    _constraints: Constraints | None = None
 
     def __init__(
-        self, Q: Any, offset: float = 0, *, sense: str = "min", weight: Hashable | None = None
+        self,
+        Q: Any,
+        offset: float = 0,
+        *,
+        sense: str = "min",
+        weight: Hashable | None = None,
+        constraints: Any = None,
     ) -> None:
         model = model_terms(Q, "binary")
         if not model and kind_of(Q) is Kind.MAPPING and any(map(_is_short_term, Q)):
             model = polynomial_terms(Q)
+        constant: Any = offset
         if model:
-            super().__init__(*_from_model(model, offset, sense, weight))
+            terms, constant, sense = _from_model(model, offset, sense, weight)
         else:
-            super().__init__(_terms(Q, "Q", weight), offset, sense)
+            terms = _terms(Q, "Q", weight)
+        if isinstance(constraints, Constraints):  # a file's
+            self._constraints = constraints
+        elif named := [
+            *(model.constraints if model else ()),
+            *named_constraints(() if constraints is None else constraints),
+        ]:
+            self._constraints, labels = declared(named, terms.labels)
+            terms = replace(terms, labels=labels)
+        super().__init__(terms, constant, sense)
         self._products = Products(self.size, self._first, self._second, 1, 1)
 
     def _encode(self) -> Encoding:
-        return self._products.encode(
+        encoding = self._products.encode(
             self._weights, float(self._offset), self.sense, self._encoding_error()
         )
+        if not self._constraints:
+            return encoding
+        return replace(encoding, linear=self._constraints.linear(), needs_every_row=True)
+
+    def _judge(self, solution: Spins) -> Verdict:
+        return self._constraints.verdict(self._sides(solution)) if self._constraints else Verdict()
 
     def _spin_terms(self) -> SpinTerms:
         return self._products.spin_terms(self._weights, self.sense, self._reading_error)
@@ -188,7 +218,8 @@ class Ising(Quadratic):
         if model := model_terms(h, "spin"):
             if not (J is None or is_finite(J)):  # Qiskit's to_ising gives an operator and an offset
                 raise InputError("a model holds its own couplings, so J must be left out")
-            super().__init__(*_from_model(model, checked_offset([offset, J or 0]), sense, weight))
+            constant = checked_offset([offset, J or 0])
+            super().__init__(*_from_model(without_constraints(model), constant, sense, weight))
             return
         couplings = _terms({} if J is None else J, "J", weight)
         constants = [offset]
@@ -225,6 +256,10 @@ class Ising(Quadratic):
         return SpinTerms(
             self.size + 1, self._first, seconds, self._weights, quarters, self._reading_error
         )
+
+    @property
+    def _choices(self) -> tuple[int, int]:
+        return 1, -1
 
     def _values(self, solution: Spins) -> Array:
         return 1 - 2 * self._sides(solution)

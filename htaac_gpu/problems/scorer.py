@@ -35,5 +35,11 @@ class Scorer:
         """Higher is better, whatever the problem's sense."""
         return value if self.problem.sense == "max" else -value
 
+    def rank(self, solution: Array) -> tuple[float, float]:
+        """Higher is better. Declared constraints come first; hard clauses are part of the value."""
+        is_constrained = self.structure.fixed_sum or self.structure.constrains_bits
+        severity = self.verdict(solution).severity if is_constrained else 0
+        return -severity, self.merit(self.value(solution))
+
     def meets_target(self, value: float) -> bool:
         return self.target is not None and self.merit(value) >= self.merit(self.target)

@@ -14,13 +14,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import LEAST_FLOAT, rational_sum
 from htaac_gpu.numerics.spectrum import pair_products
 from htaac_gpu.problems.base import checked_sense, least_weight
-from htaac_gpu.problems.continuous import (
-    PAIRWISE_ERROR,
-    TOLERANCE,
-    Continuous,
-    enough_rank,
-    interval,
-)
+from htaac_gpu.problems.continuous import PAIRWISE_ERROR, TOLERANCE, Continuous, enough_rank
 from htaac_gpu.problems.convert import labelled_matrix, matrix_listing
 from htaac_gpu.problems.encoding import Encoding, FixedSum, Linear, symmetric
 from htaac_gpu.problems.graph import Listing
@@ -28,6 +22,7 @@ from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.names import is_default, matching_order
 from htaac_gpu.problems.stack import Stack
 from htaac_gpu.problems.trace import Trace, trace_of
+from htaac_gpu.problems.values import interval
 
 LEAST_MAGNITUDE = 1e-305
 FIRST_ENTRIES = 1 << 14  # of the circuit's state, where the diagonal is free

@@ -34,8 +34,11 @@ class Structure:
         self.fixed_sum, self.rank = encoding.fixed_sum, encoding.rank
         linear = encoding.linear
         self.linear = linear.normalised() if linear and linear.count else None
-        self.signs_solve = not (self.rank or self.fixed_sum)  # any spins are a solution
-        self.has_reference = encoding.has_reference and bool(np.diff(matrix.indptr[-2:]))
+        self.signs_solve = not (self.rank or self.fixed_sum or self.linear)  # any spins will do
+        self.constrains_bits = bool(self.linear) and not self.rank
+        self.ends_in_reference = encoding.has_reference  # unless that row is dropped
+        is_used = self.constrains_bits or bool(np.diff(matrix.indptr[-2:]))
+        self.has_reference = encoding.has_reference and is_used
         drop_isolated &= not encoding.needs_every_row
         if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
             self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
@@ -72,6 +75,13 @@ class Structure:
 
     def kept_rows(self) -> Array:
         return np.arange(self._size)[self._kept]
+
+    def overlaid(self, spins: Spins, rows: Array, given: Spins) -> Spins:
+        """With some rows of the whole encoding set, as they are for a reference spin of 1."""
+        everyone = self.expand(spins)
+        everyone = everyone * (everyone[-1] if self.ends_in_reference else np.int8(1))
+        everyone[rows] = given
+        return everyone[self._kept]
 
     def expand(self, spins: Spins) -> Spins:
         """Puts the isolated vertices back."""

@@ -1,7 +1,8 @@
 """Numbers as callers pass them."""
 
+import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -45,3 +46,15 @@ def number_array(values: list[Any]) -> Any:
     if largest < 2**62 and all(type(value) is int for value in values):
         return np.array(values, dtype=np.int64)
     return np.array(values, dtype=np.float64 if largest < 2**53 else object)
+
+
+def interval(wanted: Any, name: str) -> tuple[float, float]:
+    """From a number, or from a pair in which None leaves an end open."""
+    ends = [wanted, wanted] if isinstance(wanted, numbers.Real) else wanted
+    if isinstance(ends, Sequence | np.ndarray) and len(ends) == 2:
+        lower: Any = -math.inf if ends[0] is None else ends[0]
+        upper: Any = math.inf if ends[1] is None else ends[1]
+        are_real = all(isinstance(end, numbers.Real) for end in (lower, upper))
+        if are_real and lower <= upper and lower < math.inf and upper > -math.inf:
+            return float(lower), float(upper)
+    raise InputError(f"{name} must be a number or a pair (least, greatest), not {wanted!r}")

@@ -8,6 +8,7 @@ MAX_FILE_BYTES = 4 << 30  # once unpacked
 MAX_EXPANSION = 300  # no real graph packs this well
 EXPANSION_CHECKED_FROM = 256 << 20
 MAX_NEAREST_SIZE = 1000  # variables of a nearest correlation matrix
+MAX_LISTED_VALUES = 50_000_000  # over all the solutions of one result
 MAX_QUBITS = 30
 MAX_RING_ANGLES = 100_000_000
 

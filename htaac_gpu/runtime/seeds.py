@@ -13,6 +13,7 @@ class Stream(IntEnum):
     POLISH = 1
     BOUND = 2
     EXACT = 3
+    LIST = 4
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,11 +1,12 @@
 """How every solve ends: the bound, and the result."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.bounds.gap import Judgement
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.polish.exact.graph import whole_form
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.result import Result
@@ -29,7 +30,9 @@ def conclude(
     solution: Array,
     relaxed: "Relaxed | None" = None,
     prover: Prover | None = None,
+    listed: list[Spins] | None = None,
 ) -> Result:
+    """`listed` are over the problem's own rows, and begin with the solution if that is feasible."""
     scorer, loop, best = context.scorer, context.loop, training.best
     problem, value, verdict = scorer.problem, scorer.value(solution), scorer.verdict(solution)
     wants_bound = context.settings.bound and not context.budget.is_cancelled
@@ -49,7 +52,14 @@ def conclude(
     bound = judgement.bound_fields() if wants_bound and not context.budget.is_cancelled else {}
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
-    described: dict[str, Any] = problem._describe(scorer.structure.expand(solution))
+    described: dict[str, Any] = problem._describe(
+        listed[0] if listed else scorer.structure.expand(solution)
+    )
+    if listed is not None:
+        described["solutions"] = [
+            {"value": problem._score(s)} | problem._describe(s) for s in listed
+        ]
+    operator = loop.plan.operator()
     described |= bound | estimates
     return Result(
         problem=problem.name,
@@ -81,7 +91,7 @@ def conclude(
         trace=thinned(history),
         edges=problem._sketch(),
         angles=best.angles,
-        _operator=loop.plan.operator(),
+        _operator=replace(operator, variables=problem._whole_rows(operator.variables)),
         profile=loop.profiler.summary(context.seconds),
         seconds=context.seconds | {"total": context.seconds["read"] + clock.now() - context.start},
     )

@@ -29,6 +29,7 @@ from htaac_gpu.training.resolved import Resolved
 from htaac_gpu.training.restarts import Restarts, Training
 
 BOUND_SHARE = 0.3  # of a time limit
+LIST_SHARE = 0.15  # of what the bound leaves, for further solutions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +63,7 @@ class Context:
         return generator(self.settings.seed, stream)
 
     def search_budget(self) -> Budget:
-        """What the circuit and the polish may use between them."""
+        """What the circuit, the polish and the list of solutions may use between them."""
         return self.budget.share(1 - BOUND_SHARE if self.settings.bound else 1)
 
     @contextmanager

@@ -29,6 +29,7 @@ PROBLEMS = {
     "max-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MaxBisection", ("ratio",)),
     "min-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MinBisection", ("ratio",)),
     "max-dicut": ProblemKind(Content.GRAPH, "problems.dicut:MaxDiCut"),
+    "max-k-cut": ProblemKind(Content.GRAPH, "problems.kcut:from_file", ("parts",)),
     "maxsat": ProblemKind(Content.CLAUSES, None, (), ("variables", "clauses")),
     "qubo": ProblemKind(Content.BIT_TERMS, "problems.quadratic:QUBO", ("sense",), TERMS),
     "ising": ProblemKind(Content.SPIN_TERMS, "problems.quadratic:Ising", ("sense",), TERMS),

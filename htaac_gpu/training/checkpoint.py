@@ -23,7 +23,7 @@ from htaac_gpu.training.resolved import Resolved
 FORMAT, VERSION = "htaac checkpoint", 2
 READABLE = (1, 2)  # version 1 lacks only the phase circuit and the pool of states
 OUTCOME_ARRAYS = ("solution", "records", "angles", "hurried", "is_whole", "violation")
-FREE_TO_CHANGE = ("threads",)
+FREE_TO_CHANGE = ("threads", "solutions")
 
 
 @dataclass

@@ -134,7 +134,7 @@ class Loop:
     ) -> Outcome:
         scorer, (candidates, states) = self.scorer, self.plan.read_out(run, rng, budget)
         values = [scorer.value(candidate) for candidate in candidates]
-        best = max(range(len(values)), key=lambda index: scorer.merit(values[index]))
+        best = max(range(len(values)), key=lambda index: scorer.rank(candidates[index]))
         verdict = scorer.verdict(candidates[best])
         return Outcome(
             value=values[best],

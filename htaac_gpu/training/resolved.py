@@ -28,6 +28,7 @@ class Resolved:
     polish: bool
     exact: bool
     bound: bool
+    solutions: int | None
     ansatz: str
     ancillas: int
     optimizer: str
@@ -67,6 +68,7 @@ def run_settings(
         "polish": pick(given.polish, polishes),
         "exact": pick(given.exact, True),
         "bound": given.bound,
+        "solutions": given.solutions,
     }
 
 

@@ -124,7 +124,8 @@ class Restarts:
 
     def _add_to_pool(self, restart: int, outcome: Outcome) -> None:
         plan, merit = self._loop.plan, self._loop.scorer.merit
-        if restart in self._pool or not (plan.settings.polish and plan.structure.signs_solve):
+        is_wanted = plan.settings.polish or plan.settings.solutions
+        if restart in self._pool or not (is_wanted and plan.structure.signs_solve):
             return
         states = outcome.solution[None] if outcome.states is None else outcome.states
         self._pool[restart] = states

@@ -2,6 +2,7 @@
 // The bindings are headers, since pybind11 alone costs each source file a long compile.
 #include "bind_bounds.hpp"
 #include "bind_exact.hpp"
+#include "bind_flips.hpp"
 #include "bind_matching.hpp"
 #include "bind_phase.hpp"
 #include "bind_polish.hpp"
@@ -45,6 +46,7 @@ PYBIND11_MODULE(_native, module) {
     bind_training(module);
     bind_phase(module);
     bind_polish(module);
+    bind_flips(module);
     bind_exact(module);
     bind_matching(module);
     bind_bounds(module);

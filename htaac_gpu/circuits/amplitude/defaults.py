@@ -43,6 +43,7 @@ GENTLE_SQUEEZE = 0.02
 NOISE = 0.25
 STEP_SHARE = 0.4  # of the largest stable step
 DEFAULT_WORK = 4e9
+CONSTRAINED_THRIFT = 5  # under constraints on bits, the polish gains far more for the work
 EPOCHS_PER_VERTEX = 15
 LEAST_EPOCHS = {"tree": 1500, "ring": 600}
 SAMPLED_EPOCHS = {"parameter-shift": 500, "spsa": 5000}
@@ -131,13 +132,13 @@ def affordable_epochs(form: Form, backend: str, structure: Structure) -> float:
         qubits = structure.vertex_qubits + form.ancillas
         work += 0.25 * form.repetitions * qubits * ((1 << qubits) + 100)
         work += TORCH_WORK * form.repetitions * BACKENDS[backend].uses_torch
-    return float(DEFAULT_WORK / work)
+    return float(DEFAULT_WORK / work / (CONSTRAINED_THRIFT if structure.constrains_bits else 1))
 
 
 def default_epochs(form: Form, structure: Structure, affordable: float) -> int:
     if form.gradient:
         return SAMPLED_EPOCHS[form.gradient]
-    least = LEAST_EPOCHS[form.ansatz] * (3 if structure.linear else 1)
+    least = LEAST_EPOCHS[form.ansatz] * (3 if structure.linear and structure.rank else 1)
     if structure.has_free_diagonal:  # its polish converges far sooner than more epochs would
         return int(np.clip(round(affordable / 4, -2), least / 2, least))
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)

@@ -47,6 +47,11 @@ class AmplitudePlan(Plan):
     def epochs(self) -> int:
         return self.settings.epochs or longest_useful_run(self.structure)
 
+    @property
+    def share_of_time(self) -> float:
+        """Under constraints on bits, the polish gains far more for the time."""
+        return 0.1 if self.structure.constrains_bits else super().share_of_time
+
     def concurrent_runs(self, backend: AmplitudeBackend, threads: int) -> int:
         return backend.concurrent_runs(self.circuit, self.loss, threads)
 
@@ -64,6 +69,8 @@ class AmplitudePlan(Plan):
         rows = run.state().reshape(-1, 1 << loss.ancillas)[: loss.vertices]
         if structure.rank:
             return Reading([normalised(rows, structure.has_free_diagonal)])
+        if structure.constrains_bits:  # which speak of each row's overlap with the reference's
+            return Reading(list(split(np.array([rows @ rows[-1], rows[:, 0]]), None)))
         if structure.fixed_sum:  # the back end's own signs ignore the sum
             found = [split(rows[:, :1].T, structure.fixed_sum)[0]] * 2
         else:

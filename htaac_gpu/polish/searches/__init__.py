@@ -1,6 +1,7 @@
 """The table of searches. Their first rounds come in this order."""
 
 SEARCHES = {
+    "flip chains": "polish.searches.flip_chains:FlipChainSearch",
     "merge": "polish.searches.merge:MergeSearch",
     "reheat": "polish.searches.reheat:Reheat",
     "exact": "polish.searches.exact:ExactSearch",

@@ -27,6 +27,7 @@ class Task:
     budget: Budget
     threads: int
     fills_time: bool  # if not, the count of threads may change no result
+    has_penalties: bool = False
     accelerator: Accelerator | None = None
     prover: Prover | None = None
     widened: Callable[[Spins], Spins] = np.asarray  # to the prover's spins

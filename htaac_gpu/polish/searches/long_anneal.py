@@ -32,6 +32,7 @@ class LongAnneal(Search):
         self._most_sweeps = max(MOST_SWEEPS, MOST_SWEEPS_A_VERTEX * self.landscape.size)
         self._sweep_work = self._count * (FIRST_SWEEP_WORK * self.landscape.entries + 100)
         self._has_run = False
+        self._holds = not task.has_penalties  # whose heavy edges must break for anything to move
 
     def applies(self, pool: Pool) -> bool:
         return self.landscape.is_plain
@@ -51,6 +52,9 @@ class LongAnneal(Search):
         if not is_trial:
             takes_all = self.task.fills_time and work == work_left
             found, spent = self._annealed(pool.best, work * (OVERREACH if takes_all else 1))
+            # A heavy edge may be held the wrong way, so a fruitless round changes the method.
+            if self.landscape.energies(found).min() >= pool.least_energy:
+                self._holds = not self._holds
             return Round(self._with_best_regions(found, pool), spent)
         # A short anneal seldom gains. So two of them show where a long one would end.
         shorter, first_spent = self._annealed(pool.best, work / 5)
@@ -65,7 +69,7 @@ class LongAnneal(Search):
         """A row for each chain, and their work."""
         task = self.task
         sweeps = round(min(max(work / self._sweep_work, LEAST_SWEEPS), self._most_sweeps))
-        if least := least_heavy(self.landscape):
+        if self._holds and (least := least_heavy(self.landscape)):
             found, spent = self._with_heavy_edges_held(start, least, sweeps)
         else:
             before = self._chains.work

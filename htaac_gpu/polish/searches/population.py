@@ -33,7 +33,8 @@ class PopulationAnneal(Search):
             self._sweeps = HIGHER_SWEEPS if landscape.higher else FIXED_SUM_SWEEPS
 
     def applies(self, pool: Pool) -> bool:
-        return self.landscape.has_clusters or not self.landscape.is_plain
+        landscape = self.landscape
+        return bool(landscape.has_clusters or landscape.higher or landscape.fixed_sum)
 
     def least_work(self) -> float:
         """It is the only search of the other landscapes, so there any round is of use."""
