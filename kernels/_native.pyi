@@ -88,7 +88,8 @@ class Chain:
 class FlipChains:
     def __init__(
         self,
-        matrix: Csr, penalties: Csr,
+        matrix: Csr,
+        penalties: Csr,
         movers: Array,
         sums: Csr,
         lower: Array,

@@ -94,7 +94,9 @@ def merged(landscape: Landscape, best: Spins, other: Spins) -> Spins:
     if landscape.sums:
         groups, costs = _groups_by_constraint(landscape, differing, best, other)
     else:
-        groups = csgraph.connected_components(abs(among) > least_penalty(landscape), directed=False)[1]
+        groups = csgraph.connected_components(
+            abs(among) > least_penalty(landscape), directed=False
+        )[1]
         costs = np.zeros(groups.max() + 1)
     # A spin for each group, and one more for all that the two agree on.
     members = sparse.csr_array((best[differing].astype(float), (groups, np.arange(len(groups)))))

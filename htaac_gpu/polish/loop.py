@@ -27,7 +27,9 @@ SMALL_WORK = 40_000, 2e8  # on a small problem, Python's share would use up the 
 COOLED_WORK = 40_000, 1.2e9
 HIGHER_WORK = 120_000, 5e8
 FIXED_SUM_WORK = 100_000, 6e9
-CONSTRAINED_WORK = 100_000, 1.5e9
+CONSTRAINED_WORK = 100_000, 1e9
+INFEASIBLE_WORK = 3e9  # for as long as a declared constraint is broken, on all but a few spins
+FEW_SPINS = 20
 FIRST_PACE = 5e8  # work a second, until the rounds have shown it
 CLOSING_WORK = 4  # for each entry: the passes that end a round, and the solve
 DESCENT_WORK = 20  # for each entry, from a poor start
@@ -201,7 +203,8 @@ class Polish:
 
     def _work_left(self) -> float:
         if not self._effort.fills_time:
-            return self._usual_work - self._spent
+            is_lost = self._rank[0] < 0 and self._whole.size > FEW_SPINS
+            return max(self._usual_work, INFEASIBLE_WORK * is_lost) - self._spent
         # A tenth of a second at the first pace steadies the estimate.
         pace = (self._spent + FIRST_PACE / 10) / (clock.now() - self._began + 1 / 10)
         return min(self._budget.seconds_left, 1e9) * pace

@@ -70,6 +70,14 @@ class Linear:
             errors=scaled(self.errors),
         )
 
+    def curvatures(self, size: int) -> Array:
+        """Gershgorin's bound, row by row, on that of all the constraints' squares at norm 1."""
+        magnitudes = (
+            np.abs(self.values) * (1 / np.where(self.norms > 0, self.norms, 1))[self.owners]
+        )
+        shares = magnitudes * np.bincount(self.owners, magnitudes, self.count)[self.owners]
+        return np.bincount(np.concatenate([self.rows, self.columns]), np.tile(shares, 2), size)
+
     def without(self, owner: int) -> "Linear":
         entries, kept = self.owners != owner, np.arange(self.count) != owner
         return Linear(

@@ -153,7 +153,7 @@ def _listed_pauli_terms(items: Sequence[tuple[str, Any]]) -> Terms:
 
 def dimod_terms(model: Any, vartype: str) -> Terms:
     """Of a quadratic model, with every variable made of this type."""
-    if callable(model.vartype):  # each variable has its own
+    if hasattr(model, "lower_bound"):  # each variable has its own type
         model = model.copy()
         for variable in model.variables:
             own = model.vartype(variable).name

@@ -115,7 +115,7 @@ class Structure:
     def field(self) -> float:
         """The typical size of (W s)_i for random spins: the unit of the loss's other terms."""
         norms = self.norms
-        if self.linear or not self.matrix.nnz:
+        if (self.linear and self.rank) or not self.matrix.nnz:
             return float(norms.max()) or 1.0
         # A few huge weights must not set the scale for all the rest. A hub of ordinary ones may.
         is_outlier = norms > OUTLIER * np.median(norms[norms > 0])
@@ -154,7 +154,11 @@ class Structure:
     @cached_property
     def row_weights(self) -> Array:
         """How strongly each vertex is held, beside the typical one."""
-        return np.maximum(self.norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
+        weights = np.maximum(self.norms / self.field, 1 if self.linear else LEAST_ROW_WEIGHT)
+        if self.linear and self.constrains_bits:  # every constraint pulls on the reference
+            pulls = self.linear.curvatures(self.vertices)
+            weights[-1] = max(weights[-1], pulls[-1] / (pulls[:-1].max(initial=0) or 1))
+        return weights
 
     @cached_property
     def radius(self) -> float:

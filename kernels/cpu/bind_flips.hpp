@@ -9,9 +9,11 @@ namespace {
 
 class PyFlipChains {
 public:
-    PyFlipChains(const py::object& csr, const py::object& penalties, const Array<int32_t>& movers, const py::object& sums,
-                 const py::object& lower, const py::object& upper, size_t depth, size_t collected)
-        : matrix_(csr), penalties_(penalties),
+    PyFlipChains(const py::object& csr, const py::object& penalties, const Array<int32_t>& movers,
+                 const py::object& sums, const py::object& lower, const py::object& upper,
+                 size_t depth, size_t collected)
+        : matrix_(csr),
+          penalties_(penalties),
           movers_(movers),
           starts_(sums.attr("indptr")),
           columns_(sums.attr("indices")),
@@ -26,7 +28,8 @@ public:
         const Sparse<double> rows{size_t(lower_.size()), starts_.data(), columns_.data(),
                                   weights_.data()};
         Unlocked unlocked;
-        chains_ = make_flip_chains({matrix_.view, penalties_.view,
+        chains_ = make_flip_chains({matrix_.view,
+                                    penalties_.view,
                                     movers_.data(),
                                     size_t(movers_.size()),
                                     {rows, lower_.data(), upper_.data()},
@@ -69,7 +72,8 @@ private:
 inline void bind_flips(py::module_& module) {
     using Object = const py::object&;
     py::class_<PyFlipChains>(module, "FlipChains")
-        .def(py::init<Object, Object, const Array<int32_t>&, Object, Object, Object, size_t, size_t>())
+        .def(py::init<Object, Object, const Array<int32_t>&, Object, Object, Object, size_t,
+                      size_t>())
         .def("start", &PyFlipChains::start)
         .def("anneal", &PyFlipChains::anneal)
         .def("best", &PyFlipChains::best)

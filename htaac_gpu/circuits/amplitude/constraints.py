@@ -55,14 +55,13 @@ def fixed_sum_terms(
     }
 
 
-def linear_terms(linear: Linear, rows: int, support: int) -> dict[str, Any]:
+def linear_terms(
+    linear: Linear, rows: int, support: int, masses: Array | int = 1
+) -> dict[str, Any]:
     owners, count = linear.owners, linear.count
     scales = 1 / np.where(linear.norms > 0, linear.norms, 1)
-    # Gershgorin's bound on the curvature of them all together.
-    magnitudes = np.abs(linear.values) * scales[owners]
-    shares = np.tile(magnitudes * np.bincount(owners, magnitudes, count)[owners], 2)
     ends = np.concatenate([linear.rows, linear.columns])
-    scales /= math.sqrt(max(np.bincount(ends, shares, rows).max() / 2, 0.5))
+    scales /= math.sqrt(max((linear.curvatures(rows) / masses).max() / 2, 0.5))
     factors = (linear.values * scales[owners]).astype(np.float32)
     by_row = np.argsort(ends, kind="stable")
     return {

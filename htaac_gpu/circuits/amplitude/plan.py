@@ -184,7 +184,8 @@ def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Lo
             structure.fixed_sum.weights, structure.fixed_sum.total, weight, support, stiffness
         )
     if structure.linear:
-        terms |= linear_terms(structure.linear, rows, support)
+        masses = weight if structure.constrains_bits else 1
+        terms |= linear_terms(structure.linear, rows, support, masses)
     return Loss(
         constraints=ConstraintTerms(**terms),
         matrix=padded(structure.matrix, rows),

@@ -2,6 +2,7 @@
 
 SEARCHES = {
     "flip chains": "polish.searches.flip_chains:FlipChainSearch",
+    "integer program": "polish.searches.integer_program:IntegerProgram",
     "merge": "polish.searches.merge:MergeSearch",
     "reheat": "polish.searches.reheat:Reheat",
     "exact": "polish.searches.exact:ExactSearch",

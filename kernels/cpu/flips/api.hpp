@@ -5,7 +5,7 @@
 
 namespace htaac {
 
-// Each row's sum of weight * spin must lie between its bounds. A typical weight is near 1.
+// Each row's sum of weight * spin must lie between its bounds. Its weights' mean size is a half.
 struct Sums {
     Sparse<double> matrix;
     const double* lower;
@@ -16,7 +16,7 @@ struct Sums {
 struct FlipSpec {
     Sparse<double> matrix;
     Sparse<double> penalties;  // whose entries say which flips may mend a flip
-    const int32_t* movers;  // the vertices that may flip
+    const int32_t* movers;     // the vertices that may flip
     size_t mover_count;
     Sums sums;  // it may have no rows
     size_t depth;

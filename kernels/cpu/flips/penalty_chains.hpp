@@ -45,7 +45,8 @@ private:
         return is_taken ? total : 0;
     }
 
-    // Adds its penalties to the fields, and notes the two cheapest flips among those that it cheapens.
+    // Adds its penalties to the fields, and notes the two cheapest flips among those that it
+    // cheapens.
     void try_flip(int32_t vertex) {
         const Sparse<double>& matrix = spec_.penalties;
         const double times = -2 * spins_[vertex];

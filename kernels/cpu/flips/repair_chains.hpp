@@ -35,6 +35,12 @@ public:
                 members_.push_back({vertex, int32_t(next[vertex]++)});
             }
             row.end = members_.size();
+            row.is_soft = std::any_of(
+                sums.weights + sums.starts[index], sums.weights + sums.starts[index + 1],
+                [](double weight) { return std::abs(std::abs(weight) - 0.5) > 1e-6; });
+            row.is_soft &=
+                row.upper - row.lower > SOFT_STEP;  // an equality would then seldom be met
+            if (row.is_soft) soft_.push_back(index);
             row.most_tried =
                 2 * links >= 3 * (row.end - row.first) ? MOST_TRIED_IF_LINKED : MOST_TRIED;
         }
@@ -45,6 +51,7 @@ public:
                 strength += std::abs(spec.matrix.weights[entry]);
             greatest_cost_ = std::max(greatest_cost_, 4 * strength);
         }
+        if (!greatest_cost_) greatest_cost_ = 1;
     }
 
     void start(const int8_t* spins, uint64_t seed) override {
@@ -56,7 +63,7 @@ public:
             row.sum = 0;
             for (int64_t k = sums.starts[index]; k < sums.starts[index + 1]; ++k)
                 row.sum += sums.weights[k] * spins[sums.columns[k]];
-            row.penalty = PENALTY * (greatest_cost_ > 0 ? greatest_cost_ : 1);
+            row.penalty = greatest_cost_;
             row.place = -1;
             row.middle = row.first;
             for (int32_t at = row.first; at < row.end; ++at)
@@ -73,10 +80,15 @@ private:
         int32_t first, middle, end;
         int32_t place;  // among the broken rows, or -1
         int32_t most_tried;
+        bool is_soft;  // its weights differ, so a chain seldom mends it exactly
 
         double miss(double value) const {
             const double distance = std::max(lower - value, value - upper);
             return distance > 0 ? distance + 1 : 0;  // so that the slightest breach costs a flip
+        }
+        double cost(double value) const {
+            const double distance = std::max(lower - value, value - upper);
+            return distance > 0 ? penalty * (distance + (is_soft ? SOFT_STEP : 1)) : 0;
         }
     };
     struct Term {
@@ -93,6 +105,7 @@ private:
 
     double attempt(double threshold, size_t depth) override {
         if (!broken_.empty() && ++stalled_ >= PATIENCE + broken_.size()) press_broken_rows();
+        if (!soft_.empty() && ++steered_ >= PATIENCE + soft_.size()) steer_soft_rows();
         chain_.clear();
         touched_.clear();
         int32_t vertex = broken_.empty() || next_random() % 2 ? random_mover() : random_mender();
@@ -154,8 +167,7 @@ private:
         double total = 0;
         for (int64_t k = starts_[vertex]; k < starts_[vertex + 1]; ++k) {
             const Row& row = rows_[terms_[k].row];
-            total +=
-                row.penalty * (row.miss(row.sum + times * terms_[k].weight) - row.miss(row.sum));
+            total += row.cost(row.sum + times * terms_[k].weight) - row.cost(row.sum);
         }
         work_ += WORK_A_TERM * (starts_[vertex + 1] - starts_[vertex] + 1);
         return total;
@@ -206,7 +218,18 @@ private:
     void press_broken_rows() {
         stalled_ = 0;
         for (const int32_t index : broken_)
-            rows_[index].penalty += PRESSURE * (greatest_cost_ > 0 ? greatest_cost_ : 1);
+            if (!rows_[index].is_soft) rows_[index].penalty += PRESSURE * greatest_cost_;
+    }
+
+    // Their penalties settle where the spins are feasible about half of the time.
+    void steer_soft_rows() {
+        steered_ = 0;
+        for (const int32_t index : soft_) {
+            Row& row = rows_[index];
+            const double factor = row.place >= 0 ? STEERING : broken_.empty() ? 1 / STEERING : 1;
+            row.penalty =
+                std::clamp(row.penalty * factor, 1e-6 * greatest_cost_, 1e9 * greatest_cost_);
+        }
     }
 
     void swap_members(int32_t one, int32_t other) {
@@ -232,9 +255,10 @@ private:
     // Members looked at to mend a row. Where they lie in other rows too, one may mend two at once.
     static constexpr int32_t MOST_TRIED = 16;
     static constexpr int32_t MOST_TRIED_IF_LINKED = 300;
-    static constexpr double PENALTY = 1;  // of the greatest cost of a flip, as is the next
-    static constexpr double PRESSURE = 0.25;
-    static constexpr size_t PATIENCE = 50;  // attempts
+    static constexpr double PRESSURE = 0.25;  // of the greatest cost of a flip
+    static constexpr double STEERING = 1.02;
+    static constexpr double SOFT_STEP = 0.02;  // of a flip, for the slightest breach of a soft row
+    static constexpr size_t PATIENCE = 50;     // attempts
     static constexpr size_t WORK_A_TERM = 3;
     static constexpr size_t WORK_A_FLIP = 15;
 
@@ -246,6 +270,8 @@ private:
     std::vector<Before> touched_;
     double greatest_cost_ = 0;
     double least_violation_ = 0;
+    std::vector<int32_t> soft_;
+    size_t steered_ = 0;
     size_t stalled_ = 0;
 };
 
