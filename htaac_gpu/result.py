@@ -78,6 +78,8 @@ class Result:
     violation: float = 0
     circuit_violation: float = 0
     unmet: list[str] = field(default_factory=list, repr=False)
+    proved_infeasible: bool = field(default=False, repr=False)
+    advice: str | None = field(default=None, repr=False)
     stop_reason: str
     runs: list[RunSummary] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
@@ -146,6 +148,8 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
     if result["violation"] or result["circuit_violation"]:
         rows["violation"] = "{violation:.3g} ({circuit_violation:.3g} before any polish)"
+    if result.get("advice"):
+        rows["advice"] = "{advice}"
     if (listed := result.get("solutions")) is not None:
         values = ", ".join(str(each["value"]) for each in listed[:MOST_VALUES_SHOWN])
         more = ", ..." if len(listed) > MOST_VALUES_SHOWN else ""
@@ -186,7 +190,12 @@ def _described(result: dict[str, Any]) -> str:
 
 def infeasibility(result: Result) -> str:
     more = ", and more" if len(result.unmet) > 3 else ""
-    return f"the best solution found is not feasible: {'; '.join(result.unmet[:3])}{more}"
+    opening = (
+        "no solution is feasible; the best one found breaks"
+        if result.proved_infeasible
+        else "the best solution found is not feasible"
+    )
+    return f"{opening}: {'; '.join(result.unmet[:3])}{more}"
 
 
 def check_schema(record: dict[str, Any], where: str) -> None:

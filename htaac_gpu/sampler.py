@@ -144,7 +144,8 @@ def _disguised(read: Read, bqm: Any, place: int) -> Result:
         return {v: is_binary - value if v in flipped else value for v, value in values.items()}
 
     result = read.solver.solve(build(model), start=read.start and mirrored(read.start))
-    return replace(result, assignment=mirrored(result.assignment))
+    # dimod would mix up samples whose labels came in different orders.
+    return replace(result, assignment=mirrored({v: result.assignment[v] for v in variables}))
 
 
 def _details(results: list[Result]) -> dict[str, Any]:

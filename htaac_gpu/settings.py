@@ -57,6 +57,9 @@ CIRCUIT, LOSS, STEP = "research: the circuit", "research: the loss", "research: 
 CHOSEN = "chosen from the problem"
 RATIO = Option(float, "", "for bisection: the share on side 1", "0.5", above=0, most=1)
 PARTS = Option(int, "", "for max-k-cut: the number of parts", least=2, most=10_000)
+LEAST_EIGENVALUE = Option(
+    float, "", "for correlation: a floor on the eigenvalues", "0", least=0, most=0.999
+)
 MOST_PAULI_TERMS = 100_000
 EXPORT_OPTIONS = {
     "error": Option(

@@ -11,8 +11,8 @@ from htaac_gpu.bounds.gap import Bound
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.exact import EPSILON
 from htaac_gpu.numerics.spectrum import row_norms
-from htaac_gpu.polish.density import relax_density, slack_of
-from htaac_gpu.polish.relaxation import Relaxed, constraint_pull, relax
+from htaac_gpu.polish.lagrangian import Relaxed, constraint_pull, slack_of
+from htaac_gpu.polish.relaxation import relax
 from htaac_gpu.problems.encoding import FixedSum, Linear
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
@@ -40,10 +40,7 @@ def energy_bound(
         if start.ndim == 1:
             start = np.column_stack([start, rng.standard_normal((len(start), RANK - 1))])
         relaxing = budget.share(SWEEPING_SHARE)
-        if structure.has_free_diagonal:
-            start = relax_density(structure, start, rng, relaxing, bar)
-        else:
-            start = relax(structure, start, rng, relaxing, bar=bar, tolerance=TOLERANCE)
+        start = relax(structure, start, rng, relaxing, bar=bar, tolerance=TOLERANCE)
     matrix, constant = structure.matrix, 0.0
     if structure.linear:
         matrix, constant = with_linear(matrix, structure.linear, start.multipliers.linear)

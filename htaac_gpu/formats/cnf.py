@@ -3,6 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
 
 from htaac_gpu.errors import AmbiguityError
 from htaac_gpu.formats import numbers
@@ -10,10 +14,23 @@ from htaac_gpu.formats.dimacs import problem_line
 from htaac_gpu.formats.entries import check_count
 from htaac_gpu.formats.evidence import NO_EVIDENCE, Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.text import Text
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.values import number_array
 from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
 
 HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
+COMMENT_LINE = re.compile(rb"^c.*", re.MULTILINE)
+NEGATIVE_WEIGHT = re.compile(rb"\n *-")
+LINE_END = 9 * 10**18  # no number of up to 18 digits is this
+SHAPES = bytes.maketrans(b"123456789\n", b"000000000 ")
+
+
+class Clauses(NamedTuple):
+    literals: Array
+    lengths: Array
+    weights: list[float]
+    is_marked: Array  # as hard
 
 
 def evidence_of_cnf(opening: Opening) -> Evidence:
@@ -67,7 +84,7 @@ def read_wcnf(text: Text) -> Problem:
 
 def _formula(text: Text, *, is_weighted: bool) -> Problem:
     """A `p` line overrules `is_weighted`."""
-    from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
+    from htaac_gpu.problems.maxsat import from_arrays
 
     start, fields = problem_line(text)[0] or (0, [])
     variables, promised, top = MAX_VERTICES, None, math.inf
@@ -81,7 +98,57 @@ def _formula(text: Text, *, is_weighted: bool) -> Problem:
         variables, promised = map(int, fields[2:4])
         check_graph_size(variables, promised, text.at(start))
         top = numbers.number(text, start, fields[4]) if len(fields) == 5 else top
-    soft, weights, hard = [], [], []
+    read = _quickly(text, start, variables, is_weighted) or _carefully(
+        text, start, variables, is_weighted
+    )
+    literals, lengths, weights, is_marked = read
+    if promised is not None:
+        check_count(text, promised, len(lengths), "clauses")
+    size = variables if start else int(np.abs(literals).max(initial=0))
+    if not size:
+        raise text.error(None, "the formula has no variables")
+    check_graph_size(size, len(lengths), text.name)
+    is_hard = is_marked | np.array([weight >= top for weight in weights], bool)
+    order = np.argsort(np.repeat(is_hard, lengths), kind="stable")
+    soft = number_array([weights[index] for index in np.flatnonzero(~is_hard).tolist()])
+    return from_arrays(size, literals[order], lengths[np.argsort(is_hard, kind="stable")], soft)
+
+
+def _quickly(text: Text, start: int, variables: int, is_weighted: bool) -> Clauses | None:
+    """None unless each line is a comment, or one sound clause of plain whole numbers."""
+    body = COMMENT_LINE.sub(b"", text.data[text.offset_after(start) :])
+    if is_weighted:
+        if NEGATIVE_WEIGHT.search(body := b"\n" + body):
+            return None
+        body = body.replace(b"\nh ", b"\n-1 ")
+    shapes = (b" " + body).translate(SHAPES)
+    has_stray_sign = shapes.count(b"-") != shapes.count(b" -0")
+    if shapes.translate(None, b"0- ") or has_stray_sign or b"0" * 19 in shapes:
+        return None
+    words = np.fromstring(
+        body.replace(b"\n", b" %d " % LINE_END) + b" %d" % LINE_END, np.int64, sep=" "
+    )
+    is_end = words == LINE_END
+    lasts = np.flatnonzero(is_end[1:] & ~is_end[:-1])
+    firsts = np.flatnonzero(~is_end & np.append(True, is_end[:-1]))
+    is_literal = ~is_end
+    is_literal[lasts] = False
+    is_literal[firsts] &= not is_weighted
+    literals = words[is_literal]
+    lengths = lasts - firsts - is_weighted
+    if (
+        words[lasts].any()
+        or not literals.all()
+        or (np.abs(literals) > variables).any()
+        or (lengths < 0).any()
+    ):
+        return None
+    weights = words[firsts] if is_weighted else np.ones(len(firsts), np.int64)
+    return Clauses(literals, lengths, weights.tolist(), weights < 0)
+
+
+def _carefully(text: Text, start: int, variables: int, is_weighted: bool) -> Clauses:
+    clauses, weights = [], []
     words = _words(text, start)
     for line, word in words:
         weight: float = 1
@@ -89,20 +156,11 @@ def _formula(text: Text, *, is_weighted: bool) -> Problem:
             weight = math.inf if word in ("h", "H") else numbers.number(text, line, word)
             if weight < 0:
                 raise text.error(line, f"the weight {word} is negative")
-        clause = _clause(text, line, words, None if is_weighted else word, variables)
-        if weight >= top:
-            hard.append(clause)
-        else:
-            soft.append(clause)
-            weights.append(weight)
-    if promised is not None:
-        check_count(text, promised, len(soft) + len(hard), "clauses")
-    if not (variables if start else any(soft + hard)):
-        raise text.error(None, "the formula has no variables")
-    are_short = all(len(clause) <= 2 or len({*clause}) <= 2 for clause in soft + hard)
-    return (Max2Sat if are_short else MaxSat)(
-        soft, weights, hard=hard, variables=variables if start else 0
-    )
+        clauses.append(_clause(text, line, words, None if is_weighted else word, variables))
+        weights.append(weight)
+    literals = np.fromiter(chain.from_iterable(clauses), np.int64)
+    is_marked = np.array([weight == math.inf for weight in weights], bool)
+    return Clauses(literals, np.array(list(map(len, clauses)), np.int64), weights, is_marked)
 
 
 def _clause(

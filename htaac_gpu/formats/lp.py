@@ -44,7 +44,9 @@ UNREAD_IN_MPS = {
     "a section of special constraints": rb"^(LAZYCONS|USERCUTS|GENCONS|PWLOBJ)\b",
 }
 SUBJECT_TO = re.compile(rb"^[ \t]*(subject to|such that|s\.?t\.?)(?=\s)", LINES)
-LOSSES = r"(less than or equal to|below tolerance).*ignored|not defined: ignored"  # of HiGHS's warnings
+LOSSES = (
+    r"(less than or equal to|below tolerance).*ignored|not defined: ignored"  # of HiGHS's warnings
+)
 KINDS = {"kInteger": INTEGER, "kContinuous": CONTINUOUS}
 
 

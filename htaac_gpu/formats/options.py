@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.formats.table import FORMATS
-from htaac_gpu.settings import PARTS, RATIO, Option
+from htaac_gpu.settings import LEAST_EIGENVALUE, PARTS, RATIO, Option
 from htaac_gpu.tables.problems import PROBLEMS
 
 READ_OPTIONS = {
@@ -25,6 +25,7 @@ READ_OPTIONS = {
     ),
     "ratio": RATIO,
     "parts": PARTS,
+    "least_eigenvalue": LEAST_EIGENVALUE,
     "trace": Option(float, "", "for sdp: the largest trace", "what its constraints imply", above=0),
     "instance": Option(
         int, "", "which problem of an OR-Library file, or sheet of a workbook, from 1", least=1
@@ -43,6 +44,7 @@ class ReadOptions:
     weight: str | None = None
     trace: float | None = None
     parts: int | None = None
+    least_eigenvalue: float | None = None
 
     def __post_init__(self) -> None:
         for name, option in READ_OPTIONS.items():

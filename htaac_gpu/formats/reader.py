@@ -32,10 +32,13 @@ def read(
     weight: str | None = None,
     trace: float | None = None,
     parts: int | None = None,
+    least_eigenvalue: float | None = None,
 ) -> Problem:
     """The problem in a file, or in standard input for "-". docs/formats.md lists the formats."""
     start = clock.now()
-    options = ReadOptions(problem, format, encoding, sense, ratio, instance, weight, trace, parts)
+    options = ReadOptions(
+        problem, format, encoding, sense, ratio, instance, weight, trace, parts, least_eigenvalue
+    )
     found = parse(load(path), options)
     found._read_seconds = clock.now() - start
     return found
@@ -98,7 +101,9 @@ def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem
     if unfit := [k for k in given if k not in GENERAL_OPTIONS + row.options + kind.options]:
         raise InputError(f"{file}: {unfit[0]} does not apply to {problem} from a {name} file")
     if isinstance(found, Problem):
-        return found
+        # A dense matrix's reader makes the problem itself, but this option is not a reader's.
+        floor = options.least_eigenvalue
+        return resolve_name("problems.correlation:with_floor")(found, floor) if floor else found
     assert kind.builder
     build = resolve_name(kind.builder)
     if isinstance(found, Model):

@@ -40,6 +40,8 @@ def _as_text(label: str) -> str:
 
 def maxsat_lines(result: Result) -> str:
     """As the MaxSAT Evaluation wants them. The optimum is claimed only where it is proved."""
+    if result.proved_infeasible:
+        return "s UNSATISFIABLE"
     if not result.feasible:
         return f"c hard clauses broken: {result.violation}\ns UNKNOWN"
     return "\n".join(

@@ -44,7 +44,8 @@ class FlipChains:
         self._held = held_spin(landscape)
         sums = landscape.sums or Sums(sparse.csr_array((0, size)), np.empty(0), np.empty(0))
         movers = np.delete(np.arange(size), self._held)
-        self._kernel = kernels.FlipChains(*_parts(landscape), movers, *sums, DEPTH, collected)
+        objective, penalties = _parts(landscape)
+        self._kernel = kernels.FlipChains(objective, penalties, movers, *sums, DEPTH, collected)
 
     def annealed(
         self, start: Spins, shares: Shares, work: float, seed: int, budget: Budget

@@ -8,6 +8,7 @@ import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.chain import Accelerator
+from htaac_gpu.polish.clauses import Clauses
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.pool import Pool
@@ -28,6 +29,7 @@ COOLED_WORK = 40_000, 1.2e9
 HIGHER_WORK = 120_000, 5e8
 FIXED_SUM_WORK = 100_000, 6e9
 CONSTRAINED_WORK = 100_000, 1e9
+HARD_CLAUSE_FACTOR = 3  # such formulas have structure, and gain for far longer than random ones
 INFEASIBLE_WORK = 3e9  # for as long as a declared constraint is broken, on all but a few spins
 FEW_SPINS = 20
 FIRST_PACE = 5e8  # work a second, until the rounds have shown it
@@ -57,6 +59,20 @@ def _is_lower(energy: float, other: float) -> bool:
     return energy < other - 1e-13 * abs(energy)
 
 
+class Shares:
+    """Each search's seconds, and what it has added to the value, for a profile."""
+
+    def __init__(self, value: float) -> None:
+        self.by_search: dict[str, dict[str, float]] = {}
+        self._value = value
+
+    def note(self, name: str, seconds: float, value: float) -> None:
+        own = self.by_search.setdefault(name, {"seconds": 0.0, "gain": 0})
+        own["seconds"] += seconds
+        own["gain"] += value - self._value
+        self._value = value
+
+
 def _members(task: Task, pool: Pool) -> Iterable[Spins]:
     """They are worked out only if they are asked for."""
     yield from map(task.widened, pool.ranked())
@@ -68,6 +84,8 @@ class Effort:
     budget: Budget
     fills_time: bool = False
     prover: Prover | None = None
+    clauses: Clauses | None = None
+    is_exact: bool = True
     accelerator: Accelerator | None = None
     bar: Progress = SILENT
     on_round: Callable[[Spins], None] | None = None
@@ -119,7 +137,11 @@ class Polish:
         self._is_proved = False
         self.runners_up: Iterable[Spins] = ()  # the last pool, for a list of answers
         self._spent = 0.0
+        self.shares = Shares(self._value)
+        self._records: dict[str, Record] = {}
         self._usual_work = _usual_work(self._whole)
+        if self._tightener:
+            self._usual_work *= HARD_CLAUSE_FACTOR
 
     def improve(self, states: Sequence[Spins] = ()) -> Spins:
         """Never returns spins that the exact scorer finds worse than the start."""
@@ -133,6 +155,7 @@ class Polish:
             if not self._effort.fills_time:
                 prover.analyse(self._budget)
             self._keep_if_better(prover.best_with(self._best))
+        self.shares.note("descent and reduction", clock.now() - self._began, self._value)
         while self._whole.entries and self._may_go_on() and self._search(states):
             states = []
         return self._best
@@ -149,20 +172,18 @@ class Polish:
             self._usual_work = max(self._usual_work, _usual_work(tried))
         pool = Pool(task.landscape, task.narrowed(self._best), map(task.narrowed, states))
         self.runners_up = _members(task, pool)
-        records = [
-            Record(name, resolve_name(SEARCHES[name])(task)) for name in self._effort.searches
-        ]
-        records = [r for r in records if self._first_work(r.search) and r.search.applies(pool)]
-        while self._may_go_on() and (turn := self._next_turn(records, pool)):
+        records = self._records_for(task, pool)
+        while self._may_go_on() and (turn := self._next_turn(records, self._level(pool))):
             record, work, work_left = turn
-            before = pool.least_energy
+            before, began = self._level(pool), clock.now()
             found = record.search.run(pool, work, work_left)
             pool.add(found.spins)
-            record.note(found, before, pool.least_energy)
-            self._spent += found.work + ROUND_OVERHEAD
             # Under penalties, the least energy need not be the best value.
             for spins in found.spins if self._tightener else [pool.best]:
                 self._keep_if_better(task.widened(spins))
+            record.note(found, before, self._level(pool))
+            self.shares.note(record.name, clock.now() - began, self._value)
+            self._spent += found.work + ROUND_OVERHEAD
             if self._effort.on_round:
                 self._effort.on_round(self._best)
             self._effort.bar.report(
@@ -173,10 +194,26 @@ class Polish:
                 return True
         return False
 
-    def _next_turn(self, records: list[Record], pool: Pool) -> tuple[Record, float, float] | None:
+    def _records_for(self, task: Task, pool: Pool) -> list[Record]:
+        """Of the searches that apply. Each keeps its record when the penalties change."""
+        records = []
+        for name in self._effort.searches:
+            search = resolve_name(SEARCHES[name])(task)
+            if (name in self._records or self._first_work(search)) and search.applies(pool):
+                records.append(self._records.setdefault(name, Record(name, search)))
+                records[-1].search = search
+                records[-1].idle_at = math.inf
+        return records
+
+    def _level(self, pool: Pool) -> float:
+        """What the searches are to lower."""
+        return float(self._value) if self._tightener else pool.least_energy
+
+    def _next_turn(
+        self, records: list[Record], energy: float
+    ) -> tuple[Record, float, float] | None:
         """A search, the work of its round, and all that is left."""
         left = self._work_left()
-        energy = pool.least_energy
         if untried := next((record for record in records if not record.work), None):
             work = self._first_work(untried.search) or untried.search.least_work()
             is_alone = len(records) == 1 and self._whole.is_plain
@@ -220,6 +257,9 @@ class Polish:
             fills_time=effort.fills_time,
             accelerator=effort.accelerator,
             prover=prover,
+            clauses=effort.clauses,
+            has_hard_clauses=self._tightener is not None,
+            is_exact=effort.is_exact,
         )
         if not prover or self._tightener or (remainder := prover.find_remainder()) is None:
             return task
@@ -230,13 +270,10 @@ class Polish:
         """Raises the penalties of the constraints that these spins break, if there are any."""
         if not self._tightener or self._tightenings == MOST_TIGHTENINGS:
             return False
-        if not (tightened := self._tightener.tighten(spins)):
+        if not (encoding := self._tightener.tighten(spins)):
             return False
-        mended, encoding = tightened
         self._tightenings += 1
         self._whole = Landscape(encoding.matrix, encoding.higher)
-        self._keep_if_better(mended)
-        self._keep_if_better(self._whole.descended(mended, self._budget))
         return True
 
     def _keep_if_better(self, spins: Spins) -> None:
@@ -252,5 +289,7 @@ class Polish:
 
     def _may_go_on(self) -> bool:
         is_done = self._is_proved or self._scorer.meets_target(self._value)
+        if (clauses := self._effort.clauses) and (clauses.is_proved or clauses.is_unsatisfiable):
+            return False
         is_feasible = self._rank[0] == 0
         return not (is_done and is_feasible) and self._budget.allows()

@@ -1,100 +1,39 @@
-"""A constrained relaxation in float64: an augmented Lagrangian over unit vectors, by L-BFGS."""
+"""A constrained relaxation in float64, by rounds of L-BFGS on an augmented Lagrangian."""
 
+import copy
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.lbfgs import minimise
-from htaac_gpu.numerics.native import is_dense
-from htaac_gpu.numerics.spectrum import row_norms
-from htaac_gpu.polish.rounding import lengths_of, unit_rows
+from htaac_gpu.polish.lagrangian import FIRST_PENALTY, Lagrangian, Multipliers, Relaxed
+from htaac_gpu.polish.rank import Gap
+from htaac_gpu.polish.rounding import normalised, unit_rows
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT, Progress
 
 ROUNDS = 40
-FIRST_PENALTY = 4.0
 PENALTY_GROWTH = 4
 LARGEST_PENALTY = 1e12  # past this, the constraints most likely contradict each other
-MOST_STEPS = 1500  # in a round
 MOST_WORK = 4e10  # in all: steps x entries x rank
+# The steps of a round: where no gap is known, and while one is open. After that they begin at the
+# third, and grow by half of it.
+MOST_STEPS = 1500
+MILD_STEPS = 250
+LATE_STEPS = 100
+FIRST_RANK = 24  # where the gap can say that more is needed
+MISS = 3e-7  # that will do there, beside the constraints' scale
+# Noise lets the vectors leave a saddle and use new columns. A column that has collapsed needs more.
 NUDGE = 1e-3
-
-
-class Multipliers(NamedTuple):
-    linear: Array  # one for each linear constraint
-    fixed_sum: Array  # one for each column
-
-
-class Relaxed(NamedTuple):
-    vectors: Array
-    multipliers: Multipliers
-
-
-@dataclass(frozen=True)
-class Lagrangian:
-    structure: Structure
-    multipliers: Multipliers
-    penalty: float = FIRST_PENALTY
-
-    @cached_property
-    def _unit(self) -> float:
-        return float(row_norms(self.structure.matrix).max()) or 1.0
-
-    @cached_property
-    def _matrix(self) -> Array | Csr:
-        matrix = self.structure.matrix
-        return matrix.toarray() if is_dense(matrix) else matrix
-
-    def constraints(self, vectors: Array) -> tuple[float, Multipliers, float]:
-        """Their part of the loss, the multipliers that come next, and the largest miss."""
-        loss, miss, (of_linear, of_sum) = 0.0, 0.0, self.multipliers
-        if linear := self.structure.linear:
-            penalty = np.where(linear.is_soft, 1, self.penalty * self._unit)
-            held = of_linear * ~linear.is_soft
-            shifted = linear.measure(vectors) + held / (2 * penalty)
-            outside = shifted - np.clip(shifted, linear.lower, linear.upper)
-            loss, of_linear = float((penalty * outside**2).sum()), 2 * penalty * outside
-            miss = float((np.abs(of_linear - held) / (2 * penalty) * ~linear.is_soft).max())
-        if fixed_sum := self.structure.fixed_sum:
-            size = (fixed_sum.weights**2).sum()
-            error = np.einsum("i,ir->r", fixed_sum.weights, vectors)
-            error[0] -= fixed_sum.total
-            strength = 4 * self.penalty * self._unit / size
-            loss += float(error @ (strength * error + of_sum))
-            of_sum = of_sum + 2 * strength * error
-            miss = max(miss, float(error @ error / size) ** (0.5 if fixed_sum.total else 0.75))
-        return loss, Multipliers(of_linear, of_sum), miss
-
-    def loss(self, flat: Array) -> tuple[float, Array]:
-        """With its gradient, for rows of any length."""
-        rows = flat.reshape(self.structure.vertices, -1)
-        lengths = lengths_of(rows, is_free := self.structure.has_free_diagonal)
-        vectors = rows / lengths
-        loss, multipliers, _ = self.constraints(vectors)
-        half = self._matrix @ vectors
-        loss += float(np.einsum("ir,ir->", vectors, half))
-        half += constraint_pull(self.structure, Relaxed(vectors, multipliers))
-        along = np.einsum("ir,ir->i", vectors, half)[:, None]
-        half -= vectors * (along.mean() if is_free else along)
-        return loss / self._unit, (half * (2 / self._unit / lengths)).ravel()
-
-
-def constraint_pull(structure: Structure, point: Relaxed) -> Array | float:
-    """Half the gradient of the constraints, each times its multiplier."""
-    (vectors, multipliers), pull = point, 0.0
-    if structure.linear:
-        combined = structure.linear.combined(multipliers.linear, len(vectors))
-        pull += (
-            combined.toarray() if 16 * combined.nnz > len(vectors) ** 2 else combined
-        ) @ vectors
-    if structure.fixed_sum:
-        return pull + np.outer(structure.fixed_sum.weights, multipliers.fixed_sum / 2)
-    return pull
+STALL_NUDGE = 0.03
+# The first limit on the mean diagonal, over the constraints' scale, and its growth. A looser limit
+# takes fewer passes, but conditions each one worse.
+FIRST_LIMIT = 8.0
+LIMIT_GROWTH = 16.0
+BINDING = 0.9  # the share of a limit past which it may be what holds the answer
 
 
 def relax(
@@ -106,29 +45,91 @@ def relax(
     bar: Progress = SILENT,
     tolerance: float = 1e-9,
 ) -> Relaxed:
-    linear, rank = structure.linear, max(structure.rank or 0, start.shape[1])
-    vectors = np.pad(start, ((0, 0), (0, rank - start.shape[1])))
+    """A limit on the trace may be far above the answer's.
+
+    So the work then begins under a limit of the constraints' own scale, which rises while it binds.
+    """
+    linear, share = structure.linear, min(FIRST_LIMIT * structure.fineness, 1)
+    if _has_gap(structure):
+        tolerance = MISS * structure.fineness
+    if not (linear and structure.has_spare_row):
+        return _rounds(structure, start, tolerance, rng, budget, bar)[0]
+    vectors = _with_trace(start, 1 / 2) if share < 1 else start
+    while True:
+        limited = copy.copy(structure)
+        limited.linear = replace(linear, lower=linear.lower / share, upper=linear.upper / share)
+        wanted = tolerance / share
+        (vectors, multipliers), miss = _rounds(limited, vectors, wanted, rng, budget, bar)
+        used = float(np.square(vectors[:-1]).sum()) / len(vectors)
+        if share == 1 or not budget.allows() or (used < BINDING and miss <= 3 * wanted):
+            return Relaxed(_with_trace(vectors, used * share), multipliers)
+        raised = min(share * LIMIT_GROWTH, 1)
+        vectors, share = _with_trace(vectors, used * share / raised), raised
+
+
+def _has_gap(structure: Structure) -> bool:
+    if not (linear := structure.linear):
+        return structure.has_free_diagonal
+    return bool(structure.rank) and not (linear.is_soft.any() or structure.fixed_sum)
+
+
+def _with_trace(vectors: Array, used: float) -> Array:
+    """Scaled so that all but the spare row hold this share of the trace."""
+    rows, spare = vectors[:-1].astype(np.float64), unit_rows(vectors[-1:])
+    rows *= math.sqrt(used * len(vectors) / (np.square(rows).sum() or 1))
+    return np.vstack([rows, spare * math.sqrt(max(1 - used, 0) * len(vectors))])
+
+
+def _rounds(
+    structure: Structure,
+    start: Array,
+    tolerance: float,
+    rng: np.random.Generator,
+    budget: Budget,
+    bar: Progress,
+) -> tuple[Relaxed, float]:
+    """Also returns the largest miss."""
+    linear, is_free = structure.linear, structure.has_free_diagonal
+
+    def nudged(vectors: Array, noise: float) -> Array:
+        return normalised(vectors + noise * rng.standard_normal(vectors.shape), is_free)
+
+    has_gap = _has_gap(structure)
+    if has_gap and not is_free:
+        start = start @ np.linalg.eigh(start.T @ start)[1][:, -FIRST_RANK:]
+    rank = start.shape[1] if has_gap else max(structure.rank or 0, start.shape[1])
+    vectors = nudged(np.pad(start, ((0, 0), (0, rank - start.shape[1]))), NUDGE)
     multipliers = Multipliers(np.zeros(linear.count if linear else 0), np.zeros(rank))
-    lagrangian, last_miss, is_stalled = Lagrangian(structure, multipliers), math.inf, True
+    lagrangian = Lagrangian(structure, multipliers, FIRST_PENALTY * (4 if has_gap else 1))
+    gap = Gap(structure, multipliers) if has_gap else None
     entries = structure.matrix.nnz + 40 * len(vectors) + (len(linear.rows) if linear else 0)
-    steps_left = MOST_WORK / (entries * rank)
+    work_left = MOST_WORK
+    late_rounds = 0
+    miss = math.inf
     for done in range(ROUNDS):
-        if not budget.allows():
+        if not budget.allows() or work_left <= 0 or lagrangian.penalty > LARGEST_PENALTY:
             break
-        if is_stalled:  # a nudge lets the vectors leave a saddle, and use any new columns
-            vectors = unit_rows(vectors + NUDGE * rng.standard_normal(vectors.shape))
-        most = int(min(MOST_STEPS, steps_left)) + 1
-        found, steps = minimise(lagrangian.loss, vectors.ravel(), most, 1e-3 * tolerance, budget)
-        vectors = unit_rows(found.reshape(vectors.shape))
+        most = MOST_STEPS
+        if gap:
+            most = MILD_STEPS if gap.is_open else LATE_STEPS * (2 + late_rounds) // 2
+        most = int(min(most, work_left / (entries * vectors.shape[1]) + 1))
+        least_gain = 1e-14 if gap else 1e-3 * tolerance
+        found, steps = minimise(lagrangian.loss, vectors.ravel(), most, least_gain, budget)
+        work_left -= steps * entries * vectors.shape[1]
+        vectors = normalised(found.reshape(vectors.shape), is_free)
+        last_miss = miss
         _, multipliers, miss = lagrangian.constraints(vectors)
         bar.report((done + 1) / ROUNDS)
-        is_settled = miss <= tolerance and (steps < MOST_STEPS or done > 1)
-        steps_left -= steps
-        if is_settled or steps_left <= 0 or lagrangian.penalty > LARGEST_PENALTY:
-            break
-        growth = PENALTY_GROWTH if miss > max(last_miss / 4, tolerance) else 1
-        lagrangian = replace(
-            lagrangian, multipliers=multipliers, penalty=growth * lagrangian.penalty
+        refitted = (
+            gap.refitted(Relaxed(vectors, multipliers), miss, rng, budget) if gap else vectors
         )
-        is_stalled, last_miss = miss > max(0.9 * last_miss, NUDGE), miss
-    return Relaxed(vectors, multipliers)
+        is_mild = gap is not None and gap.is_open
+        if miss <= tolerance and not is_mild and (steps < MOST_STEPS or done > 1):
+            break
+        late_rounds += not is_mild
+        is_stalled = miss > max(0.9 * last_miss, NUDGE)
+        vectors = nudged(refitted, STALL_NUDGE * is_stalled)
+        is_slow = miss > (max(last_miss / 2, 1e-2) if is_mild else max(last_miss / 4, tolerance))
+        penalty = lagrangian.penalty * (PENALTY_GROWTH if is_slow else 1)
+        lagrangian = replace(lagrangian, multipliers=multipliers, penalty=penalty)
+    return Relaxed(vectors, gap.best if gap else multipliers), miss

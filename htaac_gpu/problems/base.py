@@ -13,6 +13,7 @@ from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import rational_sum
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
+from htaac_gpu.problems.formula import Formula
 
 MOST_UNMET_LISTED = 100
 
@@ -33,6 +34,7 @@ class Problem(ABC):
     sense: str
     labels: Sequence[Hashable]
     _is_continuous: ClassVar[bool] = False
+    _has_clauses = False  # and so a `_formula`
     _read_seconds: float = 0.0
     _format: str | None = None  # of the file that it was read from
     _fixed: Mapping[Hashable, int] = {}  # values that the file set, of variables in no term
@@ -113,6 +115,9 @@ class Problem(ABC):
         """The edges of a graph that is small enough to draw."""
         return None
 
+    def _formula(self) -> Formula | None:
+        return None
+
     def _tightener(self) -> "Tightener | None":
         return None
 
@@ -121,8 +126,8 @@ class Tightener(ABC):
     """For constraints that the encoding holds as penalties, which may prove too weak."""
 
     @abstractmethod
-    def tighten(self, spins: Spins) -> tuple[Spins, Encoding] | None:
-        """If the spins break a constraint: mended ones, and an encoding that penalises it more."""
+    def tighten(self, spins: Spins) -> Encoding | None:
+        """If the spins break a constraint: an encoding that penalises it more."""
 
 
 def checked_sense(sense: str) -> str:

@@ -1,5 +1,6 @@
 """Correlation matrices: symmetric, positive semidefinite, with ones on the diagonal."""
 
+import copy
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
@@ -19,7 +20,7 @@ from htaac_gpu.problems.graph import Listing, with_mirrors
 from htaac_gpu.problems.layout import has_unit_diagonal
 from htaac_gpu.problems.values import interval
 from htaac_gpu.runtime.limits import MAX_NEAREST_SIZE, check_graph_size
-from htaac_gpu.settings import Option
+from htaac_gpu.settings import LEAST_EIGENVALUE, Option
 
 Constraints: TypeAlias = Mapping[tuple[Any, Any], Any]
 
@@ -114,7 +115,7 @@ class NearestCorrelation(_Entries):
     """The correlation matrix nearest to `matrix`. `value` is the distance in the Frobenius norm.
 
     An entry that is NaN is free. `constraints` is as for `Correlation`, and may use a DataFrame's
-    names.
+    names. No eigenvalue is below `least_eigenvalue`, so that a Cholesky factor can exist.
 
     >>> round(Solver().solve(NearestCorrelation([[1, 1.5], [1.5, 1]])).value, 4)
     0.7071
@@ -122,7 +123,9 @@ class NearestCorrelation(_Entries):
 
     sense = "min"
 
-    def __init__(self, matrix: Any, constraints: Constraints | None = None) -> None:
+    def __init__(
+        self, matrix: Any, constraints: Constraints | None = None, *, least_eigenvalue: float = 0
+    ) -> None:
         shape = (len(matrix),) if isinstance(matrix, list) else getattr(matrix, "shape", ())
         if shape and shape[0] > MAX_NEAREST_SIZE:
             raise InputError(f"{shape[0]:,} variables is past the limit of {MAX_NEAREST_SIZE:,}")
@@ -132,11 +135,20 @@ class NearestCorrelation(_Entries):
         diagonal = np.nan_to_num(target.diagonal(), nan=1)
         if not has_unit_diagonal(diagonal):
             warn(InputWarning("the diagonal is not 1; if these are covariances, scale them first"))
-        self._target = target = np.where(np.isnan(target), target.T, target)
+        self._target = np.where(np.isnan(target), target.T, target)
+        self._hard = _rows(constraints, labels)
+        self._aim(labels, least_eigenvalue)
+
+    def _aim(self, labels: Sequence[Hashable], least_eigenvalue: float) -> None:
+        # The answer is this floor times the identity, and the rest of 1 times a correlation matrix.
+        self._floor = LEAST_EIGENVALUE.accept("least_eigenvalue", least_eigenvalue)
+        target = self._target
         rows, columns = np.nonzero(np.triu(~np.isnan(target), 1))
         means = (target[rows, columns] + target[columns, rows]) / 2
         soft = np.column_stack([rows, columns, means, means])
-        self._constrain(labels, _rows(constraints, labels), soft)
+        soft[:, 2:] /= 1 - self._floor
+        self._constrain(labels, self._hard, soft)
+        self._linear.values[~self._linear.is_soft] *= 1 - self._floor
 
     def _encode(self) -> Encoding:
         target, nothing = self._target, np.empty(0, int)
@@ -147,7 +159,7 @@ class NearestCorrelation(_Entries):
         return Encoding(
             matrix,
             float(unavoidable),
-            2.0,
+            2 * (1 - self._floor) ** 2,
             PAIRWISE_ERROR * float(np.nansum((np.abs(target) + 1) ** 2)),
             linear=self._linear,
             rank=self.size,
@@ -159,12 +171,38 @@ class NearestCorrelation(_Entries):
         return Fraction(0)
 
     def _score(self, solution: Array) -> float:
-        return math.sqrt(np.nansum((solution @ solution.T - self._target) ** 2))
+        return math.sqrt(np.nansum((self._matrix(solution) - self._target) ** 2))
+
+    def _matrix(self, solution: Array) -> Array:
+        return np.asarray(
+            (1 - self._floor) * (solution @ solution.T) + self._floor * np.eye(self.size)
+        )
+
+    def _describe(self, solution: Array) -> dict[str, Any]:
+        if self._floor:
+            parts = (
+                math.sqrt(1 - self._floor) * solution.T,
+                math.sqrt(self._floor) * np.eye(self.size),
+            )
+            solution = np.transpose(np.linalg.qr(np.vstack(parts), "r"))
+            solution *= np.sign(solution.diagonal())
+        return super()._describe(solution)
 
 
-def nearest_to_listing(listing: Listing) -> NearestCorrelation:
+def nearest_to_listing(listing: Listing, least_eigenvalue: float = 0) -> NearestCorrelation:
     full = with_mirrors(listing) if listing.is_half_matrix else listing
     entries = full.weights.astype(float), (full.tails, full.heads)
-    problem = NearestCorrelation(sparse.coo_array(entries, shape=(len(full.labels),) * 2))
+    matrix = sparse.coo_array(entries, shape=(len(full.labels),) * 2)
+    problem = NearestCorrelation(matrix, least_eigenvalue=least_eigenvalue)
     problem.labels = full.labels
+    return problem
+
+
+def with_floor(plain: _Entries, least_eigenvalue: float) -> NearestCorrelation:
+    if not isinstance(plain, NearestCorrelation):
+        raise InputError(
+            "least_eigenvalue is for the nearest matrix, not for the range of an entry"
+        )
+    problem = copy.copy(plain)
+    problem._aim(plain.labels, least_eigenvalue)
     return problem

@@ -16,12 +16,12 @@ from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import exact_sum, summing_error
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Tightener, Verdict, least_weight
 from htaac_gpu.problems.encoding import Encoding, SpinTerms, higher_encoding
+from htaac_gpu.problems.formula import Formula
 from htaac_gpu.problems.graph import exact_numbers, reading_error
 from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.problems.kinds import Kind, kind_of, unfit
 from htaac_gpu.problems.models import formula_parts
 from htaac_gpu.problems.products import Products
-from htaac_gpu.problems.twosat import satisfy
 from htaac_gpu.problems.values import checked_number, number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
@@ -49,6 +49,7 @@ class MaxSat(Problem):
 
     name = "maxsat"
     sense = "min"
+    _has_clauses = True
 
     def __init__(
         self,
@@ -77,38 +78,38 @@ class MaxSat(Problem):
             if kind_of(given) not in (Kind.ITEMS, Kind.ARRAY, Kind.SERIES):
                 raise unfit(given, name, "a list")
         every = list(map(_literals, clauses))
-        self._soft = len(every)
+        soft = len(every)
         every += map(_literals, chain(own_hard, hard))
-        given = (
-            [1] * self._soft
-            if weights is None
-            else [checked_number(w, "a weight") for w in weights]
-        )
-        if len(given) != self._soft:
-            raise InputError(f"there are {self._soft:,} clauses, and {len(given):,} weights")
+        given = [1] * soft if weights is None else [checked_number(w, "a weight") for w in weights]
+        if len(given) != soft:
+            raise InputError(f"there are {soft:,} clauses, and {len(given):,} weights")
         if min(given, default=0) < 0:
             raise InputError(f"a clause's weight must be at least 0, not {min(given)}")
-        self._weights = exact_numbers(number_array(given), "weights")
-        self._reading_error = reading_error(number_array(given), self._weights)
         size = max(variables, max(map(abs, chain.from_iterable(every)), default=0))
         check_graph_size(size, len(every), "clauses")
+        literals = np.fromiter(chain.from_iterable(every), np.int64)
+        self._hold(size, literals, np.array(list(map(len, every)), np.int64), number_array(given))
+
+    def _hold(self, size: int, literals: Array, lengths: Array, weights: Array) -> None:
+        """The soft clauses come first, one for each weight. No clause repeats a literal."""
         if size == 0:
             raise InputError("the formula has no variables")
+        self._soft = len(weights)
+        self._weights = exact_numbers(weights, "weights")
+        self._reading_error = reading_error(weights, self._weights)
         self.labels, total = range(1, size + 1), exact_sum(self._weights)
         self._top = total + (1 if isinstance(total, int) else max(1, 2 * math.ulp(total)))
-        self._is_empty = np.array([not clause for clause in every], bool)
+        self._is_empty = lengths == 0
+        literals = np.insert(literals, np.cumsum(lengths)[self._is_empty], 1)
+        lengths = np.maximum(lengths, 1)
         # A clause fails when each variable is on the side that its literal denies.
-        signed = HigherTerms.of(
-            size + 1, [clause or (1,) for clause in every], np.ones(len(every)), are_spins=False
-        )
-        self._failures = replace(
-            signed,
-            literals=2 * (np.abs(signed.literals) - 1) + (signed.literals < 0).astype(np.int32),
-        )
-        self._can_fail = np.array(
-            [len({*map(abs, clause)}) == len(clause) for clause in every], bool
-        )
-        self._longest = int(signed.lengths.max(initial=0))
+        denials = (2 * (np.abs(literals) - 1) + (literals < 0)).astype(np.int32)
+        starts = np.cumsum(np.append(0, lengths))
+        self._failures = HigherTerms(size + 1, starts, denials, np.ones(len(lengths)), False)
+        keys = np.sort(np.repeat(np.arange(len(lengths)), lengths) << 32 | np.abs(literals))
+        self._can_fail = np.ones(len(lengths), bool)
+        self._can_fail[keys[1:][keys[1:] == keys[:-1]] >> 32] = False
+        self._longest = int(lengths.max(initial=0))
 
     def _term_count(self) -> int:
         return len(self._is_empty)
@@ -192,6 +193,27 @@ class MaxSat(Problem):
     def _least_weight(self) -> float:
         return least_weight(self._weights)
 
+    def _formula(self) -> Formula:
+        literals = self._failures.literals.astype(np.int64)
+        signed = (((literals >> 1) + 1) * (1 - 2 * (literals & 1))).tolist()
+        starts = self._failures.starts
+        ends = np.where(self._is_empty, starts[:-1], starts[1:])
+        clauses = [
+            signed[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=False)
+        ]
+        can_change = (self._can_fail & ~self._is_empty)[: self._soft]
+        kept = np.flatnonzero(can_change & (self._weights != 0))
+        weights = self._weights[kept].tolist()
+        if self._weights.dtype.kind == "f":
+            ratios = [weight.as_integer_ratio() for weight in weights]
+            scale = max((below for _, below in ratios), default=1)  # each is a power of two
+            weights = [above * (scale // below) for above, below in ratios]
+        soft = [clauses[index] for index in kept.tolist()]
+        is_exact = not self._reading_error
+        return Formula(
+            self.size, clauses[self._soft :], soft, weights, is_exact, np.asarray, np.asarray
+        )
+
     def _tightener(self) -> Tightener | None:
         return _HardClauses(self) if self._term_count() > self._soft else None
 
@@ -219,26 +241,26 @@ class Max2Sat(MaxSat):
             )
 
 
-class _HardClauses(Tightener):
-    """Short clauses are also mended, since that takes linear time."""
+def from_arrays(size: int, literals: Array, lengths: Array, weights: Array) -> MaxSat:
+    """For a file's reader, which has checked them. The soft clauses come first."""
+    owners = np.repeat(np.arange(len(lengths)), lengths)
+    keys = owners << 32 | literals + size
+    if (np.diff(np.sort(keys)) == 0).any():
+        kept = np.sort(np.unique(keys, return_index=True)[1])
+        literals, lengths = literals[kept], np.bincount(owners[kept], minlength=len(lengths))
+    problem = object.__new__(Max2Sat if lengths.max(initial=0) <= 2 else MaxSat)
+    problem._hold(size, literals, lengths, weights)
+    return problem
 
+
+class _HardClauses(Tightener):
     def __init__(self, problem: MaxSat) -> None:
         self._problem, self._penalties = problem, problem._first_penalties()
 
-    def tighten(self, spins: Spins) -> tuple[Spins, Encoding] | None:
+    def tighten(self, spins: Spins) -> Encoding | None:
         problem, top, soft = self._problem, float(self._problem._top), self._problem._soft
         broken = (problem._failed(spins) & ~problem._is_empty)[soft:]
         if not broken.any():
             return None
         self._penalties = np.minimum(self._penalties * np.where(broken, PENALTY_GROWTH, 1.25), top)
-        if problem._longest <= 2:
-            pairs = problem._pairs
-            hard = np.column_stack(
-                [
-                    (pairs.first + 1) * (1 - 2 * pairs.first_side),
-                    (pairs.second + 1) * (1 - 2 * pairs.second_side),
-                ]
-            )
-            sides = satisfy(hard[soft:][~problem._is_empty[soft:]], problem._sides(spins))
-            spins = spins if sides is None else np.append(1 - 2 * sides, 1).astype(np.int8)
-        return spins, problem._encode_with(self._penalties)
+        return problem._encode_with(self._penalties)

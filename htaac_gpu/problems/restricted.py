@@ -12,6 +12,7 @@ from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import summing_error
 from htaac_gpu.problems.base import Problem, Tightener, Verdict
 from htaac_gpu.problems.encoding import Encoding, Linear, SpinTerms
+from htaac_gpu.problems.formula import Formula
 from htaac_gpu.problems.higher import HigherTerms
 
 
@@ -24,6 +25,7 @@ class Restricted(Problem):
         self.sense = whole.sense
         self.labels = whole.labels
         self._read_seconds = whole._read_seconds
+        self._has_clauses = whole._has_clauses
         self._format = whole._format
         self._encoding = whole._encode()
         self._signs = np.ones(self._encoding.matrix.shape[0], np.int8)
@@ -107,6 +109,15 @@ class Restricted(Problem):
             quarters=terms.quarters * self._signs[terms.firsts] * self._signs[terms.seconds],
         )
 
+    def _formula(self) -> Formula | None:
+        if not (formula := self._whole._formula()):
+            return None
+        held = np.flatnonzero(self._places[:-1] == self._reference)
+        units = (-self._signs[held] * (held + 1))[:, None].tolist()
+        return formula._replace(
+            hard=formula.hard + units, widened=self.widened, narrowed=self.narrowed
+        )
+
     def _tightener(self) -> Tightener | None:
         tightener = self._whole._tightener()
         return tightener and _RestrictedTightener(self, tightener)
@@ -167,8 +178,6 @@ class _RestrictedTightener(Tightener):
         self._problem = problem
         self._whole = whole
 
-    def tighten(self, spins: Spins) -> tuple[Spins, Encoding] | None:
-        problem = self._problem
-        if not (tightened := self._whole.tighten(problem.widened(spins))):
-            return None
-        return problem.narrowed(tightened[0]), problem._restricted(tightened[1])
+    def tighten(self, spins: Spins) -> Encoding | None:
+        tightened = self._whole.tighten(self._problem.widened(spins))
+        return tightened and self._problem._restricted(tightened)

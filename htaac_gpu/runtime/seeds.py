@@ -14,6 +14,7 @@ class Stream(IntEnum):
     BOUND = 2
     EXACT = 3
     LIST = 4
+    CLAUSES = 5
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.bounds.gap import Judgement
 from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.polish.clauses import Clauses
 from htaac_gpu.polish.exact.graph import whole_form
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.result import Result
@@ -18,7 +19,7 @@ from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
 if TYPE_CHECKING:
-    from htaac_gpu.polish.relaxation import Relaxed
+    from htaac_gpu.polish.lagrangian import Relaxed
 
 EXACT_SHARE = 0.5  # of the bound's time
 PLAIN_SHARE = 0.4  # of its progress bar
@@ -30,6 +31,7 @@ def conclude(
     solution: Array,
     relaxed: "Relaxed | None" = None,
     prover: Prover | None = None,
+    clauses: Clauses | None = None,
     listed: list[Spins] | None = None,
 ) -> Result:
     """`listed` are over the problem's own rows, and begin with the solution if that is feasible."""
@@ -47,6 +49,8 @@ def conclude(
             prover.tighten(solution, context.budget.share(EXACT_SHARE))
         if prover and (gain := prover.most_gain(solution)) is not None:
             judgement.add_gain(gain, prover.proof)
+        if clauses and clauses.is_optimal(solution):
+            judgement.add_gain(Fraction(), "cores")
         if wants_bound:
             _add_relaxations(context, judgement, relaxed or solution, prover)
     bound = judgement.bound_fields() if wants_bound and not context.budget.is_cancelled else {}
@@ -79,6 +83,7 @@ def conclude(
         violation=verdict.violation,
         circuit_violation=scorer.verdict(best.solution).violation,
         unmet=verdict.unmet,
+        proved_infeasible=bool(verdict.unmet and clauses and clauses.is_unsatisfiable),
         runs=training.runs,
         backend=loop.backend.name,
         device=loop.backend.device,

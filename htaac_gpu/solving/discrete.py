@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.polish.clauses import Clauses
 from htaac_gpu.polish.exact.prover import Prover, prover_for
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.polish.loop import Effort, Polish
@@ -47,16 +48,25 @@ def solve_discrete(context: Context, start: tuple[Array, Spins] | None) -> Resul
             own = Landscape.of(scorer.structure).descended(own, searching)
         spins = max(own, spins, key=scorer.rank)
         states = states if scorer.verdict(own).unmet else [*states, own]
+    clauses = _clauses(context)
     others: Iterable[Spins] = ()
     if context.wants_polish(training):
         with context.stage("polish"):
-            spins, others = _polished(context, spins, states, prover, searching)
+            spins, others = _polished(context, spins, states, prover, clauses, searching)
     if not settings.solutions:
-        return conclude(context, training, spins, prover=prover)
+        return conclude(context, training, spins, prover=prover, clauses=clauses)
     with context.stage("polish"):
         listed = _listed(context, spins, chain(others, states, [training.best.solution]), listing)
     spins = listed[0][scorer.structure.kept_rows()] if listed else spins
-    return conclude(context, training, spins, prover=prover, listed=listed)
+    return conclude(context, training, spins, prover=prover, clauses=clauses, listed=listed)
+
+
+def _clauses(context: Context) -> Clauses | None:
+    """Soft clauses of two literals are pair terms like any others."""
+    problem = context.scorer.problem
+    if not problem._has_clauses or not (context.scorer.structure.higher or problem._tightener()):
+        return None
+    return Clauses(context.scorer, context.generator(Stream.CLAUSES))
 
 
 def _listed(context: Context, best: Spins, others: Iterable[Spins], budget: Budget) -> list[Spins]:
@@ -85,7 +95,12 @@ def _proves_alone(context: Context, prover: Prover, budget: Budget) -> bool:
 
 
 def _polished(
-    context: Context, start: Spins, states: list[Spins], prover: Prover | None, budget: Budget
+    context: Context,
+    start: Spins,
+    states: list[Spins],
+    prover: Prover | None,
+    clauses: Clauses | None,
+    budget: Budget,
 ) -> tuple[Spins, Iterable[Spins]]:
     """The best spins, and the runners-up."""
     checkpoint = context.loop.checkpoint
@@ -95,6 +110,8 @@ def _polished(
         fills_time=context.settings.fills_time,
         accelerator=context.accelerator,
         prover=prover,
+        clauses=clauses,
+        is_exact=context.settings.exact,
         bar=context.bar,
         on_round=checkpoint.keep_polished,
     )

@@ -36,7 +36,7 @@ PROBLEMS = {
     "correlation": ProblemKind(
         Content.MATRIX,
         "problems.correlation:nearest_to_listing",
-        (),
+        ("least_eigenvalue",),
         ("variables", "given entries"),
     ),
     "sdp": ProblemKind(Content.PROGRAM, None, ("sense",), ("rows", "constraints")),

@@ -105,6 +105,9 @@ def choose_effort(
     if given.time_limit and not structure.rank:
         return given.epochs, given.restarts
     affordable = affordable_epochs(form, given.backend, structure)
+    if structure.has_free_diagonal and given.polish is not False and not form.gradient:
+        # The polish converges far sooner than more epochs would.
+        return given.epochs or LEAST_EPOCHS[form.ansatz], given.restarts or 1
     epochs = given.epochs or default_epochs(form, structure, affordable)
     return epochs, given.restarts or default_restarts(affordable, epochs)
 
@@ -139,7 +142,7 @@ def default_epochs(form: Form, structure: Structure, affordable: float) -> int:
     if form.gradient:
         return SAMPLED_EPOCHS[form.gradient]
     least = LEAST_EPOCHS[form.ansatz] * (3 if structure.linear and structure.rank else 1)
-    if structure.has_free_diagonal:  # its polish converges far sooner than more epochs would
+    if structure.has_free_diagonal:
         return int(np.clip(round(affordable / 4, -2), least / 2, least))
     enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, least, MOST_EPOCHS)
     return int(np.clip(round(affordable, -2), least, enough))

@@ -1,6 +1,9 @@
 """The table of searches. Their first rounds come in this order."""
 
 SEARCHES = {
+    "assumptions": "polish.searches.assumptions:Assumptions",
+    "cores": "polish.searches.cores:Cores",
+    "multilevel": "polish.searches.multilevel:Multilevel",
     "flip chains": "polish.searches.flip_chains:FlipChainSearch",
     "integer program": "polish.searches.integer_program:IntegerProgram",
     "merge": "polish.searches.merge:MergeSearch",

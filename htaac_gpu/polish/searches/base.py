@@ -14,8 +14,10 @@ import numpy as np
 
 from htaac_gpu.numerics.arrays import Spins
 from htaac_gpu.polish.chain import Accelerator
+from htaac_gpu.polish.clauses import Clauses
 from htaac_gpu.polish.exact.prover import Prover
 from htaac_gpu.polish.landscape import Landscape
+from htaac_gpu.polish.oracle import Meter
 from htaac_gpu.polish.pool import Pool
 from htaac_gpu.runtime.budget import Budget
 
@@ -30,8 +32,17 @@ class Task:
     has_penalties: bool = False
     accelerator: Accelerator | None = None
     prover: Prover | None = None
+    clauses: Clauses | None = None
+    has_hard_clauses: bool = False
+    is_exact: bool = True  # whether proofs may be tried
     widened: Callable[[Spins], Spins] = np.asarray  # to the prover's spins
     narrowed: Callable[[Spins], Spins] = np.asarray
+
+    def meter(self, work: float, work_left: float) -> Meter:
+        """A SAT solver's count is a rough guide to its time, so a time limit goes by the clock."""
+        if not self.fills_time:
+            return Meter(work, self.budget)
+        return Meter(math.inf, self.budget.share(min(work / work_left, 1)))
 
 
 class Round(NamedTuple):

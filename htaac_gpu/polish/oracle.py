@@ -1,0 +1,69 @@
+"""Calls to a SAT solver of python-sat, in portions that count their work and obey the budget."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+from htaac_gpu.runtime.budget import Budget
+
+# Both take limits, and in these calls set no signal handler. MiniSat keeps to its phases and to a
+# small limit, which suits many quick calls. Glucose is far stronger in a long one.
+QUICK_SOLVER = "minisat22"
+STRONG_SOLVER = "glucose42"
+CLAUSES_AT_ONCE = 20_000
+# A portion of a call, which takes some hundredths of a second. Each one restarts the search.
+CONFLICTS_AT_ONCE = 2000
+PROPAGATIONS_AT_ONCE = 500_000
+# In the polish's units.
+PROPAGATION_WORK = 60
+CONFLICT_WORK = 25_000
+CALL_WORK = 10_000
+VARIABLE_WORK = 30  # in each call, for the assumptions and the model
+CLAUSE_WORK = 600
+
+
+class OutOfWorkError(Exception):
+    pass
+
+
+class Meter:
+    """The work that one round may still do."""
+
+    def __init__(self, work: float, budget: Budget) -> None:
+        self.spent = 0.0
+        self._work = work
+        self._budget = budget
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        if self.spent > self._work or not self._budget.allows():
+            raise OutOfWorkError
+
+    def load(self, solver: Any, clauses: Iterable[list[int]]) -> None:
+        """From an iterator, it can go on where an earlier meter stopped it."""
+        clauses = iter(clauses)
+        self.spend(0)
+        while part := list(islice(clauses, CLAUSES_AT_ONCE)):
+            for clause in part:
+                solver.add_clause(clause)
+            self.spend(CLAUSE_WORK * len(part))
+
+    def solve(
+        self, solver: Any, assumptions: Sequence[int], conflicts: float = float("inf")
+    ) -> bool | None:
+        """None if that many conflicts did not settle it."""
+        self.spend(CALL_WORK + VARIABLE_WORK * solver.nof_vars())
+        while conflicts > 0:
+            before = solver.accum_stats()
+            solver.conf_budget(int(min(conflicts, CONFLICTS_AT_ONCE)))
+            solver.prop_budget(PROPAGATIONS_AT_ONCE)
+            answer: bool | None = solver.solve_limited(assumptions, expect_interrupt=True)
+            used = {name: count - before[name] for name, count in solver.accum_stats().items()}
+            self.spent += (
+                PROPAGATION_WORK * used["propagations"] + CONFLICT_WORK * used["conflicts"]
+            )
+            if answer is not None:
+                return answer
+            self.spend(CALL_WORK)
+            conflicts -= used["conflicts"]
+        return None

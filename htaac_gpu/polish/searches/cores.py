@@ -1,0 +1,90 @@
+"""Proves a formula's optimum by unsatisfiable cores, with python-sat's RC2, where that is quick."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from htaac_gpu.polish.oracle import CLAUSE_WORK, STRONG_SOLVER, Meter, OutOfWorkError
+from htaac_gpu.polish.pool import Pool
+from htaac_gpu.polish.searches.base import Round, Search, Task
+from htaac_gpu.problems.formula import Formula
+
+MOST_SOFT = (
+    20_000  # clauses; RC2 takes them in one piece of Python, and passes over them at each core
+)
+SOFT_WORK = 100  # for each of them, at each call
+GROWTH = 4  # each attempt starts afresh, so it needs this many times the last one's work
+MOST_BITS = 1000  # of a weight, which RC2 may turn into a float
+
+
+class Cores(Search):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        # Random formulas defeat it, and on clauses of two literals the annealer is strong.
+        self.first_share = 0.25 if task.has_hard_clauses and task.landscape.higher else 0.04
+
+    def applies(self, pool: Pool) -> bool:
+        clauses = self.task.clauses
+        if not (clauses and self.task.is_exact):
+            return False
+        formula = clauses.formula
+        is_small = len(formula.soft) <= MOST_SOFT and sum(formula.weights).bit_length() < MOST_BITS
+        return formula.is_exact and is_small
+
+    def least_work(self) -> float:
+        return GROWTH * self.task.clauses.core_work if self.task.clauses else 0
+
+    def run(self, pool: Pool, work: float, work_left: float) -> Round:
+        clauses = self.task.clauses
+        assert clauses
+        clauses.core_work = work
+        meter = self.task.meter(work, work_left)
+        with suppress(OutOfWorkError):
+            model = _optimum(clauses.formula, meter)
+            clauses.is_unsatisfiable = model is None
+            clauses.is_proved = model is not None
+            if model is not None:
+                clauses.take_model(model)
+        return Round(clauses.best(pool.best)[None], work)
+
+
+class _Metered:
+    """Stands between RC2 and its SAT solver."""
+
+    def __init__(self, solver: Any, meter: Meter, soft: int) -> None:
+        self._solver = solver
+        self._meter = meter
+        self._soft_work = SOFT_WORK * soft
+        self._conflicts = float("inf")
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solver, name)
+
+    def conf_budget(self, budget: int) -> None:
+        self._conflicts = budget if budget > 0 else float("inf")
+
+    def solve_limited(self, assumptions: Sequence[int], expect_interrupt: bool) -> bool | None:
+        self._meter.spend(self._soft_work)
+        return self._meter.solve(self._solver, assumptions, self._conflicts)
+
+    def add_clause(self, clause: list[int], **options: Any) -> None:
+        self._meter.spend(3 * CLAUSE_WORK)
+        self._solver.add_clause(clause, **options)
+
+
+def _optimum(formula: Formula, meter: Meter) -> list[int] | None:
+    """None if the hard clauses cannot hold."""
+    from pysat.examples.rc2 import RC2, RC2Stratified
+    from pysat.formula import WCNF
+
+    soft = WCNF()
+    soft.nv = formula.variables
+    soft.soft = [list(clause) for clause in formula.soft]  # RC2 appends to them
+    soft.wght = formula.weights
+    kind = RC2Stratified if len(set(formula.weights)) > 1 else RC2
+    meter.spend(3 * CLAUSE_WORK * len(formula.soft))
+    with kind(soft, solver=STRONG_SOLVER, exhaust=True, minz=True) as search:
+        meter.load(search.oracle, formula.hard)
+        search.oracle = _Metered(search.oracle, meter, len(formula.soft))
+        model: list[int] | None = search.compute()
+        return model

@@ -1,0 +1,63 @@
+"""Minimum bisection from METIS's starts."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import essence
+
+from htaac_gpu import MinBisection, Solver
+from htaac_gpu.polish.searches import SEARCHES, multilevel
+
+QUICK = {"seed": 0, "epochs": 1, "restarts": 1, "threads": 1}
+
+
+@pytest.fixture(autouse=True)
+def alone(monkeypatch):
+    monkeypatch.setattr("htaac_gpu.polish.loop.SEARCHES", {"own": SEARCHES["multilevel"]})
+    monkeypatch.setattr("htaac_gpu.polish.loop._usual_work", lambda landscape: 5e7)
+
+
+def strip(weight=1):
+    """Its best cuts go straight across."""
+    graph = nx.grid_2d_graph(200, 6)
+    nx.set_edge_attributes(graph, weight, "weight")
+    return graph
+
+
+@pytest.mark.parametrize("weight", [1, 1e-30, 3e25])
+@pytest.mark.parametrize("ratio", [0.5, 0.1, 0.85])
+def test_any_ratio_and_scale(ratio, weight):
+    result = Solver(**QUICK).solve(MinBisection(strip(weight), ratio=ratio))
+    assert result.value == pytest.approx(6 * weight)
+    assert sum(result.assignment.values()) == round(1200 * ratio)
+
+
+def test_weights_lead_the_cut():
+    graph = nx.grid_2d_graph(40, 10)
+    for u, v in graph.edges:
+        graph[u][v]["weight"] = 1e-12 if (u[1], v[1]) == (4, 5) else 1
+    assert Solver(**QUICK).solve(MinBisection(graph)).value == pytest.approx(40e-12)
+
+
+@pytest.mark.parametrize(
+    ("graph", "ratio", "cut"),
+    [
+        (nx.star_graph(99), 0.5, 50),
+        (nx.disjoint_union_all([nx.cycle_graph(5)] * 20), 0.5, 0),
+        (nx.disjoint_union(nx.path_graph(2), nx.empty_graph(50)), 0.5, 0),
+        (nx.path_graph(100), 0.02, 1),
+        (nx.complete_graph(5), 0.4, 6),
+    ],
+)
+def test_shapes_that_metis_does_not_expect(capfd, graph, ratio, cut):
+    assert Solver(**QUICK).solve(MinBisection(graph, ratio=ratio)).value == cut
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_large_graph_gets_a_process_and_the_same_answer(monkeypatch):
+    monkeypatch.setattr("htaac_gpu.polish.loop._usual_work", lambda landscape: 3e6)
+    problem = MinBisection(nx.random_geometric_graph(500, 0.08, seed=0))
+    here = Solver(**QUICK).solve(problem)
+    monkeypatch.setattr(multilevel, "MOST_HERE", 0)
+    assert essence(Solver(**QUICK).solve(problem)) == essence(here)
+    assert np.sum(list(here.assignment.values())) == 250
