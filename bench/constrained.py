@@ -46,18 +46,24 @@ def choosing(size: int, chosen: int) -> QUBO:
     return QUBO(terms, constraints=[(np.ones(size), chosen)])
 
 
-def declared(name: str, data: Path) -> tuple[Problem, int]:
-    """With its best known value."""
-    hard = data / "hard"
-    return {
-        "nug20": lambda: (assignment(hard / "qap_nug20.qs.xz"), 2570),
-        "tho30": lambda: (assignment(hard / "qap_tho30.qs.xz"), 149936),
-        "tsp30": lambda: (assignment(hard / "tsp30.qs.xz"), 4043),
-        "knapsack": lambda: (knapsack(hard / "knapPI_1_100_1000_1.qs.xz", 100), -9147),
-        "3-cut of G43": lambda: (MaxKCut(_edges(data / "gset" / "G43"), 3), 8573),
-        "portfolio a010": lambda: (read(hard / "portfolio_a010_t10.lp.xz"), -69482),
-        "independent set": lambda: (read(hard / "C125-9.lp.xz"), 34),
-    }[name]()
+def k_cut(path: Path) -> MaxKCut:
+    return MaxKCut(_edges(path), 3)
+
+
+# How each is built from the folder of data, its best known value, and the seconds that it gets.
+DECLARED = {
+    "qap_nug20": (lambda data: assignment(data / "hard/qap_nug20.qs.xz"), 2570, 2),
+    "qap_tho30": (lambda data: assignment(data / "hard/qap_tho30.qs.xz"), 149936, 2),
+    "tsp30": (lambda data: assignment(data / "hard/tsp30.qs.xz"), 4043, 2),
+    "knapsack": (lambda data: knapsack(data / "hard/knapPI_1_100_1000_1.qs.xz", 100), -9147, 2),
+    "3-cut of G43": (lambda data: k_cut(data / "gset/G43"), 8573, 5),
+    "portfolio_a010": (lambda data: read(data / "hard/portfolio_a010_t10.lp.xz"), -69482, 5),
+    "independent set C125-9": (lambda data: read(data / "hard/C125-9.lp.xz"), 34, 2),
+}
+
+
+def declared(name: str, data: Path) -> Problem:
+    return DECLARED[name][0](data)
 
 
 def _edges(path: Path) -> list[tuple[int, ...]]:

@@ -4,9 +4,11 @@ import json
 import platform
 import re
 import sys
+from collections.abc import Sequence
 from datetime import date
 from importlib import metadata
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from htaac_gpu import __version__
@@ -34,6 +36,11 @@ PACKAGES = (
     "openjij",
     "qiskit",
     "scs",
+    "kahip",
+    "ortools",
+    "python-sat",
+    "clarabel",
+    "highspy",
 )
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -93,6 +100,14 @@ def save(saved: dict[str, Any], path: Path) -> None:
 def rounded(value: float, digits: int = 3) -> float | int:
     short = float(f"{value:.{digits}g}")
     return int(short) if abs(short) >= 10 ** (digits - 1) else short
+
+
+def rounded_mean(values: Sequence[float], digits: int = 3) -> float | int:
+    """A mean of whole numbers keeps its whole part, so that it never passes the worst of them."""
+    mean = fmean(values)
+    if all(isinstance(value, int) for value in values):
+        return int(mean) if mean.is_integer() else round(mean, 1)
+    return rounded(mean, digits)
 
 
 def cell(value: Any) -> str:

@@ -4,18 +4,14 @@ import json
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.tables.problems import PROBLEMS
 
 if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr
 
 SCHEMA = 1
-BOUND_DIGITS = 6
-MOST_VALUES_SHOWN = 8
 
 
 class RunSummary(TypedDict):
@@ -96,6 +92,7 @@ class Result:
     trace: dict[str, list[float]] = field(default_factory=dict, repr=False)
     edges: list[list[int]] | None = field(default=None, repr=False)
     profile: dict[str, float | None] | None = field(default=None, repr=False)
+    searches: dict[str, dict[str, float]] | None = field(default=None, repr=False, compare=False)
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
     angles: "Array | None" = field(default=None, repr=False, compare=False)
     _operator: Operator | None = field(default=None, repr=False, compare=False)
@@ -116,8 +113,9 @@ class Result:
         if self.labels is not None:
             plain["labels"] = list(with_text_labels(dict.fromkeys(self.labels, 0)))
         del plain["history"], plain["angles"], plain["_operator"]
-        if self.input is None:
-            del plain["input"]
+        for name in "input", "searches":
+            if plain[name] is None:
+                del plain[name]
         if angles and self.angles is not None and self._operator:
             plain |= {"angles": self.angles.tolist(), "operator": self._operator.to_dict()}
         if history:
@@ -126,76 +124,6 @@ class Result:
 
     def to_json(self, *, history: bool = False, angles: bool = False) -> str:
         return json.dumps(self.to_dict(history=history, angles=angles), allow_nan=False)
-
-
-def summary_rows(result: dict[str, Any]) -> dict[str, str]:
-    """For people to read, from a result's fields."""
-    runs, bound, gap = result["runs"], result["bound"], result["gap"]
-    is_max = result["sense"] == "max"
-    rows = {
-        "problem": _described(result),
-        "goal": "a maximum, so higher is better" if is_max else "a minimum, so lower is better",
-        "value": "{value}" if result["feasible"] else "{value} (NOT FEASIBLE)",
-        "circuit value": "{circuit_value} (before any polish)",
-    }
-    if result.get("optimal"):  # results of the first release lack it
-        rows["optimal"] = "yes, proved by {proof}"
-    if bound is not None:
-        kind = "certified" if result["bound_certified"] else "an estimate, not certified"
-        rows["bound"] = f"{'at most' if is_max else 'at least'} {short_bound(result)} ({kind})"
-        rows["bound"] += "" if gap is None else f"; gap {gap:.2%}"
-    if result["estimated_value_error"] is not None:
-        rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
-    if result["violation"] or result["circuit_violation"]:
-        rows["violation"] = "{violation:.3g} ({circuit_violation:.3g} before any polish)"
-    if result.get("advice"):
-        rows["advice"] = "{advice}"
-    if (listed := result.get("solutions")) is not None:
-        values = ", ".join(str(each["value"]) for each in listed[:MOST_VALUES_SHOWN])
-        more = ", ..." if len(listed) > MOST_VALUES_SHOWN else ""
-        rows["solutions"] = (
-            f"{len(listed):,} distinct: {values}{more}" if listed else "none is feasible"
-        )
-    rows |= {
-        "circuit": "{settings[ansatz]}, {qubits} qubits, on {device}",
-        "runs": f"{len(runs):,}, with {sum(run['epochs'] for run in runs):,} epochs in all",
-        "stopped": "{stop_reason}, after {seconds[total]:.2f} s",
-        "seed": "{seed}",
-    }
-    rows = {name: text.format_map(result) for name, text in rows.items()}
-    sizes = {"peak_bytes": "peak memory", "peak_device_bytes": "on the device"}
-    for name, figure in (result["profile"] or {}).items():
-        if figure is not None:
-            rows[sizes.get(name, name + " time")] = (
-                f"{figure / 1e6:,.0f} MB" if name in sizes else f"{figure:.3f} s"
-            )
-    return rows
-
-
-def short_bound(result: dict[str, Any]) -> str:
-    """Six digits, or all before the point. It is rounded outwards, so that it is still a bound."""
-    bound = Decimal(repr(float(result["bound"])))
-    digits = bound.adjusted() + 1 if BOUND_DIGITS <= bound.adjusted() < 15 else BOUND_DIGITS
-    outwards = ROUND_CEILING if result["sense"] == "max" else ROUND_FLOOR
-    return f"{float(Context(digits, outwards).plus(bound)):.{digits}g}"
-
-
-def _described(result: dict[str, Any]) -> str:
-    """So that a wrong guess at a file shows at once. Results of the first release say less."""
-    things, terms = PROBLEMS.get(result["problem"], PROBLEMS["qubo"]).nouns
-    text = f"{{problem}}, {{size:,}} {things}"
-    text += "" if result.get("terms") is None else f", {{terms:,}} {terms}"
-    return text + (", read as {format}" if result.get("format") else "")
-
-
-def infeasibility(result: Result) -> str:
-    more = ", and more" if len(result.unmet) > 3 else ""
-    opening = (
-        "no solution is feasible; the best one found breaks"
-        if result.proved_infeasible
-        else "the best solution found is not feasible"
-    )
-    return f"{opening}: {'; '.join(result.unmet[:3])}{more}"
 
 
 def check_schema(record: dict[str, Any], where: str) -> None:

@@ -18,6 +18,13 @@ from htaac_gpu.solver import Solver
 dimod = require("dimod", "dimod", "the sampler")
 
 
+class _Unstated(int):
+    """It is told from the same number, if a caller gives that."""
+
+
+ONE_EACH = _Unstated(1)  # a read for each initial state, or just one
+
+
 class Read(NamedTuple):
     solver: Solver
     start: dict[Any, int] | None
@@ -41,7 +48,7 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
         return {}
 
     def sample(
-        self, bqm: Any, *, num_reads: int | None = None, initial_states: Any = None, **settings: Any
+        self, bqm: Any, *, num_reads: int = ONE_EACH, initial_states: Any = None, **settings: Any
     ) -> Any:
         """`settings` are those of `Solver`. The first read uses the seed itself.
 
@@ -59,7 +66,7 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
         self,
         polynomial: Any,
         *,
-        num_reads: int | None = None,
+        num_reads: int = ONE_EACH,
         initial_states: Any = None,
         **settings: Any,
     ) -> Any:
@@ -73,7 +80,7 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
         )
 
     def sample_cqm(
-        self, cqm: Any, *, num_reads: int | None = None, initial_states: Any = None, **settings: Any
+        self, cqm: Any, *, num_reads: int = ONE_EACH, initial_states: Any = None, **settings: Any
     ) -> Any:
         """As `sample`, for a `ConstrainedQuadraticModel` of bits and spins."""
         reads = self._reads(cqm, num_reads, initial_states, settings)
@@ -88,11 +95,11 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
         return sampleset
 
     def _reads(
-        self, model: Any, count: int | None, initial_states: Any, settings: dict[str, Any]
+        self, model: Any, count: int, initial_states: Any, settings: dict[str, Any]
     ) -> list[Read]:
         starts = [None] if initial_states is None else _starts(model, initial_states)
         count = Option(int, "", "", least=1).accept(
-            "num_reads", len(starts) if count is None else count
+            "num_reads", len(starts) if count is ONE_EACH else count
         )
         settings = self.remove_unknown_kwargs(**settings)
         first = settings.pop("seed", None)

@@ -8,8 +8,9 @@ from htaac_gpu.errors import DeviceLostError, InputError, SolveError, collected_
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
 from htaac_gpu.formats.source import Source
+from htaac_gpu.formats.summary import infeasibility
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.result import Result, infeasibility
+from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.settings import Settings

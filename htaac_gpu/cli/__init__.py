@@ -44,12 +44,26 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,  # one would break as soon as a later flag shared its prefix
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, parser=command)
     return parser
 
 
+def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    arguments, unknown = build_parser().parse_known_args(argv)
+    if unknown:
+        from difflib import get_close_matches
+
+        flags = list(arguments.parser._option_string_actions)
+        typed = next((word.partition("=")[0] for word in unknown if word.startswith("-")), "")
+        near = [flag for flag in flags if len(typed) > 3 and flag.startswith(typed)]
+        near = near or get_close_matches(typed, flags, 1, 0.7)
+        hint = f"; did you mean {' or '.join(near)}?" if near else ""
+        arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = _parsed(argv)
     # Nothing here gains from BLAS threads, and idle ones spin on the cores that we use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # `docker stop` sends SIGTERM, which then means what Ctrl-C does.

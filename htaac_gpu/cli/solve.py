@@ -1,6 +1,7 @@
 """htaac solve"""
 
 import argparse
+import shlex
 from contextlib import ExitStack, nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -15,8 +16,9 @@ from htaac_gpu.cli.options import (
     saved_parts,
 )
 from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.formats.summary import infeasibility, summary_rows
 from htaac_gpu.formats.writers import maxsat_lines, write_csv
-from htaac_gpu.result import Result, infeasibility, summary_rows
+from htaac_gpu.result import Result
 from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
@@ -83,6 +85,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.json and (is_csv or not output):
         for name in [*saved, *["solutions"] * bool(arguments.solutions and is_csv)]:
             warn(InputWarning(f"--{name} has no effect, since no JSON is written"))
+    if output and output.suffix.lower() not in ("", ".csv", ".json", ".jsonl"):
+        advice = "end it in .csv to save only the answer"
+        warn(InputWarning(f"{output} will hold JSON, whatever its name; {advice}"))
+    if Path(arguments.file).is_dir():
+        command = f"htaac batch {shlex.quote(arguments.file)} --output results.jsonl"
+        raise InputError(f"{arguments.file} is a folder; to solve the files in it, run: {command}")
     for given in filter(None, (arguments.file, arguments.fixed)):
         refuse_to_overwrite(given, output)
     with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
@@ -105,4 +113,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def summary(result: Result) -> str:
-    return "\n".join(f"{name:<15}{text}" for name, text in summary_rows(vars(result)).items())
+    rows = summary_rows(vars(result))
+    width = max(map(len, rows)) + 2
+    return "\n".join(f"{name:<{width}}{text}" for name, text in rows.items())

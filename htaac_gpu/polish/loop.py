@@ -19,6 +19,7 @@ from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.runtime.profiler import OFF, Profiler
 from htaac_gpu.runtime.progress import SILENT, Progress
 
 # With no time limit: the work for each entry, and the most in all. Each doubling gains about 0.02%
@@ -30,7 +31,7 @@ HIGHER_WORK = 120_000, 5e8
 FIXED_SUM_WORK = 100_000, 6e9
 CONSTRAINED_WORK = 100_000, 1e9
 HARD_CLAUSE_FACTOR = 3  # such formulas have structure, and gain for far longer than random ones
-INFEASIBLE_WORK = 3e9  # for as long as a declared constraint is broken, on all but a few spins
+INFEASIBLE_WORK = 3e9  # while a constraint or a hard clause is broken, on all but a few spins
 FEW_SPINS = 20
 FIRST_PACE = 5e8  # work a second, until the rounds have shown it
 CLOSING_WORK = 4  # for each entry: the passes that end a round, and the solve
@@ -59,20 +60,6 @@ def _is_lower(energy: float, other: float) -> bool:
     return energy < other - 1e-13 * abs(energy)
 
 
-class Shares:
-    """Each search's seconds, and what it has added to the value, for a profile."""
-
-    def __init__(self, value: float) -> None:
-        self.by_search: dict[str, dict[str, float]] = {}
-        self._value = value
-
-    def note(self, name: str, seconds: float, value: float) -> None:
-        own = self.by_search.setdefault(name, {"seconds": 0.0, "gain": 0})
-        own["seconds"] += seconds
-        own["gain"] += value - self._value
-        self._value = value
-
-
 def _members(task: Task, pool: Pool) -> Iterable[Spins]:
     """They are worked out only if they are asked for."""
     yield from map(task.widened, pool.ranked())
@@ -88,6 +75,7 @@ class Effort:
     is_exact: bool = True
     accelerator: Accelerator | None = None
     bar: Progress = SILENT
+    profiler: Profiler = OFF
     on_round: Callable[[Spins], None] | None = None
     searches: Sequence[str] = field(default_factory=lambda: list(SEARCHES))
 
@@ -131,13 +119,14 @@ class Polish:
         self._began = clock.now()
         self._value = scorer.value(start)
         self._rank = scorer.rank(start)
+        self._is_feasible = not scorer.verdict(start).unmet
         self._budget = effort.budget.share(
             1, reserve=CLOSING_WORK * self._whole.entries / FIRST_PACE
         )
         self._is_proved = False
         self.runners_up: Iterable[Spins] = ()  # the last pool, for a list of answers
         self._spent = 0.0
-        self.shares = Shares(self._value)
+        self._noted = self._began, self._value  # when a search last ended, and the value then
         self._records: dict[str, Record] = {}
         self._usual_work = _usual_work(self._whole)
         if self._tightener:
@@ -151,13 +140,17 @@ class Polish:
             start = self._whole.descended(start, self._budget)
         self._keep_if_better(start)
         self._tighten(start)
+        self._credit("descent")
         if prover:
             if not self._effort.fills_time:
                 prover.analyse(self._budget)
             self._keep_if_better(prover.best_with(self._best))
-        self.shares.note("descent and reduction", clock.now() - self._began, self._value)
+            self._credit("exact")
         while self._whole.entries and self._may_go_on() and self._search(states):
             states = []
+        if self._tightener and not self._is_feasible:
+            self._keep_if_better(self._tightener.mended(self._best))
+            self._credit("mending")
         return self._best
 
     def _search(self, states: Sequence[Spins]) -> bool:
@@ -175,14 +168,14 @@ class Polish:
         records = self._records_for(task, pool)
         while self._may_go_on() and (turn := self._next_turn(records, self._level(pool))):
             record, work, work_left = turn
-            before, began = self._level(pool), clock.now()
+            before = self._level(pool)
             found = record.search.run(pool, work, work_left)
             pool.add(found.spins)
             # Under penalties, the least energy need not be the best value.
             for spins in found.spins if self._tightener else [pool.best]:
                 self._keep_if_better(task.widened(spins))
             record.note(found, before, self._level(pool))
-            self.shares.note(record.name, clock.now() - began, self._value)
+            self._credit(record.name)
             self._spent += found.work + ROUND_OVERHEAD
             if self._effort.on_round:
                 self._effort.on_round(self._best)
@@ -193,6 +186,13 @@ class Polish:
                 self._usual_work += self._spent * REFUND**self._tightenings
                 return True
         return False
+
+    def _credit(self, name: str) -> None:
+        """With the time and the gain since the last search was credited."""
+        began, value = self._noted
+        self._noted = clock.now(), self._value
+        gain = self._scorer.merit(self._value - value)
+        self._effort.profiler.add_search(name, self._noted[0] - began, gain)
 
     def _records_for(self, task: Task, pool: Pool) -> list[Record]:
         """Of the searches that apply. Each keeps its record when the penalties change."""
@@ -240,7 +240,7 @@ class Polish:
 
     def _work_left(self) -> float:
         if not self._effort.fills_time:
-            is_lost = self._rank[0] < 0 and self._whole.size > FEW_SPINS
+            is_lost = not self._is_feasible and self._whole.size > FEW_SPINS
             return max(self._usual_work, INFEASIBLE_WORK * is_lost) - self._spent
         # A tenth of a second at the first pace steadies the estimate.
         pace = (self._spent + FIRST_PACE / 10) / (clock.now() - self._began + 1 / 10)
@@ -283,6 +283,7 @@ class Polish:
         self._best = spins
         self._rank = rank
         self._value = scorer.value(spins)
+        self._is_feasible = not scorer.verdict(spins).unmet if self._tightener else rank[0] == 0
         self._is_proved = bool(prover and prover.has_tight_bound and prover.most_gain(spins) == 0)
         if not self._whole.is_plain and isinstance(self._value, int):
             self._is_proved = self._value == scorer.problem._trivial_bound()
@@ -291,5 +292,4 @@ class Polish:
         is_done = self._is_proved or self._scorer.meets_target(self._value)
         if (clauses := self._effort.clauses) and (clauses.is_proved or clauses.is_unsatisfiable):
             return False
-        is_feasible = self._rank[0] == 0
-        return not (is_done and is_feasible) and self._budget.allows()
+        return not (is_done and self._is_feasible) and self._budget.allows()

@@ -129,6 +129,10 @@ class Tightener(ABC):
     def tighten(self, spins: Spins) -> Encoding | None:
         """If the spins break a constraint: an encoding that penalises it more."""
 
+    def mended(self, spins: Spins) -> Spins:
+        """Nearby spins that keep the constraints, where those are found in linear time."""
+        return spins
+
 
 def checked_sense(sense: str) -> str:
     if sense not in ("min", "max"):

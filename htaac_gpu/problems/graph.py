@@ -129,6 +129,14 @@ def _merging_error(weights: Array) -> float:
     return summing_error(weights) if weights.dtype.kind == "f" else 0.0
 
 
+def _meaning_of_loops(weights: Array, loops: Array, size: int) -> str:
+    if (weights == 1).all():
+        return ""
+    if np.count_nonzero(weights[loops] == 1) == size and np.abs(weights).max() == 1:
+        return "; if this is a correlation matrix, use --problem correlation"
+    return "; if they are linear terms, use --problem qubo or ising"
+
+
 def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     """Sorted keys and their weights, without loops and with repeats summed, and their error."""
     size = len(listing.labels)
@@ -139,9 +147,7 @@ def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     weights = exact_numbers(listing.weights, listing.source)
     loops, error = tails == heads, reading_error(listing.weights, weights)
     if dropped := np.count_nonzero(loops & (weights != 0)):
-        hint = "; if they are linear terms, use --problem qubo or ising" * bool(
-            (weights != 1).any()
-        )
+        hint = _meaning_of_loops(weights, loops, size)
         listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut{hint}")
     kept = ~loops & (weights != 0)
     if not kept.all():

@@ -22,6 +22,7 @@ from htaac_gpu.problems.higher import HigherTerms
 from htaac_gpu.problems.kinds import Kind, kind_of, unfit
 from htaac_gpu.problems.models import formula_parts
 from htaac_gpu.problems.products import Products
+from htaac_gpu.problems.twosat import satisfy
 from htaac_gpu.problems.values import checked_number, number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
@@ -264,3 +265,14 @@ class _HardClauses(Tightener):
             return None
         self._penalties = np.minimum(self._penalties * np.where(broken, PENALTY_GROWTH, 1.25), top)
         return problem._encode_with(self._penalties)
+
+    def mended(self, spins: Spins) -> Spins:
+        problem, soft = self._problem, self._problem._soft
+        if problem._longest > 2:
+            return spins
+        pairs = problem._pairs
+        first = (pairs.first + 1) * (1 - 2 * pairs.first_side)
+        second = (pairs.second + 1) * (1 - 2 * pairs.second_side)
+        hard = np.column_stack([first, second])[soft:][~problem._is_empty[soft:]]
+        sides = satisfy(hard, problem._sides(spins)) if len(hard) else None
+        return spins if sides is None else np.append(1 - 2 * sides, 1).astype(np.int8)

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from htaac_gpu.formats.summary import short_bound
 from htaac_gpu.report.figures import embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
-from htaac_gpu.result import short_bound
 
 Record = dict[str, Any]
 HEADER = (

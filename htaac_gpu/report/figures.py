@@ -23,7 +23,11 @@ def embedded(axes: Any, caption: str) -> Markup:
     if axes.get_legend_handles_labels()[0]:
         axes.figure.legend(frameon=False, loc="outside upper center", ncols=4)
     axes.figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return figure_of(image.getvalue(), caption)
+
+
+def figure_of(svg: bytes, caption: str) -> Markup:
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
     return tag(
         "figure",
         Markup(f'<img alt="{escaped(caption)}" src="{source}">'),

@@ -20,6 +20,13 @@ td:not(:first-child):not(:last-child) { white-space: nowrap }
 figure { margin: 0 }
 img { width: 100% }
 figcaption { color: #55606e; font-size: .9em }
+.labels { display: flex; flex-wrap: wrap; gap: .25em; list-style: none; margin: 0; padding: 0 }
+.labels li { background: #e9edf2; border-radius: .3em; padding: 0 .45em; white-space: pre-wrap;
+             overflow-wrap: anywhere }
+td { vertical-align: top }
+.drawing { max-width: 560px; margin-top: 1.5em }
+.matrix td, .matrix th { padding: 0 0 0 .1em; border: 0; text-align: right; white-space: nowrap }
+.matrix b, .matrix th, .entry { padding: .15em .5em }
 .fault { color: #b3261e; font-weight: 600 }
 """
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

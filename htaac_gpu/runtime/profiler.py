@@ -17,11 +17,19 @@ class Profiler:
     def __init__(self, is_on: bool) -> None:
         self.is_on = is_on
         self.device_bytes: int | None = None
-        self._seconds, self._lock = dict.fromkeys(PHASES, 0.0), threading.Lock()
+        self.searches: dict[str, dict[str, float]] = {}
+        self._seconds = dict.fromkeys(PHASES, 0.0)
+        self._lock = threading.Lock()
 
     def add(self, phase: str, seconds: float) -> None:
         with self._lock:
             self._seconds[phase] += seconds
+
+    def add_search(self, name: str, seconds: float, gain: float) -> None:
+        if self.is_on:
+            own = self.searches.setdefault(name, {"seconds": 0.0, "gain": 0})
+            own["seconds"] += seconds
+            own["gain"] += gain
 
     def saw_on_device(self, size: int) -> None:
         self.device_bytes = max(self.device_bytes or 0, size)

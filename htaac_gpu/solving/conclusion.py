@@ -98,6 +98,7 @@ def conclude(
         angles=best.angles,
         _operator=replace(operator, variables=problem._whole_rows(operator.variables)),
         profile=loop.profiler.summary(context.seconds),
+        searches=loop.profiler.searches if loop.profiler.is_on else None,
         seconds=context.seconds | {"total": context.seconds["read"] + clock.now() - context.start},
     )
 

@@ -36,6 +36,8 @@ def solve_discrete(context: Context, start: tuple[Array, Spins] | None) -> Resul
             is_proved = prover and _proves_alone(
                 context, prover, searching.share(FIRST_EXACT_SHARE)
             )
+        if prover:
+            context.loop.profiler.add_search("exact", context.seconds["polish"], 0)
         for_circuit = searching.share(context.loop.plan.share_of_time)
         if is_proved:
             for_circuit = for_circuit.until(clock.now() + SECONDS_ONCE_PROVED)
@@ -113,6 +115,7 @@ def _polished(
         clauses=clauses,
         is_exact=context.settings.exact,
         bar=context.bar,
+        profiler=context.loop.profiler,
         on_round=checkpoint.keep_polished,
     )
     # A polish of fixed length starts again, to give what an unbroken one would.

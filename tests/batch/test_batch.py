@@ -171,7 +171,7 @@ def test_bad_usage(graphs, capsys):
         (1, None, {}, None, None, [Share(1, "0", 8)] * 8 + [Share(1, is_spare=True)] * 8),
         (1, None, {}, None, 16, [Share(1)] * 8),
         (1, None, {"time_limit": 5}, None, 16, [Share(1, "0")] * 8),
-        (1, None, {"backend": "custatevec"}, None, 16, [Share(1, "0")] * 8),
+        (1, None, {"backend": "custatevec"}, None, 16, [Share(1, "0", 8)] * 8),
         (2, "5, GPU-ab,-1", {"backend": "cuda"}, 2, 9, [Share(4, "5", 16), Share(4, "GPU-ab", 16)]),
         (2, None, {"backend": "cpu"}, None, None, [Share(1)] * 8),
     ],

@@ -9,9 +9,10 @@ import termios
 
 import pytest
 from helpers import CASES, HTAAC, htaac
+from scipy import sparse
 
 from htaac_gpu import Solver, read
-from htaac_gpu.cli import build_parser
+from htaac_gpu.cli import build_parser, main
 from htaac_gpu.cli.options import given_settings
 from htaac_gpu.settings import OPTIONS
 
@@ -64,7 +65,7 @@ def test_every_setting_is_a_flag(name):
     ("arguments", "status", "message"),
     [
         (["missing\x1b[2J.txt"], 2, r"cannot read missing\x1b[2J.txt"),
-        ([CASES], 2, "Is a directory"),
+        ([CASES], 2, "is a folder"),
         ([CASES / "nan.txt"], 2, "nan.txt, line 2"),
         ([CASES / "weights.txt", "--epochs", "0"], 2, "epochs must be"),
         ([CASES / "weights.txt", "--epoch", "3"], 2, "unrecognized"),
@@ -117,3 +118,39 @@ def test_closed_pipe_is_quiet():
 def test_help_imports_no_numpy():
     code = "import sys, htaac_gpu.cli as c; c.build_parser(); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("typed", "ending"),
+    [
+        ("--time-limt=3", "did you mean --time-limit?"),
+        ("--out", "did you mean --output?"),
+        ("--zzz", "arguments: --zzz"),
+    ],
+)
+def test_a_mistyped_flag_gets_a_suggestion(capsys, typed, ending):
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", "graph", typed])
+    assert capsys.readouterr().err.rstrip().endswith(ending)
+
+
+def test_a_folder_points_to_batch(tmp_path, capsys):
+    (folder := tmp_path / "my graphs").mkdir()
+    assert main(["solve", str(folder)]) == 2
+    assert f"htaac batch '{folder}' --output" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "warns"), [("sides.txt", True), ("a.JSON", False), ("a", False)])
+def test_json_under_another_suffix_is_announced(torus, tmp_path, capsys, name, warns):
+    assert main(["solve", str(torus), "--epochs=1", "--output", str(tmp_path / name)]) == 0
+    assert ("will hold JSON" in capsys.readouterr().err) == warns
+    assert json.loads((tmp_path / name).read_text())["size"] == 100
+
+
+def test_a_sparse_unit_diagonal_is_a_graph_with_a_hint(tmp_path, capsys):
+    sparse.save_npz(path := tmp_path / "a.npz", sparse.csr_array([[1, 0.5], [0.5, 1]]))
+    main(["solve", str(path)])
+    shown = capsys.readouterr()
+    assert "maxcut" in shown.out and "use --problem correlation" in shown.err
+    main(["solve", str(path), "--problem=correlation"])
+    assert "correlation, 2 variables" in capsys.readouterr().out

@@ -43,7 +43,6 @@ with (CASES / "files" / "expected.csv").open(newline="") as stream:
     FILES = list(csv.DictReader(stream))
 REFUSED = {
     "dimod_spin_as_qubo.coo": "declares itself ising",
-    "small.qplib": "QPLIB",
     "small.sif": "SIF",
     "ucinet.dl": "UCINET",
     "square.tsp": "TSPLIB",

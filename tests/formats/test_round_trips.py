@@ -142,12 +142,12 @@ def test_dimod(seed, vartype):
         assert Solver(epochs=1).solve(read_bytes(content)).value == expected - lost
 
 
-def test_an_lp_file_may_maximise_but_not_constrain():
+def test_an_lp_file_may_maximise_and_constrain():
     content = (CASES / "files" / "objective.lp").read_bytes()
     result = Solver().solve(read_bytes(content.replace(b"Minimize", b"Maximize")))
     assert (result.value, result.sense) == (1, "max")
-    with pytest.raises(InputError, match="with constraints"):
-        read_bytes(content.replace(b"To\n", b"To\n c: x0 + x1 <= 1\n"))
+    result = Solver().solve(read_bytes(content.replace(b"To\n", b"To\n c: x0 + x1 = 2\n")))
+    assert (result.assignment["x0"], result.assignment["x1"]) == (1, 1)
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,11 @@ from scipy import optimize, sparse, spatial
 
 from htaac_gpu import Max2Sat, MaxCut, Solver, read
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.formats.summary import summary_rows
 from htaac_gpu.formats.writers import maxsat_lines
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.exact import block, matching, narrow, prover
 from htaac_gpu.polish.searches import SEARCHES
-from htaac_gpu.result import summary_rows
 
 # So poor a circuit leaves the work to the exact methods.
 BRIEF = {"seed": 0, "epochs": 2, "restarts": 1, "threads": 1}

@@ -39,7 +39,7 @@ def test_only_what_users_import_lies_at_the_top():
 
 def test_every_row_of_a_table_leads_somewhere():
     names = [kind.builder for kind in PROBLEMS.values()]
-    names += [name for kind in BACKENDS.values() for name in kind[:4]]
+    names += [name for kind in BACKENDS.values() for name in (*kind[:2], kind.router)]
     names += [name for kind in CIRCUITS.values() for name in kind[:2]]
     names += SEARCHES.values()
     for row in FORMATS.values():

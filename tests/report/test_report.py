@@ -1,17 +1,20 @@
 """Reports and profiles."""
 
+import base64
 import json
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import essence, optional, random_matrix
 from tqdm import tqdm
 
-from htaac_gpu import QUBO, Correlation, Max2Sat, MaxCut, NearestCorrelation, Solver
+from htaac_gpu import QUBO, Correlation, Max2Sat, MaxCut, MaxKCut, NearestCorrelation, Solver
 from htaac_gpu.cli import main
+from htaac_gpu.formats.summary import short_bound, summary_rows
 from htaac_gpu.report import solve
-from htaac_gpu.result import short_bound, summary_rows
 from htaac_gpu.runtime.profiler import PHASES
 
 HOSTILE = '<script>alert("$x^$")<img src=x>'
@@ -48,6 +51,32 @@ def test_solve_page(tmp_path, problem, settings, figures, words):
     page = Page(saved.with_suffix(".html"))
     assert [source[:19] for source in page.sources] == ["data:image/svg+xml;"] * figures
     assert "script" not in page.tags and words in page.text and saved.name in page.text
+
+
+def page_of(tmp_path, result):
+    (tmp_path / "saved.json").write_text(result.to_json())
+    assert main(["report", str(tmp_path / "saved.json")]) == 0
+    return tmp_path / "saved.html"
+
+
+def test_the_answer_comes_first_and_each_label_stands_alone(tmp_path):
+    labels = ["Smith, J", "caf\u00e9", "\u4e2d", "<b>\x00"]
+    problem = MaxKCut(list(zip(labels, labels[1:] + labels[:1], strict=True)), 3)
+    path = page_of(tmp_path, Solver(seed=0, solutions=3).solve(problem))
+    html = path.read_text(encoding="utf-8")
+    assert html.index("<li>Smith, J</li>") < html.index("<img")
+    assert html.index("<h2>Solutions") < html.index("How it was found")
+    assert html.count("<tr><td>3</td><td>4</td>") == 1
+    drawing = ElementTree.fromstring(base64.b64decode(Page(path).sources[0].partition(",")[2]))
+    assert [shape.text for shape in drawing if shape.text] == [*labels[:3], "<b>\ufffd"]
+
+
+def test_a_correlation_page_has_names_and_numbers(tmp_path):
+    names = ["oil", HOSTILE]
+    problem = NearestCorrelation(pd.DataFrame([[1, -0.625], [-0.625, 1]], names, names))
+    page = Page(page_of(tmp_path, Solver(seed=0).solve(problem)))
+    assert f"oil1.000-0.625{HOSTILE}-0.6251.000" in page.text
+    assert "script" not in page.tags
 
 
 def test_batch_page(tmp_path):
@@ -108,6 +137,26 @@ def test_the_summary_says_which_way_is_better():
     assert (least["goal"][:9], least["bound"][:11]) == ("a minimum", "at least -2")
 
 
+def test_the_summary_always_says_whether_the_answer_is_proved():
+    results = [
+        Solver(seed=0, polish=False).solve(MaxCut([(0, 1), (1, 2), (2, 0)])),
+        Solver(seed=0, polish=False).solve(MaxCut([(0, 1)])),
+        Solver(seed=0).solve(Max2Sat([], hard=[(1,), (-1,)])),
+    ]
+    lines = [summary_rows(vars(result))["optimal"] for result in results]
+    assert [line[:12] for line in lines] == ["not proved", "yes, since n", "no; it is pr"]
+
+
+@pytest.mark.parametrize("kind", [MaxCut, QUBO])
+def test_a_profile_credits_each_search_with_its_gain(kind):
+    result = Solver(seed=0, epochs=2, restarts=1, profile=True).solve(kind(random_matrix(90)))
+    gains = [own["gain"] for own in result.searches.values()]
+    assert len(gains) > 2 and min(gains) >= 0
+    assert sum(gains) == pytest.approx(abs(result.value - result.circuit_value))
+    rows = summary_rows(result.to_dict())
+    assert "  long anneal" in rows and "forward time" not in rows and "bound time" not in rows
+
+
 def test_the_bounds_bar_rises_steadily_to_the_end(monkeypatch):
     seen, update = [], tqdm.update
 
@@ -155,7 +204,9 @@ def test_profile_covers_each_phase_and_changes_no_result(gpu, settings, phases):
         optional("torch"), optional("tensorly")
     solvers = (Solver(seed=0, epochs=3, restarts=1, profile=on, **settings) for on in (True, False))
     profiled, plain = (solver.solve(MaxCut(random_matrix(9))) for solver in solvers)
-    assert essence(profiled) | {"profile": None} == essence(plain)
+    assert essence(profiled) | {"profile": None, "searches": None} == essence(plain) | {
+        "searches": None
+    }
     assert {phase for phase in PHASES if profiled.profile[phase] > 0} == set(phases)
     on_gpu = settings.get("backend", "").startswith("cu")
     assert gpu.ranges == ["forward", None, "loss", None, "backward", None] * 3 * on_gpu

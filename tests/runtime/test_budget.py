@@ -9,16 +9,17 @@ import numpy as np
 import pytest
 from helpers import random_matrix, scorer_for
 
-from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, Solver
+from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, NearestCorrelation, Solver
 from htaac_gpu.backends.cpu import CpuRun
 from htaac_gpu.backends.cpu_phase import CpuPhaseRun
 from htaac_gpu.bounds import certificate, dual
 from htaac_gpu.bounds.constrained import energy_bound
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
+from htaac_gpu.numerics.interior import Program
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish import clusters, rounding
-from htaac_gpu.polish.relaxation import Lagrangian
+from htaac_gpu.polish.lagrangian import Lagrangian
 from htaac_gpu.protocol import measure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT
@@ -36,6 +37,7 @@ PORTIONS = {
     "chains": (kernels.Chain, "sweep"),
     "passes": (kernels, "fixed_sum_pass"),
     "refining": (Lagrangian, "loss"),
+    "stepping": (Program, "schur"),
     "relaxing": (kernels, "relax"),
     "lanczos": (spectrum, "inner"),
     "ordering": (kernels.MinimumDegree, "advance"),
@@ -69,7 +71,8 @@ CASES = [
     ("sweeps", None, MinBisection(GRAPH), TREE),
     ("passes", None, MinBisection(GRAPH), TREE | {"epochs": 1}),
     ("passes", "sweeps", MinBisection(GRAPH), TREE),
-    ("refining", None, PROGRAM, TREE),
+    ("stepping", None, PROGRAM, TREE),
+    ("refining", None, NearestCorrelation(random_matrix(30) / 9 + np.eye(30)), TREE),
     ("refining", None, MinBisection(GRAPH), TREE | {"polish": False}),
     ("relaxing", None, MaxCut(GRAPH), TREE),
     ("lanczos", "relaxing", MaxCut(GRAPH), TREE),
