@@ -71,6 +71,10 @@ class Clauses:
         truths[np.abs(own) - 1] = own > 0
         return self._take(truths)
 
+    def load(self, meter: Meter) -> None:
+        with suppress(OutOfWorkError):
+            meter.load(self._solver, self._unloaded)
+
     def satisfy(self, near: Spins, meter: Meter) -> None:
         """Seeks truths that keep the hard clauses, beginning from these spins."""
         with suppress(OutOfWorkError):
@@ -168,9 +172,9 @@ class Clauses:
         """With the clauses that it has yet to take."""
         from pysat.solvers import Solver
 
-        return Solver(name=STRONG_SOLVER), iter(self.formula.hard)
+        return Solver(name=STRONG_SOLVER), self.formula.hard()
 
     @cached_property
     def _unloaded(self) -> Iterator[list[int]]:
         pairs = zip(self.formula.soft, self._selectors, strict=True)
-        return chain(self.formula.hard, ([*soft, -own] for soft, own in pairs if len(soft) > 1))
+        return chain(self.formula.hard(), ([*soft, -own] for soft, own in pairs if len(soft) > 1))

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import kernels
@@ -95,9 +94,7 @@ def merged(landscape: Landscape, best: Spins, other: Spins) -> Spins:
     if landscape.sums:
         groups, costs = _groups_by_constraint(landscape, differing, best, other)
     else:
-        groups = csgraph.connected_components(
-            abs(among) > least_penalty(landscape), directed=False
-        )[1]
+        groups = _components(abs(among) > least_penalty(landscape))
         costs = np.zeros(groups.max() + 1)
     # A spin for each group, and one more for all that the two agree on.
     members = sparse.csr_array((best[differing].astype(float), (groups, np.arange(len(groups)))))
@@ -111,6 +108,12 @@ def merged(landscape: Landscape, best: Spins, other: Spins) -> Spins:
     return found
 
 
+def _components(links: Csr) -> Array:
+    from scipy.sparse.csgraph import connected_components  # which takes tenths of a second to load
+
+    return connected_components(links, directed=False)[1]
+
+
 def _groups_by_constraint(
     landscape: Landscape, differing: Array, best: Spins, other: Spins
 ) -> tuple[Array, Array]:
@@ -119,7 +122,7 @@ def _groups_by_constraint(
     assert sums
     links = sums.matrix[:, differing]
     both = sparse.block_array([[None, links.T], [links, None]], format="csr")
-    labels = csgraph.connected_components(both, directed=False)[1]
+    labels = _components(both)
     kept, groups = np.unique(labels[: len(differing)], return_inverse=True)
     changes = landscape.penalty * (sums.misses(other) - sums.misses(best))
     return groups, np.bincount(labels[len(differing) :], changes, labels.max() + 1)[kept]

@@ -136,7 +136,8 @@ class Polish:
         """Never returns spins that the exact scorer finds worse than the start."""
         start, prover = self._best, self._effort.prover
         has_time = self._work_left() > 20 * DESCENT_WORK * self._whole.entries
-        if self._budget.allows() and (has_time or not self._effort.fills_time):
+        has_descended = self._budget.allows() and (has_time or not self._effort.fills_time)
+        if has_descended:
             start = self._whole.descended(start, self._budget)
         self._keep_if_better(start)
         self._tighten(start)
@@ -148,6 +149,10 @@ class Polish:
             self._credit("exact")
         while self._whole.entries and self._may_go_on() and self._search(states):
             states = []
+        if self._whole.is_plain and not (has_descended or self._spent or self._budget.is_cancelled):
+            # Setting up took all the time. This takes less, and the answer is poor without it.
+            self._keep_if_better(self._whole.descended(self._best, self._budget))
+            self._credit("descent")
         if self._tightener and not self._is_feasible:
             self._keep_if_better(self._tightener.mended(self._best))
             self._credit("mending")

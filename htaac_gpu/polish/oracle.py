@@ -10,7 +10,7 @@ from htaac_gpu.runtime.budget import Budget
 # small limit, which suits many quick calls. Glucose is far stronger in a long one.
 QUICK_SOLVER = "minisat22"
 STRONG_SOLVER = "glucose42"
-CLAUSES_AT_ONCE = 20_000
+CLAUSES_AT_ONCE = 500  # more would outlive the young generation of the garbage collector
 # A portion of a call, which takes some hundredths of a second. Each one restarts the search.
 CONFLICTS_AT_ONCE = 2000
 PROPAGATIONS_AT_ONCE = 500_000
@@ -44,8 +44,7 @@ class Meter:
         clauses = iter(clauses)
         self.spend(0)
         while part := list(islice(clauses, CLAUSES_AT_ONCE)):
-            for clause in part:
-                solver.add_clause(clause)
+            solver.append_formula(part)
             self.spend(CLAUSE_WORK * len(part))
 
     def solve(

@@ -1,6 +1,6 @@
 """A problem's clauses, as a SAT solver takes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from htaac_gpu.numerics.arrays import Spins
@@ -10,7 +10,7 @@ class Formula(NamedTuple):
     """Literals are as in DIMACS. Its own spins have a reference last, and -1 is true."""
 
     variables: int
-    hard: list[list[int]]
+    hard: Callable[[], Iterator[list[int]]]  # kept as lists, they would slow the garbage collector
     soft: list[list[int]]  # none is empty, always true or of no weight
     weights: list[int]  # a whole multiple of the problem's own
     is_exact: bool  # or else reading has rounded those

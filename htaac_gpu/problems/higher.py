@@ -56,17 +56,20 @@ class HigherTerms:
     def lengths(self) -> Array:
         return np.diff(self.starts)
 
+    @cached_property
+    def _members(self) -> Csr:
+        """A row for each term, and a column for each literal."""
+        ones = np.ones(len(self.literals), np.int32)
+        return sparse.csr_array((ones, self.literals, self.starts), (len(self.weights), 2 * self.rows))
+
     def products(self, values: Array) -> Array:
         """Of spins, as small integers; or of values between -1 and 1."""
         signed = np.column_stack([values, -values]).ravel() * values[-1]
-        if not self.are_spins:
-            signed = (signed > 0).view(np.int8) if values.dtype == np.int8 else (1 + signed) / 2
-        factors = signed[self.literals]
-        return (
-            np.multiply.reduceat(factors, self.starts[:-1], dtype=factors.dtype)
-            if len(factors)
-            else factors
-        )
+        if values.dtype == np.int8:
+            negatives = self._members @ (signed < 0).astype(np.int32)
+            return (1 - 2 * (negatives & 1) if self.are_spins else negatives == 0).astype(np.int8)
+        factors = (signed if self.are_spins else (1 + signed) / 2)[self.literals]
+        return np.multiply.reduceat(factors, self.starts[:-1]) if len(factors) else factors
 
     def energy(self, values: Array) -> float:
         return 2 * float((self.weights * self.products(values)).sum())
@@ -112,7 +115,9 @@ class HigherTerms:
             )
         is_long = self.lengths > MOST_INLINE + 1
         codes = ~(2 * (np.cumsum(is_long) - 1)[terms] + (self.literals[by_row] & 1))
-        entries[is_long[terms], 1:] = np.column_stack([codes, firsts, ends])[is_long[terms]]
+        is_in_long = is_long[terms]
+        for k, column in enumerate([codes, firsts, ends], 1):
+            np.copyto(entries[:, k], column, where=is_in_long)
         spans = np.column_stack([self.starts[:-1], self.starts[1:]])[is_long]
         starts = np.cumsum(np.append(0, np.bincount(self.literals >> 1, minlength=self.rows)))
         return Incidences(starts, entries, self.literals, self.base, slope, spans)

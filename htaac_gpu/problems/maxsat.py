@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -196,12 +196,14 @@ class MaxSat(Problem):
 
     def _formula(self) -> Formula:
         literals = self._failures.literals.astype(np.int64)
-        signed = (((literals >> 1) + 1) * (1 - 2 * (literals & 1))).tolist()
+        signed = ((literals >> 1) + 1) * (1 - 2 * (literals & 1))
         starts = self._failures.starts
         ends = np.where(self._is_empty, starts[:-1], starts[1:])
-        clauses = [
-            signed[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=False)
-        ]
+
+        def clauses(indices: Array | slice) -> Iterator[list[int]]:
+            for start, end in zip(starts[indices].tolist(), ends[indices].tolist(), strict=False):
+                yield signed[start:end].tolist()
+
         can_change = (self._can_fail & ~self._is_empty)[: self._soft]
         kept = np.flatnonzero(can_change & (self._weights != 0))
         weights = self._weights[kept].tolist()
@@ -209,10 +211,10 @@ class MaxSat(Problem):
             ratios = [weight.as_integer_ratio() for weight in weights]
             scale = max((below for _, below in ratios), default=1)  # each is a power of two
             weights = [above * (scale // below) for above, below in ratios]
-        soft = [clauses[index] for index in kept.tolist()]
+        hard = partial(clauses, slice(self._soft, None))
         is_exact = not self._reading_error
         return Formula(
-            self.size, clauses[self._soft :], soft, weights, is_exact, np.asarray, np.asarray
+            self.size, hard, list(clauses(kept)), weights, is_exact, np.asarray, np.asarray
         )
 
     def _tightener(self) -> Tightener | None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ class Restricted(Problem):
         held = np.flatnonzero(self._places[:-1] == self._reference)
         units = (-self._signs[held] * (held + 1))[:, None].tolist()
         return formula._replace(
-            hard=formula.hard + units, widened=self.widened, narrowed=self.narrowed
+            hard=lambda: chain(formula.hard(), units), widened=self.widened, narrowed=self.narrowed
         )
 
     def _tightener(self) -> Tightener | None:

@@ -54,3 +54,11 @@ def test_a_small_solve_loads_only_what_it_uses():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
     for unused in "amplitude", "bounds.dual", "polish.relaxation", "searches.merge", "matplotlib":
         assert unused not in loaded
+
+
+def test_asking_which_searches_apply_loads_no_slow_library():
+    modules = ", ".join("htaac_gpu." + path.partition(":")[0] for path in SEARCHES.values())
+    code = f"import sys, {modules}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    for slow in "csgraph", "scipy.linalg", "scipy.optimize", "pysat", "pymetis", "highspy":
+        assert slow not in loaded

@@ -26,6 +26,7 @@ class Assumptions(Search):
         clauses.offer(pool.best)
         spent = 0.0
         if not clauses.is_feasible:  # nothing else matters as much
+            clauses.load(self.task.meter(work_left, work_left))
             most = max(work, work_left / 2)
             clauses.satisfy(pool.best, meter := self.task.meter(most, work_left))
             spent = min(meter.spent, most)

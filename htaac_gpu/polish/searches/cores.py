@@ -9,9 +9,9 @@ from htaac_gpu.polish.pool import Pool
 from htaac_gpu.polish.searches.base import Round, Search, Task
 from htaac_gpu.problems.formula import Formula
 
-MOST_SOFT = (
-    20_000  # clauses; RC2 takes them in one piece of Python, and passes over them at each core
-)
+# RC2 takes the soft clauses in one piece of Python, and passes over them at each core.
+MOST_SOFT = 20_000
+MOST_ADAPTED = 3000  # its search for groups of which at most one can hold is quadratic in them
 SOFT_WORK = 100  # for each of them, at each call
 GROWTH = 4  # each attempt starts afresh, so it needs this many times the last one's work
 MOST_BITS = 1000  # of a weight, which RC2 may turn into a float
@@ -67,6 +67,11 @@ class _Metered:
         self._meter.spend(self._soft_work)
         return self._meter.solve(self._solver, assumptions, self._conflicts)
 
+    def propagate(self, **options: Any) -> tuple[bool, list[int]]:
+        status, implied = self._solver.propagate(**options)
+        self._meter.spend(CLAUSE_WORK * (3 + len(implied)))
+        return status, implied
+
     def add_clause(self, clause: list[int], **options: Any) -> None:
         self._meter.spend(3 * CLAUSE_WORK)
         self._solver.add_clause(clause, **options)
@@ -83,8 +88,9 @@ def _optimum(formula: Formula, meter: Meter) -> list[int] | None:
     soft.wght = formula.weights
     kind = RC2Stratified if len(set(formula.weights)) > 1 else RC2
     meter.spend(3 * CLAUSE_WORK * len(formula.soft))
-    with kind(soft, solver=STRONG_SOLVER, exhaust=True, minz=True) as search:
-        meter.load(search.oracle, formula.hard)
+    adapts = len(formula.soft) <= MOST_ADAPTED
+    with kind(soft, solver=STRONG_SOLVER, adapt=adapts, exhaust=True, minz=True) as search:
+        meter.load(search.oracle, formula.hard())
         search.oracle = _Metered(search.oracle, meter, len(formula.soft))
         model: list[int] | None = search.compute()
         return model

@@ -37,8 +37,8 @@ class PopulationAnneal(Search):
         return bool(landscape.has_clusters or landscape.higher or landscape.fixed_sum)
 
     def least_work(self) -> float:
-        """It is the only search of the other landscapes, so there any round is of use."""
-        if not self.landscape.is_plain:
+        """Where no other search serves, any round is of use."""
+        if not self.landscape.is_plain and not self.task.has_hard_clauses:
             return 0
         return (
             LEAST_SWEEPS * self._sweep_work + MERGE_WORK * self.landscape.entries + 4 * LEAST_WORK
