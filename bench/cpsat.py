@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # On one thread: its plain search, or all its searches in turn, with those of large neighbourhoods.
-SETTINGS = ({}, {"interleave_search": True}, {"linearization_level": 0})
+# With many products, its presolve and its linear relaxation can take all the time.
+LEAN = {
+    "cp_model_presolve": False,
+    "cp_model_probing_level": 0,
+    "linearization_level": 0,
+    "symmetry_level": 0,
+}
+SETTINGS = ({}, {"interleave_search": True}, LEAN, LEAN | {"interleave_search": True})
 
 
 class Program(NamedTuple):

@@ -49,8 +49,10 @@ class AmplitudePlan(Plan):
 
     @property
     def share_of_time(self) -> float:
-        """Under constraints on bits, the polish gains far more for the time."""
-        return 0.1 if self.structure.constrains_bits else super().share_of_time
+        """Under constraints on bits, or for a least cut, the polish gains far more for the time."""
+        structure = self.structure
+        is_least_cut = structure.fixed_sum and structure.matrix.data.max(initial=0) <= 0
+        return 0.1 if structure.constrains_bits or is_least_cut else super().share_of_time
 
     def concurrent_runs(self, backend: AmplitudeBackend, threads: int) -> int:
         return backend.concurrent_runs(self.circuit, self.loss, threads)

@@ -19,6 +19,7 @@ LEAST_SWEEPS = 20
 MOST_SWEEPS = 20_000
 MOST_SWEEPS_A_VERTEX = 25
 DECAY = 0.6  # each fourfold length gains this share of what the last one gained
+WARY_GROWTH = 1.5  # of its rounds among penalties, where a gain says little of the next one
 OVERREACH = 30  # an anneal that is to fill the time plans too many sweeps, and skips some
 # With heavy edges: the share of their least weight from which each stage holds them, and its share
 # of the sweeps. The second settles what the first left to chance.
@@ -31,7 +32,7 @@ class LongAnneal(Search):
         self._count = task.threads if task.fills_time else 1  # of anneals, side by side
         self._most_sweeps = max(MOST_SWEEPS, MOST_SWEEPS_A_VERTEX * self.landscape.size)
         self._sweep_work = self._count * (FIRST_SWEEP_WORK * self.landscape.entries + 100)
-        self._has_run = False
+        self._last_work = 0.0
         self._holds = not task.has_penalties  # whose heavy edges must break for anything to move
 
     def applies(self, pool: Pool) -> bool:
@@ -47,8 +48,10 @@ class LongAnneal(Search):
         )
 
     def run(self, pool: Pool, work: float, work_left: float) -> Round:
-        is_trial = not self._has_run and work < work_left
-        self._has_run = True
+        is_trial = not self._last_work and work < work_left
+        if self._last_work and self.task.has_penalties:
+            work = min(work, WARY_GROWTH * self._last_work)
+        self._last_work = work
         if not is_trial:
             takes_all = self.task.fills_time and work == work_left
             found, spent = self._annealed(pool.best, work * (OVERREACH if takes_all else 1))
@@ -63,6 +66,7 @@ class LongAnneal(Search):
         longest = min(work_left, self._most_sweeps * self._sweep_work)
         steps = math.log(max(longest / spent, 1), 4)
         hope = after - (before - after) * DECAY * (1 - DECAY**steps) / (1 - DECAY)
+        hope = math.inf if self.task.has_penalties else hope  # they freeze any anneal early
         return Round(self._with_best_regions(found, pool), first_spent + spent, hope)
 
     def _annealed(self, start: Spins, work: float) -> tuple[Spins, float]:
