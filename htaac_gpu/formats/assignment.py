@@ -18,6 +18,7 @@ from htaac_gpu.problems.kinds import Kind, kind_of, unfit
 from htaac_gpu.problems.values import is_finite
 from htaac_gpu.result import Result, with_text_labels
 
+VALUE_NAMES = ("side", "part", "value")
 Entry = tuple[str, Hashable, Any]  # where it is written, the label, and the value
 
 
@@ -68,13 +69,25 @@ def _from_json(text: Text) -> Iterator[Entry]:
 
 
 def _from_table(text: Text) -> Iterator[Entry]:
-    """Rows of a label and a value, as `--output` writes them."""
-    is_first = True
-    for line, fields in split_rows(text, find_delimiter(text)):
-        is_pair = len(fields) == 2 and looks_numeric(fields[1])
-        if is_pair:
-            label = fields[0].removeprefix("'")  # which keeps a spreadsheet from running it
-            yield text.at(line), label, number(text, line, fields[1], "value")
-        elif not fields[0].startswith("#") and not (is_first and len(fields) == 2):
-            raise text.error(line, "expected a label and its value")
-        is_first &= not is_pair and fields[0].startswith("#")
+    """Rows of a label and a value, as `--output` writes them. A header may name the columns."""
+    rows = (row for row in split_rows(text, find_delimiter(text)) if not _is_comment(row[1]))
+    columns = [0, 1]
+    width = 2
+    for place, (line, fields) in enumerate(rows):
+        if not place and len(fields) > 1 and not looks_numeric(fields[-1]):
+            names = [field.lower() for field in fields]
+            values = [name for name in VALUE_NAMES if name in names]
+            if "label" in names and values:
+                columns = [names.index("label"), names.index(values[0])]
+                width = len(names)
+            if len(fields) == width:
+                continue
+        if len(fields) != width or not looks_numeric(fields[columns[1]]):
+            found = quoted(", ".join(fields))
+            raise text.error(line, f"expected a label and its value, and found {found}")
+        label = fields[columns[0]].removeprefix("'")  # which keeps a spreadsheet from running it
+        yield text.at(line), label, number(text, line, fields[columns[1]], "value")
+
+
+def _is_comment(fields: list[str]) -> bool:
+    return fields[0].startswith("#") and not (len(fields) == 2 and looks_numeric(fields[1]))

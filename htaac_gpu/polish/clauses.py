@@ -135,6 +135,10 @@ class Clauses:
         return holds
 
     @cached_property
+    def _soft(self) -> list[list[int]]:
+        return list(self.formula.soft())
+
+    @cached_property
     def _weights(self) -> Array:
         weights = self.formula.weights
         return np.array(weights, np.int64 if sum(weights) < 2**62 else object)
@@ -147,7 +151,7 @@ class Clauses:
     @cached_property
     def _literals(self) -> Csr:
         """A row for each soft clause, and a column for each variable and then for each negation."""
-        soft, size = self.formula.soft, self.formula.variables
+        soft, size = self._soft, self.formula.variables
         literals = np.fromiter(chain.from_iterable(soft), np.int64)
         columns = np.abs(literals) - 1 + size * (literals < 0)
         starts = np.cumsum([0, *map(len, soft)])
@@ -158,7 +162,7 @@ class Clauses:
     @cached_property
     def _selectors(self) -> list[int]:
         """A literal that implies each soft clause."""
-        numbered = enumerate(self.formula.soft, self.formula.variables + 1)
+        numbered = enumerate(self._soft, self.formula.variables + 1)
         return [clause[0] if len(clause) == 1 else new for new, clause in numbered]
 
     @cached_property
@@ -176,5 +180,5 @@ class Clauses:
 
     @cached_property
     def _unloaded(self) -> Iterator[list[int]]:
-        pairs = zip(self.formula.soft, self._selectors, strict=True)
+        pairs = zip(self._soft, self._selectors, strict=True)
         return chain(self.formula.hard(), ([*soft, -own] for soft, own in pairs if len(soft) > 1))

@@ -180,6 +180,11 @@ class Polish:
             for spins in found.spins if self._tightener else [pool.best]:
                 self._keep_if_better(task.widened(spins))
             record.note(found, before, self._level(pool))
+            if self._tightener and record.gain:
+                # An earlier gain may be mostly the price of hard clauses, so the latest one leads.
+                for other in set(records) - {record}:
+                    other.gain = 0
+                    other.hope = math.inf
             self._credit(record.name)
             self._spent += found.work + ROUND_OVERHEAD
             if self._effort.on_round:
@@ -221,7 +226,7 @@ class Polish:
         left = self._work_left()
         if untried := next((record for record in records if not record.work), None):
             work = self._first_work(untried.search) or untried.search.least_work()
-            is_alone = len(records) == 1 and self._whole.is_plain
+            is_alone = len(records) == 1 and (self._whole.is_plain or self._effort.fills_time)
             return untried, max(left, work) if is_alone else work, max(left, work)
         able = [
             r for r in records if _is_lower(energy, r.idle_at) and r.search.least_work() <= left

@@ -60,7 +60,9 @@ class HigherTerms:
     def _members(self) -> Csr:
         """A row for each term, and a column for each literal."""
         ones = np.ones(len(self.literals), np.int32)
-        return sparse.csr_array((ones, self.literals, self.starts), (len(self.weights), 2 * self.rows))
+        return sparse.csr_array(
+            (ones, self.literals, self.starts), (len(self.weights), 2 * self.rows)
+        )
 
     def products(self, values: Array) -> Array:
         """Of spins, as small integers; or of values between -1 and 1."""

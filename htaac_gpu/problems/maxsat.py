@@ -214,7 +214,7 @@ class MaxSat(Problem):
         hard = partial(clauses, slice(self._soft, None))
         is_exact = not self._reading_error
         return Formula(
-            self.size, hard, list(clauses(kept)), weights, is_exact, np.asarray, np.asarray
+            self.size, hard, partial(clauses, kept), weights, is_exact, np.asarray, np.asarray
         )
 
     def _tightener(self) -> Tightener | None:

@@ -205,3 +205,13 @@ def test_the_sampler_s_reads_differ_and_begin_where_they_are_told():
     again = sampler.sample(model, initial_states=good, **poor)
     assert sorted(again.record.energy) == sorted(good.record.energy)
     assert (again.record.circuit_energy > again.record.energy).all()
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["side,label\n1,a\n1,b\n", ",Label,note,Value\n0,a,x,1\n1,b,y,1\n", "# by hand\na 1\nb 1\n"],
+)
+def test_a_header_may_name_the_columns_of_given_values(tmp_path, content):
+    (tmp_path / "given.csv").write_text(content)
+    result = Solver(seed=0).solve(MaxCut([("a", "b"), ("b", "c")]), fixed=tmp_path / "given.csv")
+    assert result.assignment == {"a": 1, "b": 1, "c": 0}

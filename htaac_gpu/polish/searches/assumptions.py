@@ -11,7 +11,7 @@ MOST_ROUND_WORK = 2e8  # after this, the annealer may do more with what it has f
 class Assumptions(Search):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.first_share = 0.15 if task.landscape.higher else 0.03
+        self.first_share = 0.1 if task.landscape.higher else 0.03
         self._has_run = False
 
     def applies(self, pool: Pool) -> bool:

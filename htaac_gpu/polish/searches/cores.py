@@ -21,14 +21,18 @@ class Cores(Search):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         # Random formulas defeat it, and on clauses of two literals the annealer is strong.
-        self.first_share = 0.25 if task.has_hard_clauses and task.landscape.higher else 0.04
+        self.first_share = 0.04
+        if task.has_hard_clauses and task.landscape.higher:
+            self.first_share = 0.1 if task.fills_time else 0.25
 
     def applies(self, pool: Pool) -> bool:
         clauses = self.task.clauses
         if not (clauses and self.task.is_exact):
             return False
         formula = clauses.formula
-        is_small = len(formula.soft) <= MOST_SOFT and sum(formula.weights).bit_length() < MOST_BITS
+        is_small = (
+            len(formula.weights) <= MOST_SOFT and sum(formula.weights).bit_length() < MOST_BITS
+        )
         return formula.is_exact and is_small
 
     def least_work(self) -> float:
@@ -84,13 +88,13 @@ def _optimum(formula: Formula, meter: Meter) -> list[int] | None:
 
     soft = WCNF()
     soft.nv = formula.variables
-    soft.soft = [list(clause) for clause in formula.soft]  # RC2 appends to them
+    soft.soft = list(formula.soft())
     soft.wght = formula.weights
     kind = RC2Stratified if len(set(formula.weights)) > 1 else RC2
-    meter.spend(3 * CLAUSE_WORK * len(formula.soft))
-    adapts = len(formula.soft) <= MOST_ADAPTED
+    meter.spend(3 * CLAUSE_WORK * len(formula.weights))
+    adapts = len(formula.weights) <= MOST_ADAPTED
     with kind(soft, solver=STRONG_SOLVER, adapt=adapts, exhaust=True, minz=True) as search:
         meter.load(search.oracle, formula.hard())
-        search.oracle = _Metered(search.oracle, meter, len(formula.soft))
+        search.oracle = _Metered(search.oracle, meter, len(formula.weights))
         model: list[int] | None = search.compute()
         return model
