@@ -36,7 +36,8 @@ def _race(rows: list[Row], solvers: list[str]) -> Figure:
         axes.set(title=name, xscale="log")
         axes.set_yscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
         shortfalls = [row["Shortfall"] for row in rows if row["Instance"] == name]
-        axes.set_ylim(min(shortfalls) / 3, 1.5 * max(shortfalls))
+        least = min(shortfalls)  # it is negative for a new record
+        axes.set_ylim(min(least / 3, 1.5 * least), 1.5 * max(*shortfalls, LINEAR_BELOW))
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter("{x:g}")
         axes.spines[["top", "right"]].set_visible(False)

@@ -103,7 +103,7 @@ def rounded(value: float, digits: int = 3) -> float | int:
 
 
 def rounded_mean(values: Sequence[float], digits: int = 3) -> float | int:
-    """A mean of whole numbers keeps its whole part, so that it never passes the worst of them."""
+    """A mean of whole numbers keeps every whole digit, so that it cannot pass the worst of them."""
     mean = fmean(values)
     if all(isinstance(value, int) for value in values):
         return int(mean) if mean.is_integer() else round(mean, 1)

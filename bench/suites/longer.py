@@ -1,10 +1,10 @@
 """Whole processes with a time limit or with no polish, and an older release beside them."""
 
-from statistics import fmean, median
+from statistics import median
 
 from bench.context import SEEDS, Context, Rows, solve
 from bench.instances import Instance, instances
-from bench.results import Row, rounded
+from bench.results import Row, rounded, rounded_mean
 
 OLDER = "older release"
 CASES = {
@@ -28,8 +28,8 @@ def measured(context: Context, instance: Instance, case: str) -> Row:
     circuit, final = ([p.result[key] for p in processes] for key in ("circuit_value", "value"))
     return {
         "Case": f"{instance.name}, {f'`{case}`' if '--' in case else case or 'defaults'}",
-        "Mean circuit value": rounded(fmean(circuit), 6),
-        "Mean value": rounded(fmean(final), 6),
+        "Mean circuit value": rounded_mean(circuit, 15),
+        "Mean value": rounded_mean(final, 15),
         "Worst value": max(final, key=instance.shortfall),
         "Its shortfall": rounded(max(map(instance.shortfall, final)), 2),
         "Reached": sum(instance.shortfall(value) <= 0 for value in final),

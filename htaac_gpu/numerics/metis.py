@@ -1,7 +1,9 @@
 """METIS's multilevel bisection. It imports little, since a large graph gets its own process."""
 
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,12 +25,27 @@ def bisect(
 
     options = pymetis.Options(seed=seed // 2, ufactor=slack)
     adjacency = pymetis.CSRAdjacency(graph.starts, graph.columns)
-    try:
+    with _keeping_sigterm():
         found = pymetis.part_graph(
             2, adjacency, eweights=graph.weights, tpwgts=[1 - share, share], options=options
         )
+        report(np.array(found.vertex_part, np.int8))
+
+
+@contextmanager
+def _keeping_sigterm() -> Iterator[None]:
+    """METIS signals its own faults by SIGTERM, so it takes a real one for a fault, and jumps out.
+
+    The signal can wait only if there is no other thread for it to land on.
+    """
+    tasks = Path("/proc/self/task")
+    is_alone = tasks.is_dir() and len(list(tasks.iterdir())) == 1
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM] * is_alone)
+    try:
+        yield
     except RuntimeError:
-        # METIS signals its own faults by SIGTERM, so it takes a real one for a fault. Pass it on.
+        if signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, []):
+            raise
         signal.raise_signal(signal.SIGTERM)
-        return
-    report(np.array(found.vertex_part, np.int8))
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)  # the jump leaves it blocked

@@ -139,6 +139,10 @@ class Polish:
         has_descended = self._budget.allows() and (has_time or not self._effort.fills_time)
         if has_descended:
             start = self._whole.descended(start, self._budget)
+        for moved in self._scorer.problem._descents(start, self._rng):
+            start = moved
+            if not self._budget.allows():
+                break
         self._keep_if_better(start)
         self._tighten(start)
         self._credit("descent")

@@ -1,7 +1,7 @@
 """What the solver needs from a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -114,6 +114,10 @@ class Problem(ABC):
     def _sketch(self) -> list[list[int]] | None:
         """The edges of a graph that is small enough to draw."""
         return None
+
+    def _descents(self, solution: Spins, rng: np.random.Generator) -> Iterator[Spins]:
+        """Ever better solutions, by the problem's own moves, where single flips would not do."""
+        return iter(())
 
     def _formula(self) -> Formula | None:
         return None

@@ -1,6 +1,6 @@
 """Maximum k-cut."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,14 @@ from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import exact_sum
 from htaac_gpu.problems.constraints import Constraints
 from htaac_gpu.problems.convert import as_listing
-from htaac_gpu.problems.encoding import Encoding
+from htaac_gpu.problems.encoding import Encoding, symmetric
 from htaac_gpu.problems.graph import Listing, simple_graph
 from htaac_gpu.problems.maxcut import OnGraph
 from htaac_gpu.problems.products import Products
 from htaac_gpu.runtime.limits import check_graph_size
 from htaac_gpu.settings import PARTS
+
+MOST_PASSES = 40  # of a descent; the last ones move very few vertices
 
 
 class MaxKCut(OnGraph):
@@ -65,6 +67,23 @@ class MaxKCut(OnGraph):
         parts = np.arange(self._parts)
         rows = variables[:, None] * self._parts + parts
         return rows.ravel(), np.where(values[:, None] == parts, -1, 1).astype(np.int8).ravel()
+
+    def _descents(self, solution: Spins, rng: np.random.Generator) -> Iterator[Spins]:
+        """Vertices move to their best part, unless a neighbour of higher rank moves too."""
+        graph, everyone = self._graph, np.arange(self.size)
+        weights = symmetric(graph.tails, graph.heads, graph.weights, self.size)
+        parts = self._values(solution)
+        for _ in range(MOST_PASSES):
+            yield np.append(self._spins_for(everyone, parts)[1], np.int8(1))
+            costs = weights @ (parts[:, None] == np.arange(self._parts)).astype(np.float64)
+            best = costs.argmin(axis=1)
+            moves = costs[everyone, best] < costs[everyone, parts]
+            if not moves.any():
+                return
+            ranks = np.where(moves, rng.random(self.size), -1)
+            is_lower = ranks[graph.tails] < ranks[graph.heads]
+            moves[np.where(is_lower, graph.tails, graph.heads)] = False
+            parts = np.where(moves, best, parts)
 
     def _identity(self, solution: Spins) -> bytes:
         """Parts are renamed in the order in which they first come."""

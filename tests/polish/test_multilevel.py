@@ -1,5 +1,10 @@
 """Minimum bisection from METIS's starts."""
 
+import os
+import subprocess
+import sys
+import time
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -61,3 +66,34 @@ def test_a_large_graph_gets_a_process_and_the_same_answer(monkeypatch):
     monkeypatch.setattr(multilevel, "MOST_HERE", 0)
     assert essence(Solver(**QUICK).solve(problem)) == essence(here)
     assert np.sum(list(here.assignment.values())) == 250
+
+
+ENDLESS_METIS = """
+import signal, sys, threading, time
+import networkx as nx, numpy as np
+from htaac_gpu.numerics import metis
+if sys.argv[1] == "threads":
+    threading.Thread(target=time.sleep, args=(99,), daemon=True).start()
+matrix = nx.to_scipy_sparse_array(nx.grid_2d_graph(150, 150))
+graph = metis.Graph(*(np.int64(part) for part in (matrix.indptr, matrix.indices, matrix.data)))
+heard = []
+signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
+metis.bisect(len, graph, 0.5, 1, 0)
+print(flush=True)
+while not heard:
+    metis.bisect(len, graph, 0.5, 1, 0)
+"""
+
+
+@pytest.mark.parametrize("company", ["alone", "threads"])
+def test_metis_does_not_swallow_sigterm(company):
+    command = [sys.executable, "-c", ENDLESS_METIS, company]
+    variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=variables) as process:
+        process.stdout.readline()
+        time.sleep(0.1)
+        process.terminate()
+        try:
+            assert process.wait(30) == 0
+        finally:
+            process.kill()

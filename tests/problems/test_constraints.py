@@ -315,3 +315,15 @@ def test_max_k_cut_from_a_file_with_fixed_parts():
     assert (result.value, result.optimal, result.assignment["v0"]) == (15, True, 2)
     with pytest.raises(InputError, match="give --parts"):
         read_bytes(content, problem="max-k-cut")
+
+
+@given(st.integers(0, 10**6), st.integers(2, 5))
+def test_a_k_cut_descends_until_no_vertex_can_move(seed, parts):
+    rng = np.random.default_rng(seed)
+    weights = np.triu(rng.integers(-5, 9, (9, 9)), 1)
+    problem = MaxKCut(weights + weights.T, parts)
+    steps = list(problem._descents(rng.choice(np.int8([-1, 1]), 9 * parts + 1), rng))
+    assert (np.diff([problem._score(spins) for spins in steps]) > 0).all()
+    own = problem._values(steps[-1])
+    costs = (weights + weights.T) @ np.eye(parts)[own]
+    assert (costs[np.arange(9), own] == costs.min(axis=1)).all()

@@ -17,6 +17,7 @@ HOT = Shares(0.2, 0.003)
 COOL = Shares(0.02, 0.001)
 COOL_LENGTH = 0.1  # beside the hot ones'
 FIRST_WORK = 60  # for each entry: a few moves for each spin
+AFRESH_WORK = 200  # for each entry; a shorter anneal would spend itself on becoming feasible
 LEAST_WORK = 4e6  # of an anneal; less would go on its merge
 GROWTH = 3  # of the length
 FAST_GROWTH = 6  # where anneals of one length end much alike, as large problems' do
@@ -93,7 +94,8 @@ class FlipChainSearch(Search):
         length = self._lengths.next
         length = max(longest if longest < 1.5 * length else length, LEAST_WORK / 8)
         starts = task.rng.choice(np.array([-1, 1], np.int8), (count, landscape.size))
-        if not self._starts_afresh:
+        is_brief = landscape.sums and length < AFRESH_WORK * landscape.entries
+        if not self._starts_afresh or is_brief:
             starts[:] = found.best
         seeds = [kernel_seed(task.rng) for _ in range(count + 1)]
         chains = self._chains
