@@ -19,36 +19,7 @@ from pathlib import Path
 
 from bench import plots, results
 from bench.context import Context, MissingError
-
-SUITES = (
-    "older",
-    "fifty",
-    "stopping",
-    "larger",
-    "matching",
-    "reading",
-    "peers",
-    "brief",
-    "quality",
-    "control",
-    "longer",
-    "paper",
-    "epoch",
-    "problems",
-    "general",
-    "constrained",
-    "maxsat",
-    "bisection",
-    "sdp",
-    "scaling",
-    "batch",
-    "host",
-    "offload",
-    "kernels",
-    "protocol",
-    "noise",
-    "limits",
-)
+from bench.suites import SUITES
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -90,7 +61,9 @@ def main() -> int:
     runner.add_argument(
         "--output", type=Path, default=Path("bench.json"), help="added to, if it exists"
     )
-    commands.add_parser("show", help="print a file's tables").add_argument("file", type=Path)
+    shower = commands.add_parser("show", help="print tables, each with its method and machine")
+    shower.add_argument("file", type=Path)
+    shower.add_argument("tables", nargs="*", metavar="TABLE", help="all of them if none is named")
     commands.add_parser("compare", help="print two files side by side").add_argument(
         "files", nargs=2, type=Path
     )
@@ -101,7 +74,7 @@ def main() -> int:
     if arguments.command == "run":
         return run(arguments)
     if arguments.command == "show":
-        print(results.as_markdown(results.load(arguments.file)))
+        print(results.as_markdown(results.load(arguments.file), arguments.tables))
     elif arguments.command == "compare":
         print(results.compared(*map(results.load, arguments.files)))
     else:

@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from bench.suites import method_of
 from htaac_gpu import __version__
 from htaac_gpu.backends.gpu.driver import gpu_names
 from htaac_gpu.numerics.native import simd_path
@@ -136,12 +137,24 @@ def _tables(saved: dict[str, Any]) -> dict[str, list[Row]]:
     return {"machine": machines or [saved["machine"]], **saved["tables"]}
 
 
-def as_markdown(saved: dict[str, Any]) -> str:
-    return "\n".join(f"{name}\n\n{table(rows)}" for name, rows in _tables(saved).items())
+def _with_machine(saved: dict[str, Any], name: str) -> str:
+    machine = saved.get("machines", {}).get(name, saved["machine"])
+    gpus = "" if machine["GPUs"] == "none" else f", {machine['GPUs']}"
+    where = f"{machine['CPU']}, {machine['SIMD']}{gpus}"
+    return f"{table(saved['tables'][name])}\n*Release {machine['htaac']} on {where}.*\n"
+
+
+def as_markdown(saved: dict[str, Any], names: Sequence[str] = ()) -> str:
+    if unknown := set(names) - set(saved["tables"]):
+        sys.exit(f"no table named {min(unknown)}; there are: {', '.join(saved['tables'])}")
+    return "\n".join(
+        f"## {name}\n\n{method_of(name)}{_with_machine(saved, name)}"
+        for name in names or saved["tables"]
+    )
 
 
 def with_tables(page: str, saved: dict[str, Any]) -> str:
-    return MARKED.sub(lambda match: match[1] + table(_tables(saved)[match[2]]) + match[3], page)
+    return MARKED.sub(lambda match: match[1] + _with_machine(saved, match[2]) + match[3], page)
 
 
 def compared(before: dict[str, Any], after: dict[str, Any]) -> str:

@@ -106,7 +106,7 @@ class Settings:
     polish: bool | None = _option(bool, RUN, "improve the circuit's solutions classically", "on")
     exact: bool | None = _option(bool, RUN, "try the methods that can prove an optimum", "on")
     bound: bool = _option(
-        bool, RUN, "also prove how far off the optimum can be", "off", default=False
+        bool, RUN, "also bound how far off the optimum can be", "off", default=False
     )
     solutions: int | None = _option(
         int, RUN, "also list up to this many distinct answers", "no list", least=1, most=10_000

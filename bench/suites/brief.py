@@ -1,4 +1,9 @@
-"""Short time limits, on one thread: beside the peers, and beside our own default solves."""
+"""Short time limits, on one thread: beside the peers, and beside our own default solves.
+
+Start-up and reading are left out. A case with a limit is the mean of five seeds, and "Reached"
+counts those that found the best known value. The race gives mean shortfalls over three runs, with
+each peer tuned for the instance and the length.
+"""
 
 from concurrent.futures import Executor, ProcessPoolExecutor
 from multiprocessing import get_context

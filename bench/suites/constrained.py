@@ -1,4 +1,8 @@
-"""Constrained QUBOs: penalty forms beside dwave-samplers, and declared ones beside CP-SAT."""
+"""Constrained QUBOs: penalty forms beside dwave-samplers, and declared ones beside CP-SAT.
+
+The figures are mean shortfalls over five seeds on one thread, and over two for the defaults. A
+trial picks each peer's best setting for each instance. Choosing is timed as a whole process.
+"""
 
 import math
 from concurrent.futures import Executor

@@ -1,6 +1,8 @@
 """What the circuit adds: the solver beside its long anneal alone, and its whole polish alone.
 
 None of them uses the exact methods, and each has one thread.
+
+Each gets 3 s, and the last two start from random spins. The figures are mean shortfalls.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""A whole epoch on every back end that is present, and the ring beside other simulators."""
+"""A whole epoch on every back end that is present, and the ring beside other simulators.
+
+The peers compute only the state and the adjoint gradient of one Z, on one thread. lightning.qubit
+is called through its device on a ready tape, in single precision, and "its C++ core" means its
+private bindings, with none of PennyLane's Python. The epochs are on tori. The tree has its default
+settings, and the ring has the paper's.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing

@@ -1,4 +1,7 @@
-"""Random formulas with clauses of three literals, as whole processes."""
+"""Random formulas with clauses of three literals, as whole processes.
+
+A value is the number of clauses left unsatisfied.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

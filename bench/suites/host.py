@@ -1,4 +1,7 @@
-"""The host's work for each graph of a GPU batch, beside a stand-in device that answers at once."""
+"""The host's work for each graph of a GPU batch, beside a stand-in device that answers at once.
+
+It solves tori with `--backend cuda --no-polish`. It is not a GPU timing.
+"""
 
 import os
 import sys

@@ -1,4 +1,9 @@
-"""Each hot kernel on one thread, beside the measured peaks of one core."""
+"""Each hot kernel on one thread, beside the measured peaks of one core.
+
+bench/peak.cpp measures those. An FMA is a fused multiply-add. Operations and bytes are counted from
+the algorithm, and integer operations in lanes of 32 bits. The memory peak is measured at each
+kernel's own working set, so it is a cache's. The tree's loss gathers rows of only 16 bytes.
+"""
 
 import subprocess
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""Each shape at ten times the size, and the longest that a solve then goes without a check."""
+"""Each shape at ten times the size, and the longest that a solve then goes without a check.
+
+The pause is the longest time for which the larger solve did not look at its limit or at Ctrl-C.
+"""
 
 import json
 

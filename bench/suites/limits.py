@@ -1,6 +1,10 @@
 """How long a solve overruns its time limit, and how long Ctrl-C takes, for every problem.
 
 Each solve asks for a bound. Ctrl-C is a real signal, sent once in each stage.
+
+The limit is 2 s. The shapes are a star of 100,000 vertices, a chain of 250,000, a random graph of
+40,000 and a complete graph of 1,000; they are smaller for the nearest matrix and for parameter
+shift. A cell gives the seconds past the limit, and then the slowest of three answers to Ctrl-C.
 """
 
 import os

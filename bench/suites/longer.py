@@ -1,4 +1,7 @@
-"""Whole processes with a time limit or with no polish, and an older release beside them."""
+"""Whole processes with a time limit or with no polish, and an older release beside them.
+
+There are five seeds and two threads. A run with a limit stops once it has the best known value.
+"""
 
 from statistics import median
 

@@ -1,4 +1,8 @@
-"""Structured files of the MaxSAT Evaluations, beside python-sat's RC2."""
+"""Structured files of the MaxSAT Evaluations, beside python-sat's RC2.
+
+The values are means over five seeds on one thread, and the defaults' time is the longer of two.
+RC2 gets 5 s with each of two settings, and the quicker counts.
+"""
 
 import threading
 from concurrent.futures import Executor

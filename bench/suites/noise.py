@@ -1,4 +1,9 @@
-"""Training on a noisy model of a device, through Qiskit Aer: the cut against the error rate."""
+"""Training on a noisy model of a device, through Qiskit Aer: the cut against the error rate.
+
+A run has 30 epochs of 1,000 shots a circuit. The rate is that of a gate on two qubits, and a bit is
+misread half as often. A figure is the last epoch's cut over the optimum, as a mean over six random
+graphs of 8 vertices and degree 3. "Optimal" counts the graphs that reached the optimum.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial

@@ -1,4 +1,7 @@
-"""Tables 1 and 2 of the paper, its mixed-state means, and its run on G81."""
+"""Tables 1 and 2 of the paper, its mixed-state means, and its run on G81.
+
+A figure is the last epoch's cut with `--preset paper`, over the paper's classical cut.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean

@@ -1,4 +1,14 @@
-"""A race beside other solvers: the shortfall at equal time, and the time to a solution."""
+"""A race beside other solvers: the shortfall at equal time, and the time to a solution.
+
+Each run has one core. There are six runs of 0.1 s, four of 0.4 s, four of 1.5 s and, for the
+plotted instances, two of 6 s. `race` and `summary` give mean shortfalls after 1.5 s. Trials pick
+each peer's temperatures, tenure, step or coupling for each instance, for short runs and for long.
+Tabu search holds a dense matrix, so it is left out past 5,000 spins.
+
+If a share p of the runs of length t reach the best known value, the time to solution is
+t log(0.01) / log(1 - p), and at least t. We give the least over the lengths. With so few runs it is
+rough, and a blank means that no run reached the value. Our start-up comes on top.
+"""
 
 import math
 import sys

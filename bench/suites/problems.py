@@ -1,4 +1,7 @@
-"""Default settings on the public instances of every problem."""
+"""Default settings on the public instances of every problem.
+
+Each is solved once, on two threads. The seconds leave out start-up.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

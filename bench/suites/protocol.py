@@ -1,4 +1,8 @@
-"""Pauli terms of tori 8 wide, as in the paper's figure, and training from shots."""
+"""Pauli terms of tori 8 wide, as in the paper's figure, and training from shots.
+
+Terms are counted exactly, and at the paper's error of 1.5%. Shots train on random graphs of 16
+vertices. The best epoch is picked by the true cut, so the last epoch is the stricter test.
+"""
 
 from statistics import fmean
 

@@ -1,4 +1,8 @@
-"""Default solves of every instance, and certified bounds, as whole processes on one thread."""
+"""Default solves of every instance, and certified bounds, as whole processes on one thread.
+
+"Circuit" and "Final" are mean shortfalls over five seeds, and are negative past our list's record.
+"Reached" and "Proved" count seeds, and the seconds are the median.
+"""
 
 from statistics import fmean, median
 

@@ -1,4 +1,7 @@
-"""Default solves of ever larger lattices, and the reading of a large file, as whole processes."""
+"""Default solves of ever larger lattices, and the reading of a large file, as whole processes.
+
+The planar one has whole weights of up to 9 and either sign, and the tori have +1 and -1.
+"""
 
 import math
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""SDPs whose diagonal is free beside SCS, and many small ones beside Clarabel."""
+"""SDPs whose diagonal is free beside SCS, and many small ones beside Clarabel.
+
+Errors are relative. Each program is solved once on one thread, with our defaults. SCS has a
+tolerance of 1e-4 and 60 s. Neither time counts start-up or reading.
+"""
 
 import lzma
 import math

@@ -1,4 +1,7 @@
-"""How the fifty graphs keep to a time limit and answer a signal, and all fifty in one batch."""
+"""How the fifty graphs keep to a time limit and answer a signal, and all fifty in one batch.
+
+Each row is the worst of the fifty. Solves with a limit run four at a time on two cores.
+"""
 
 import json
 import signal

@@ -31,3 +31,30 @@ def test_the_batched_timing_fills_a_launch_and_releases_the_device(gpu, monkeypa
     epoch.batched_seconds(open_backend("cuda"), plan_of(torus(16)), 1)
     assert {launch.runs for launch in gpu.launched} == {4}
     assert gpu.bytes_in_use() == 0
+
+
+def test_every_published_table_has_its_method_and_its_machine():
+    from bench import results
+
+    saved = results.load(ROOT / "bench" / "results.json")
+    assert set(saved["machines"]) == set(saved["tables"])
+    for name, machine in saved["machines"].items():
+        shown = results.as_markdown(saved, [name])
+        assert "From the suite" in shown and machine["CPU"] in shown
+
+
+def test_no_mean_is_rounded_past_its_worst_value():
+    from bench import results
+
+    assert results.rounded_mean([41_684_814] * 5) == 41_684_814
+    for row in results.load(ROOT / "bench" / "results.json")["tables"]["longer"]:
+        assert abs(row["Mean value"]) >= abs(row["Worst value"])
+
+
+@pytest.mark.parametrize("shortfalls", [(-0.07, 0.5), (0, 0), (0.2, 9), (-0.1, -0.05)])
+def test_no_point_falls_outside_its_plot(shortfalls):
+    from bench import plots
+
+    rows = [{"Instance": "a", "Solver": "b", "s": 1, "Shortfall": each} for each in shortfalls]
+    low, high = plots._race(rows, ["b"]).axes[0].get_ylim()
+    assert low <= min(shortfalls) and max(shortfalls) < high

@@ -30,19 +30,29 @@ def examples(page, language):
     return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
 
 
+def output_of(command, folder):
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(command, cwd=folder, env=os.environ | path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout.decode()
+
+
+def on_any_machine(summary):
+    return re.sub(r"on cpu \(\w+\)|after [\d.]+ s", "", summary)
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if examples(p, "(?:sh|python)")], ids=lambda p: p.name
 )
-def test_examples_run(page, tmp_path):
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for command, language in (["sh", "-ec"], "sh"), ([sys.executable, "-c"], "python"):
-        done = subprocess.run(
-            [*command, examples(page, language)],
-            cwd=tmp_path,
-            env=os.environ | path,
-            capture_output=True,
-        )
-        assert done.returncode == 0, done.stderr.decode()
+def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    script = examples(page, "sh")
+    if page.name == "README.md":  # its first command, past the install
+        script = examples(page, "bash").splitlines()[0].split("&&")[-1].replace(".venv/bin/", "")
+    printed = output_of(["sh", "-ec", script], tmp_path)
+    printed += output_of([sys.executable, "-c", examples(page, "python")], tmp_path)
+    shown = examples(page, "text")
+    assert shown or page.name not in ("README.md", "tutorial.md")
+    assert on_any_machine(shown) in on_any_machine(printed)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ Each t_i is a 16-bit integer that wraps at a whole circle. In an epoch, each edg
 each of its ends away from the other, or towards it if the weight is negative. The move is the
 step times the edge's share of that end's mass. Every fourth epoch ends with a twist, which turns
 the vertices in two opposite quarters of the circle. All is integer arithmetic, so every
-processor gives the same bits. As a classical method, this is Zick's Cosm (arXiv:2605.30355).
+processor gives the same bits. It follows what we know of Zick's Cosm (arXiv:2605.30355).
 """
 
 import math
