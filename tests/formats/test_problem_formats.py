@@ -79,7 +79,7 @@ def test_damaged_files_give_a_clean_error_or_a_valid_problem(content, options):
     [
         ("h 1 2 0\n3 -1 0\n4 -2 0\n", 0, "o 3\ns OPTIMUM FOUND\nv 10\n"),
         ("h 1 0\n3 -2 0\n", 0, "o 0\ns OPTIMUM FOUND\nv 10\n"),
-        ("h 1 0\nh -1 0\n", 1, "c hard clauses broken: 1\ns UNKNOWN\n"),
+        ("h 1 0\nh -1 0\n", 1, "s UNSATISFIABLE\n"),
     ],
 )
 def test_maxsat_evaluation_lines(content, status, ending):

@@ -103,5 +103,8 @@ def test_the_quick_reader_agrees_with_the_careful_one(seed, form):
         quick = read_bytes(content, name)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cnf, "_quickly", lambda *_: None)
-        assert read_bytes(content, name)._formula() == quick._formula()
+        careful = read_bytes(content, name)
+    formulas = [problem._formula() for problem in (quick, careful)]
+    first, second = ([f.variables, list(f.hard()), list(f.soft()), f.weights] for f in formulas)
+    assert first == second
     assert quick._term_count() == 15

@@ -96,11 +96,13 @@ def test_whole_coefficients_have_no_tolerance():
     assert Solver(**QUICK).solve(problem, fixed={"a": 1}).unmet == ["cap"]
 
 
-def test_the_circuit_alone_keeps_close_to_a_long_constraint():
+@pytest.mark.parametrize("seed", range(4))
+def test_the_circuit_alone_keeps_close_to_a_long_constraint(seed):
     problem = QUBO(-abs(random_matrix(300, density=0.02)), constraints=[(np.ones(300), 60)])
-    result = Solver(seed=0, polish=False, restarts=1).solve(problem)
+    result = Solver(seed=seed, polish=False, restarts=1).solve(problem)
     assert result.settings["ansatz"] == "tree"
-    assert result.circuit_violation < 20  # with no constraint, nearly all 300 are chosen
+    assert result.circuit_violation < 12  # with no constraint, nearly all 300 are chosen
+    assert result.circuit_value < -600
 
 
 def test_a_long_constraint_is_one_sum():

@@ -41,6 +41,11 @@ RECIPES = {
 SQUEEZE = 0.9
 GENTLE_SQUEEZE = 0.02
 NOISE = 0.25
+MOMENTUM = 0.95
+# Every row swings about the reference together under a long constraint on bits. Friction and calm
+# stop that, and cost some exploring.
+CONSTRAINED_NOISE = 0.12
+CONSTRAINED_MOMENTUM = 0.87
 STEP_SHARE = 0.4  # of the largest stable step
 DEFAULT_WORK = 4e9
 CONSTRAINED_THRIFT = 5  # under constraints on bits, the polish gains far more for the work
@@ -74,7 +79,10 @@ def choose_strengths(given: Settings, form: Form, structure: Structure) -> Stren
     # Attraction orders the state over long distances, which noise and a squeeze would break up.
     is_gentle = is_mixed and structure.fixed_sum and structure.matrix.data.sum() < 0
     is_noisy = form.optimizer == "natural" and has_every_string and not is_gentle
-    recipe, momentum = RECIPES[form.ansatz, is_mixed], pick(given.momentum, 0.95)
+    recipe = RECIPES[form.ansatz, is_mixed]
+    is_damped = structure.constrains_bits and form.optimizer == "natural"
+    momentum = pick(given.momentum, CONSTRAINED_MOMENTUM if is_damped else MOMENTUM)
+    noise = (CONSTRAINED_NOISE if is_damped else NOISE) / max(1, form.ancillas)
     beta = pick(given.beta, 0.0 if has_every_string else paper_beta(structure))
     penalty = pick(given.penalty, recipe.stiffness / stiffness_per_penalty(form, structure))
     squeeze = pick(given.squeeze, GENTLE_SQUEEZE if is_gentle else SQUEEZE * is_mixed)
@@ -93,7 +101,7 @@ def choose_strengths(given: Settings, form: Form, structure: Structure) -> Stren
         squeeze=squeeze,
         learning_rate=slowing * rate,
         momentum=momentum,
-        noise=pick(given.noise, NOISE / max(1, form.ancillas) if is_noisy else 0.0),
+        noise=pick(given.noise, noise if is_noisy else 0.0),
         hyperplanes=pick(given.hyperplanes, HYPERPLANES * is_mixed),
     )
 
