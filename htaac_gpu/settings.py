@@ -206,7 +206,12 @@ class Settings:
     )
     learning_rate: float | None = _option(float, STEP, "size of a step", CHOSEN, above=0)
     momentum: float | None = _option(
-        float, STEP, "share of a step that the next one keeps", "0.95", least=0, most=0.9999
+        float,
+        STEP,
+        "share of a step that the next one keeps",
+        "0.95, or 0.87 under constraints",
+        least=0,
+        most=0.9999,
     )
     noise: float | None = _option(
         float, STEP, "first temperature of the fading noise in the gradient", CHOSEN, least=0

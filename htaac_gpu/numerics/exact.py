@@ -10,17 +10,24 @@ from htaac_gpu.numerics.arrays import Array
 
 EPSILON = 2.0**-52
 LEAST_FLOAT = math.ulp(0.0)
+LEAST_EXPONENT = math.frexp(LEAST_FLOAT)[1]
+SUMMED_AT_ONCE = 1 << 14  # it keeps the work in the cache; up to 2^26 would be exact
+FEW_TERMS = 1000  # math.fsum is quicker up to here
 Exact = int | float | Fraction
 
 
 def rational_sum(values: Array) -> Fraction:
     if values.dtype.kind != "f":
         return Fraction(int(values.sum()))
-    rest, total = values.tolist(), Fraction()
-    while part := math.fsum(rest):  # each pass takes the leading 53 bits of what is left
-        total += Fraction(part)
-        rest.append(-part)
-    return total
+    total = 0
+    for first in range(0, len(values), SUMMED_AT_ONCE):
+        fractions, exponents = np.frexp(values[first : first + SUMMED_AT_ONCE].astype(np.float64))
+        digits = fractions * 2.0**53
+        high = np.trunc(digits * 2.0**-26) * 2.0**26
+        for half in high, digits - high:  # those of one exponent add up with no rounding
+            sums = np.bincount(exponents - LEAST_EXPONENT, half)
+            total += sum(int(sums[place]) << place for place in np.flatnonzero(sums).tolist())
+    return Fraction(total, 1 << (53 - LEAST_EXPONENT))
 
 
 def exact_total(numbers: Iterable[Exact]) -> int | Fraction:
@@ -33,7 +40,9 @@ def exact_sum(values: Array, offset: Exact = 0) -> int | float:
     """Exact for integers, and otherwise rounded once."""
     if values.dtype.kind != "f" and isinstance(offset, int):
         return int(values.sum()) + offset
-    return float(rational_sum(values) + Fraction(offset)) if offset else math.fsum(values.tolist())
+    if not offset and len(values) <= FEW_TERMS:
+        return math.fsum(values.tolist())
+    return float(rational_sum(values) + Fraction(offset))
 
 
 def rounded_down(number: Fraction) -> float:

@@ -4,15 +4,20 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import CenteredNorm
 
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.report.drawing import partition
+from htaac_gpu.report.figures import embedded, new_axes
 from htaac_gpu.report.page import Markup, escaped, table, tag
 from htaac_gpu.tables.problems import PROBLEMS
 
 MOST_LABELS = 200  # in one cell
 MOST_SOLUTIONS = 50
 MOST_CHANGES = 20  # for each of them
-MOST_ROWS = 100  # of a matrix
+MOST_ROWS = 100  # of a matrix, in its table
+MOST_PICTURED = 300
+ROWS_AT_A_GLANCE = 15  # a wider table scrolls, so a picture goes with it
 
 
 def answer(result: dict[str, Any]) -> Iterator[Markup]:
@@ -65,7 +70,15 @@ def _matrix(result: dict[str, Any]) -> Iterator[Markup]:
             shade = f"background:rgba({colour},{abs(value) / largest / 2:.2f})"
             yield Markup(f'<div class="entry" style="{shade}">{escaped(format(value, form))}</div>')
 
+    if len(factor) > ROWS_AT_A_GLANCE:
+        yield tag("div", _picture(factor[:MOST_PICTURED]), kind="drawing")
     rows = ([tag("b", name), *cells(row)] for name, row in zip(names, matrix, strict=True))
     yield tag("div", table(rows, ["", *names]), kind="matrix")
     if len(factor) > MOST_ROWS:
         yield tag("p", f"These are the first {MOST_ROWS} of {len(factor):,} rows and columns.")
+
+
+def _picture(factor: Array) -> Markup:
+    axes = new_axes("column", "row")
+    axes.figure.colorbar(axes.imshow(factor @ factor.T, cmap="RdBu", norm=CenteredNorm()))
+    return embedded(axes, f"The first {len(factor)} rows and columns, counted from 0.")

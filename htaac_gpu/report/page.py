@@ -15,9 +15,9 @@ td:first-child { overflow-wrap: break-word }
 .name { display: block; min-width: 9em; overflow-wrap: anywhere }
 small { display: block; color: #55606e }
 td:not(:first-child):not(:last-child) { white-space: nowrap }
-.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr));
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(380px, 100%), 1fr));
            gap: 1.5em; margin-top: 2em }
-figure { margin: 0 }
+figure { margin: 0; max-width: 560px }
 img { width: 100% }
 figcaption { color: #55606e; font-size: .9em }
 .labels { display: flex; flex-wrap: wrap; gap: .25em; list-style: none; margin: 0; padding: 0 }

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import CenteredNorm
 
 from htaac_gpu.formats.summary import summary_rows
 from htaac_gpu.report.answer import answer
@@ -28,10 +27,6 @@ def _figures(result: dict[str, Any]) -> Iterator[Markup]:
     epochs = trace.get("epoch", np.arange(len(trace["loss"])))
     if result["factor"] is None:
         yield from _value_figures(result, trace, epochs)
-    else:
-        axes, factor = new_axes(), np.array(result["factor"], float)[:300]
-        axes.figure.colorbar(axes.imshow(factor @ factor.T, cmap="RdBu", norm=CenteredNorm()))
-        yield embedded(axes, "The matrix found, up to its first 300 rows. Zero is white.")
 
     axes = new_axes("epoch", "loss")
     for term in LOSS_TERMS:

@@ -1,6 +1,7 @@
 """No certified bound is on the wrong side of an optimum found in exact fractions."""
 
 import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -76,3 +77,12 @@ def test_a_bound_allows_for_a_constant_that_no_float_holds(numbers):
     optimum = Fraction(constant) + Fraction(offset) + min(Fraction(weight), 0)
     assert result.bound <= optimum
     assert result.value == float(optimum)
+
+
+@pytest.mark.parametrize("spread", [0, 10, 300])
+def test_long_sums_lose_nothing(spread):
+    rng = np.random.default_rng(spread)
+    values = rng.uniform(-1, 2, 40_000) * 10.0 ** rng.integers(-spread, spread + 1, 40_000)
+    values[:3] = 5e-324, 0, -2e-310
+    assert exact_sum(values) == math.fsum(values)
+    assert rational_sum(np.append(values, -values[1:])) == Fraction(5e-324)

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from htaac_gpu import QUBO, Correlation, Max2Sat, MaxCut, MaxKCut, NearestCorrelation, Solver
 from htaac_gpu.cli import main
 from htaac_gpu.formats.summary import short_bound, summary_rows
-from htaac_gpu.report import solve
+from htaac_gpu.report import answer
 from htaac_gpu.runtime.profiler import PHASES
 
 HOSTILE = '<script>alert("$x^$")<img src=x>'
@@ -40,7 +40,7 @@ class Page(HTMLParser):
         (MaxCut([(HOSTILE, "b"), ("b", "\u4e2d")]), {"bound": True}, 4, HOSTILE),
         (MaxCut(random_matrix(300)), {"ansatz": "tree"}, 4, "300 vertices"),
         (MaxCut([(0, 1)]), {"shots": 50, "epochs": 1}, 5, "+-"),
-        (Correlation(3, (0, 1)), {}, 3, "correlation"),
+        (Correlation(3, (0, 1)), {}, 2, "correlation"),
         (Max2Sat([], hard=[(1,), (-1,)]), {}, 3, "Not met: hard clause"),
     ],
 )
@@ -107,10 +107,8 @@ def test_batch_page_tells_reruns_apart_and_counts_what_is_not_feasible(tmp_path)
 
 def test_the_heat_map_is_white_at_zero(monkeypatch):
     drawn = []
-    monkeypatch.setattr(solve, "embedded", lambda axes, _: drawn.append(axes))
-    next(
-        solve._figures(Solver(epochs=9).solve(NearestCorrelation([[1, -0.6], [-0.6, 1]])).to_dict())
-    )
+    monkeypatch.setattr(answer, "embedded", lambda axes, _: drawn.append(axes))
+    list(answer.answer(Solver(epochs=9, polish=False).solve(Correlation(16, (0, 1))).to_dict()))
     assert drawn[0].images[0].norm(0) == 0.5
 
 
