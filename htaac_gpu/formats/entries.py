@@ -11,6 +11,7 @@ from htaac_gpu.formats import numbers
 from htaac_gpu.formats.rows import Row
 from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.problems.values import number_array
 from htaac_gpu.runtime.limits import check_graph_size
 
@@ -43,24 +44,36 @@ class WeightColumn:
 
 
 def quick_entries(text: Text, after_line: int, widths: tuple[int, ...]) -> Entries | None:
-    """NumPy's reading of the lines after this one; None where they need a closer look."""
+    """The lines after this one, read at once; None where they need a closer look."""
     offset = text.offset_after(after_line)
     lines = (line.split() for line in text.data[offset : offset + 4096].splitlines())
     opening = next((words for words in lines if words and not words[0].startswith(b"#")), [])
     if len(opening) not in widths or not opening[0].isdigit():
         return None
-    for kinds in ("i8,i8,i8", "i8,i8,f8") if len(opening) == 3 else ("i8,i8",):
-        stream = io.BytesIO(text.data)
-        stream.seek(offset)
-        try:
-            table = np.loadtxt(stream, kinds, ndmin=1, encoding="utf-8")
-        except ValueError:
-            continue
-        weights = table["f2"].copy() if len(opening) == 3 else np.ones(len(table), np.int64)
-        # The comparison also fails for NaN.
-        is_exact = weights.dtype.kind == "i" or np.abs(weights).max() < LARGEST_EXACT_FLOAT
-        return Entries(table["f0"], table["f1"], weights) if is_exact else None
-    return None
+    if len(opening) == 2:
+        ends = _loaded(text, offset, "i8,i8")
+        return Entries(ends[0], ends[1], np.ones(len(ends[0]), np.int64)) if ends else None
+    columns = (
+        _loaded(text, offset, "i8,i8,i8")
+        or kernels.real_entries(text.data, offset)
+        or _loaded(text, offset, "i8,i8,f8")
+    )
+    if not columns:
+        return None
+    tails, heads, weights = columns
+    # The comparison also fails for NaN.
+    is_exact = weights.dtype.kind == "i" or np.abs(weights).max() < LARGEST_EXACT_FLOAT
+    return Entries(tails, heads, np.ascontiguousarray(weights)) if is_exact else None
+
+
+def _loaded(text: Text, offset: int, kinds: str) -> list[Array] | None:
+    stream = io.BytesIO(text.data)
+    stream.seek(offset)
+    try:
+        table = np.loadtxt(stream, kinds, ndmin=1, encoding="utf-8")
+    except ValueError:
+        return None
+    return [table[name] for name in table.dtype.names or ()]
 
 
 def careful_entries(

@@ -1,6 +1,7 @@
 // The Python module, and the choice of a SIMD path.
 // The bindings are headers, since pybind11 alone costs each source file a long compile.
 #include "bind_bounds.hpp"
+#include "bind_entries.hpp"
 #include "bind_exact.hpp"
 #include "bind_flips.hpp"
 #include "bind_matching.hpp"
@@ -50,4 +51,5 @@ PYBIND11_MODULE(_native, module) {
     bind_exact(module);
     bind_matching(module);
     bind_bounds(module);
+    bind_entries(module);
 }
