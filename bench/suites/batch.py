@@ -1,7 +1,7 @@
 """`htaac batch` on tori of 20,000 vertices: throughput, cuts, and how many are proved.
 
 The weights are +1 and -1. A gap is between the cut and the matching's bound, among the tori that
-were not proved. The older release is commit 746e88a.
+were not proved.
 """
 
 import json

@@ -61,7 +61,7 @@ def penalty_forms(context: Context, pool: Executor) -> Rows:
             row |= annealer_shortfall(pool, path, best, name, seconds)
         defaults = our_solves(pool, recipe, None, 2)
         row["Defaults"] = our_columns(defaults, best)["Ours"]
-        yield "penalties", row | {"Their s": mean_seconds(defaults)}
+        yield "penalties", row | {"Defaults, s": mean_seconds(defaults)}
 
 
 def program_of(problem: Problem) -> tuple[cpsat.Program, int]:

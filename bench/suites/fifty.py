@@ -3,7 +3,7 @@
 Each is a whole process on one thread. Run the `older` suite first, to compare with a release.
 
 A gap is the distance to the matching's bound. A gain is the change in value from the older release,
-commit b1cd5f5, whose solves count as 60 s if they hung.
+whose solves count as 60 s if they hung.
 """
 
 import subprocess
