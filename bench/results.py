@@ -147,10 +147,12 @@ def _with_machine(saved: dict[str, Any], name: str) -> str:
 def as_markdown(saved: dict[str, Any], names: Sequence[str] = ()) -> str:
     if unknown := set(names) - set(saved["tables"]):
         sys.exit(f"no table named {min(unknown)}; there are: {', '.join(saved['tables'])}")
-    return "\n".join(
+    machines = [] if names else [f"## machine\n\n{table(_tables(saved)['machine'])}"]
+    tables = (
         f"## {name}\n\n{method_of(name)}{_with_machine(saved, name)}"
         for name in names or saved["tables"]
     )
+    return "\n".join([*machines, *tables])
 
 
 def with_tables(page: str, saved: dict[str, Any]) -> str:

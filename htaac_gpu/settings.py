@@ -209,7 +209,7 @@ class Settings:
         float,
         STEP,
         "share of a step that the next one keeps",
-        "0.95, or 0.87 under constraints",
+        "0.95, or 0.87 for the tree under constraints on bits",
         least=0,
         most=0.9999,
     )

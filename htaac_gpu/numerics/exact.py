@@ -22,10 +22,11 @@ def rational_sum(values: Array) -> Fraction:
     total = 0
     for first in range(0, len(values), SUMMED_AT_ONCE):
         fractions, exponents = np.frexp(values[first : first + SUMMED_AT_ONCE].astype(np.float64))
+        places = exponents - LEAST_EXPONENT
         digits = fractions * 2.0**53
         high = np.trunc(digits * 2.0**-26) * 2.0**26
         for half in high, digits - high:  # those of one exponent add up with no rounding
-            sums = np.bincount(exponents - LEAST_EXPONENT, half)
+            sums = np.bincount(places, half)
             total += sum(int(sums[place]) << place for place in np.flatnonzero(sums).tolist())
     return Fraction(total, 1 << (53 - LEAST_EXPONENT))
 

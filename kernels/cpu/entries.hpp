@@ -1,4 +1,4 @@
-// Reads lines of `i j weight`. NumPy takes five times as long over a weight of many digits.
+// Reads lines of `i j weight`. NumPy takes several times as long over a weight of many digits.
 #pragma once
 
 #include <charconv>

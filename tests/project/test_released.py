@@ -171,3 +171,4 @@ def test_stored_measurements_open(monkeypatch):
 
     saved = results.load(STORED / "bench-1.json")
     assert all(f"{name}\n" in results.as_markdown(saved) for name in saved["tables"])
+    assert "| CPU | Cores |" in results.as_markdown(saved)

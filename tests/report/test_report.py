@@ -41,6 +41,7 @@ class Page(HTMLParser):
         (MaxCut(random_matrix(300)), {"ansatz": "tree"}, 4, "300 vertices"),
         (MaxCut([(0, 1)]), {"shots": 50, "epochs": 1}, 5, "+-"),
         (Correlation(3, (0, 1)), {}, 2, "correlation"),
+        (Correlation(16, (0, 1)), {}, 3, "The first 16 rows"),
         (Max2Sat([], hard=[(1,), (-1,)]), {}, 3, "Not met: hard clause"),
     ],
 )
@@ -108,7 +109,8 @@ def test_batch_page_tells_reruns_apart_and_counts_what_is_not_feasible(tmp_path)
 def test_the_heat_map_is_white_at_zero(monkeypatch):
     drawn = []
     monkeypatch.setattr(answer, "embedded", lambda axes, _: drawn.append(axes))
-    list(answer.answer(Solver(epochs=9, polish=False).solve(Correlation(16, (0, 1))).to_dict()))
+    matrix = np.kron(np.eye(8), [[1, -0.6], [-0.6, 1]])
+    list(answer.answer(Solver(epochs=9).solve(NearestCorrelation(matrix)).to_dict()))
     assert drawn[0].images[0].norm(0) == 0.5
 
 
