@@ -76,7 +76,7 @@ def resolve_gpu_images() -> None:
     for command in preparation:
         shell(command)
     for cuda, other in ("13", "12"), ("12", "13"):
-        plan = shell(install + " --dry-run", CUDA=cuda, UV_SYSTEM_CERTS="1")
+        plan = shell(install + " --dry-run", CUDA=cuda)
         for package in f"cupy-cuda{cuda}x", f"custatevec-cu{cuda}", "torch":
             assert f" + {package}==" in plan, plan
         assert f"cuda-toolkit=={cuda}." in plan and f"-cu{other}==" not in plan, plan

@@ -17,8 +17,9 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from bench import plots, results
+from bench import results
 from bench.context import Context, MissingError
+from bench.publish import publish
 from bench.suites import SUITES
 
 
@@ -78,10 +79,7 @@ def main() -> int:
     elif arguments.command == "compare":
         print(results.compared(*map(results.load, arguments.files)))
     else:
-        saved = results.load(arguments.file)
-        for page in results.DOCS.glob("*.md"):
-            page.write_text(results.with_tables(page.read_text(), saved))
-        plots.draw(saved["tables"], results.DOCS)
+        publish(arguments.file)
     return 0
 
 

@@ -110,6 +110,12 @@ def solve(path: Path, *options: object, **how: Any) -> Process:
     return htaac("solve", path, *usual, *options, **how)
 
 
+def profile(paths: list[Path], *options: object, **how: Any) -> Row:
+    """The figures that `htaac profile` gives for the one back end that the options name."""
+    (figures,) = htaac("profile", *paths, "--json", *options, **how).result["backends"]
+    return figures
+
+
 def usable_backends() -> Iterator[AmplitudeBackend]:
     for name in OPENABLE:
         try:

@@ -46,7 +46,7 @@ PACKAGES = (
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def _machine() -> Row:
+def machine() -> Row:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return {
@@ -57,6 +57,11 @@ def _machine() -> Row:
         "Python": platform.python_version(),
         "htaac": __version__,
     }
+
+
+def libraries() -> dict[str, str]:
+    installed = {str(package.name).lower(): package.version for package in metadata.distributions()}
+    return {k: v for k, v in sorted(installed.items()) if k.startswith(PACKAGES)}
 
 
 def load(path: Path) -> dict[str, Any]:
@@ -70,13 +75,12 @@ def load(path: Path) -> dict[str, Any]:
 
 
 def load_or_start(path: Path, is_quick: bool) -> dict[str, Any]:
-    installed = {str(package.name).lower(): package.version for package in metadata.distributions()}
     fresh = {
         "version": VERSION,
         "date": date.today().isoformat(),
         "quick": is_quick,
-        "machine": _machine(),
-        "libraries": {k: v for k, v in sorted(installed.items()) if k.startswith(PACKAGES)},
+        "machine": machine(),
+        "libraries": libraries(),
     }
     earlier = load(path) if path.exists() else fresh | {"tables": {}}
     if earlier["quick"] != is_quick:
@@ -131,17 +135,17 @@ def table(rows: list[Row]) -> str:
 
 def _tables(saved: dict[str, Any]) -> dict[str, list[Row]]:
     names: dict[str, list[str]] = {}
-    for name, machine in saved.get("machines", {}).items():
-        names.setdefault(json.dumps(machine), []).append(name)
+    for name, own in saved.get("machines", {}).items():
+        names.setdefault(json.dumps(own), []).append(name)
     machines = [json.loads(key) | {"Tables": ", ".join(own)} for key, own in names.items()]
     return {"machine": machines or [saved["machine"]], **saved["tables"]}
 
 
 def _with_machine(saved: dict[str, Any], name: str) -> str:
-    machine = saved.get("machines", {}).get(name, saved["machine"])
-    gpus = "" if machine["GPUs"] == "none" else f", {machine['GPUs']}"
-    where = f"{machine['CPU']}, {machine['SIMD']}{gpus}"
-    return f"{table(saved['tables'][name])}\n*Release {machine['htaac']} on {where}.*\n"
+    own = saved.get("machines", {}).get(name, saved["machine"])
+    gpus = "" if own["GPUs"] == "none" else f", {own['Cores']} cores, {own['GPUs']}"
+    where = f"{own['CPU']}, {own['SIMD']}{gpus}"
+    return f"{table(saved['tables'][name])}\n*Release {own['htaac']} on {where}.*\n"
 
 
 def as_markdown(saved: dict[str, Any], names: Sequence[str] = ()) -> str:
@@ -156,7 +160,14 @@ def as_markdown(saved: dict[str, Any], names: Sequence[str] = ()) -> str:
 
 
 def with_tables(page: str, saved: dict[str, Any]) -> str:
-    return MARKED.sub(lambda match: match[1] + _with_machine(saved, match[2]) + match[3], page)
+    """Where the file has no table for a mark, the page keeps what it has."""
+
+    def filled(match: re.Match[str]) -> str:
+        if match[2] not in saved["tables"]:
+            return match[0]
+        return match[1] + _with_machine(saved, match[2]) + match[3]
+
+    return MARKED.sub(filled, page)
 
 
 def compared(before: dict[str, Any], after: dict[str, Any]) -> str:

@@ -25,9 +25,10 @@ RUN /opt/htaac/bin/pip install --no-cache-dir "$(echo /opt/wheel/*.whl)[cuda${CU
 
 FROM wheel AS gpu-packages
 ARG CUDA=13
-# uv finds the torch that suits this CUDA without downloading each one that does not.
+# uv finds the torch that suits this CUDA without downloading each one that does not. Without
+# --system-certs it would not trust a proxy's certificate authority.
 RUN python -m venv /opt/uv && /opt/uv/bin/pip install --no-cache-dir uv==0.13.15
-RUN /opt/uv/bin/uv pip install --no-cache --compile-bytecode --python /opt/htaac "$(echo /opt/wheel/*.whl)[cuda${CUDA},tlq,dask,dimod,excel]"
+RUN /opt/uv/bin/uv pip install --system-certs --no-cache --compile-bytecode --python /opt/htaac "$(echo /opt/wheel/*.whl)[cuda${CUDA},tlq,dask,dimod,excel]"
 
 FROM ${BASE} AS runtime
 RUN useradd --create-home --uid 1000 htaac && install --directory --owner htaac /data

@@ -78,7 +78,12 @@ class Settings:
         str, RUN, "use the paper's settings, with no polish", "our own settings", choices=("paper",)
     )
     backend: str = _option(
-        str, RUN, "where the circuit runs", "auto", default="auto", choices=tuple(BACKENDS)
+        str,
+        RUN,
+        "where the circuit runs, of which auto is the fastest",
+        "auto",
+        default="auto",
+        choices=tuple(BACKENDS),
     )
     seed: int | None = _option(
         int,

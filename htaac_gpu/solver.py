@@ -123,13 +123,12 @@ class Solver:
         from htaac_gpu.batch.many import solve_many
 
         own = self._observers
-        if own.callback or own.checkpoint or own.profiles or self._site.sampler is not None:
-            raise InputError(
-                "a sampler, callback, checkpoint or profile serves one solve, not solve_many"
-            )
+        if own.callback or own.checkpoint or self._site.sampler is not None:
+            raise InputError("a sampler, callback or checkpoint serves one solve, not solve_many")
         if isinstance(problems, str | bytes) or not isinstance(problems, Iterable):
             raise InputError("solve_many takes a list, or any iterable, of problems or paths")
-        return solve_many(problems, Dispatch(self._settings, workers, scheduler), on_error)
+        dispatch = Dispatch(self._settings, workers, scheduler)
+        return solve_many(problems, dispatch, on_error, own.profiles)
 
 
 def _with_controls(problem: Problem, start: Any, fixed: Any) -> tuple[Problem, Any]:

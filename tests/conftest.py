@@ -60,10 +60,21 @@ def gpu(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "cuquantum.bindings.custatevec", cupy.statevec)
     monkeypatch.setattr(driver, "driver_version", lambda: 13000)
     monkeypatch.setattr(driver, "has_cupy", lambda: True)
+    monkeypatch.setattr(driver, "_started_by", None)
     monkeypatch.setattr(trial.Trial, "_verdict", None)
     monkeypatch.setattr(gather, "_gatherers", {})
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return cupy
+
+
+def pytest_addoption(parser):
+    parser.addoption("--on-device", metavar="BACKEND", help="run only its tests on a real GPU")
+
+
+def pytest_collection_modifyitems(config, items):
+    if backend := config.getoption("--on-device"):
+        marks = ((item, item.get_closest_marker("gpu")) for item in items)
+        items[:] = [item for item, mark in marks if mark and mark.args == (backend,)]
 
 
 def pytest_runtest_setup(item):

@@ -208,7 +208,8 @@ def essence(result):
     """A result as JSON, without what may differ between equal solves."""
     plain = json.loads(json.dumps(result if isinstance(result, dict) else result.to_dict()))
     plain["settings"].pop("threads")
-    return {name: value for name, value in plain.items() if name not in ("seconds", "input", "key")}
+    varying = "seconds", "input", "key", "finished"
+    return {name: value for name, value in plain.items() if name not in varying}
 
 
 def write_graph(path, size, seed=0, family="random"):

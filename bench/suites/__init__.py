@@ -29,6 +29,7 @@ SUITES = {
     "sdp": ("programs", "small-programs"),
     "scaling": ("scaling", "reading"),
     "batch": ("batch",),
+    "gpu": ("gpu",),
     "host": ("host",),
     "offload": ("offload",),
     "kernels": ("kernels", "peaks"),

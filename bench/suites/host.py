@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from bench.context import CORES, Context, Rows, htaac
+from bench.context import CORES, Context, Rows, profile
 from bench.results import rounded
 
 TESTS = Path(__file__).parents[2] / "tests"
@@ -22,16 +22,15 @@ def run(context: Context) -> Rows:
     paths = [context.generated("torus", context.pick(20_000, 100), seed) for seed in range(many)]
     cores, alone = sorted(os.sched_getaffinity(0)), None
     for count in context.pick([1, CORES], [CORES]):
-        flags = "--backend=cuda", "--no-polish", "--seed=0", "--no-progress", "--output"
         os.sched_setaffinity(0, cores[:count])
         try:
             short, long = (
-                htaac("batch", *paths[:n], *flags, context.scratch / f"{count}-{n}", **variables)
+                profile(paths[:n], "--backend=cuda", "--no-polish", **variables)["seconds"]
                 for n in (few, many)
             )
         finally:
             os.sched_setaffinity(0, cores)
-        each = (long.seconds - short.seconds) / (many - few)  # so that start-up cancels
+        each = (long - short) / (many - few)  # so that start-up cancels
         alone = alone or each
         yield (
             "host",

@@ -2,8 +2,6 @@
 
 import platform
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -12,9 +10,8 @@ import numpy as np
 from htaac_gpu.backends import contract
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.routing import backend_for, open_backend
-from htaac_gpu.backends.samples import advanced, started, torus_plan
+from htaac_gpu.backends.samples import seconds_an_epoch, torus_plan
 from htaac_gpu.errors import SolveError
-from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import first_line
 from htaac_gpu.runtime.machine import usable_cores, usable_memory
 from htaac_gpu.runtime.version import __version__
@@ -85,21 +82,10 @@ def _timed(name: str, circuit: str, count: int) -> Finding:
     plan = torus_plan(contract.LARGE, **TIMED[circuit])
     case = f"{circuit} on {name}, {contract.LARGE:,} vertices"
     try:
-        with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
-            backend = backend_for(name, plan)
-            count = min(count, plan.concurrent_runs(backend, count))  # more would wait for room
-            case += f", {count} at once"
-            runs = [stack.enter_context(started(backend, plan)) for _ in range(count)]
-
-            def seconds_for(epochs: int) -> float:
-                start = clock.now()
-                list(pool.map(lambda run: advanced(run, plan, epochs), runs))
-                return clock.now() - start
-
-            seconds_for(epochs := 1)  # compiles
-            while (seconds := seconds_for(epochs)) < TIMED_SECONDS:
-                epochs *= 3
+        backend = backend_for(name, plan)
+        count = min(count, plan.concurrent_runs(backend, count))  # more would wait for room
+        case += f", {count} at once"
+        each = 1000 * seconds_an_epoch(backend, plan, count, TIMED_SECONDS)
     except Exception as error:
         return Finding("timing", f"{case}: FAILED: {first_line(error)}", is_fault=True)
-    each = 1000 * seconds / epochs / count
     return Finding("timing", f"{case}: {each:.3g} ms an epoch a run", figures={"ms_an_epoch": each})

@@ -9,7 +9,7 @@ from htaac_gpu.backends.site import HERE, RESIDENCE, Site
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
-from htaac_gpu.errors import CpuWarning, warn
+from htaac_gpu.errors import CpuWarning, DeviceLostError, SolveError, warn
 from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import Settings
@@ -55,9 +55,10 @@ def accelerator_for(plan: Plan, backend: Backend, site: Site) -> Accelerator | N
         return None
     kind = BACKENDS.get(backend.name)
     is_large = structure.vertices >= LEAST_ANNEALED and site.pays_for(structure.matrix.nnz * 1e4)
-    may_offload = settings.backend == "auto" and site.feeder and is_large
-    if not ((kind and kind.anneals) or (may_offload and _checked_vertices(site))):
-        return None
+    if not (kind and kind.anneals):
+        may_offload = settings.backend == "auto" and site.feeder and is_large
+        if not (may_offload and _checked_vertices(site) and _has_room(site)):
+            return None
     from htaac_gpu.backends.gpu.chains import CudaAnnealer
 
     return CudaAnnealer(site.open(RESIDENCE))
@@ -100,7 +101,7 @@ def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:
         work = min(math.inf if settings.fills_time else work, WORK_A_SECOND * settings.time_limit)
     if not site.pays_for(work) or not (site.feeder or driver.may_have_gpu()):
         return False
-    from htaac_gpu.backends.gpu.phase import bytes_a_run
+    from htaac_gpu.backends.gpu.phase_parcels import bytes_a_run
     from htaac_gpu.backends.gpu.signs import Schedule
 
     vertices = plan.structure.vertices
@@ -108,13 +109,22 @@ def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:
         return False
     if vertices > _checked_vertices(site):
         return False
-    residence = site.open(RESIDENCE)
-    if bytes_a_run(plan) > residence.room():
-        warn(
-            CpuWarning(f"solving on the CPU, because {residence.device} has too little free memory")
-        )
-        return False
-    return True
+    return _has_room(site, bytes_a_run(plan))
+
+
+def _has_room(site: Site, needed: int = 0) -> bool:
+    """A device that passed its trial on another day may now be full, or may not even open."""
+    try:
+        residence = site.open(RESIDENCE)
+        if needed <= residence.room():
+            return True
+        objection = f"{residence.device} has too little free memory"
+    except SolveError as error:
+        if site.feeder and isinstance(error, DeviceLostError):
+            raise  # the batch starts a new feeder
+        objection = str(error)
+    warn(CpuWarning(f"solving on the CPU, because {objection}"))
+    return False
 
 
 def _checked_vertices(site: Site) -> int:

@@ -1,7 +1,8 @@
 """Small plans and runs, for checking and timing a back end."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from htaac_gpu.polish.chain import Accelerator, Chains, usual_heat
 from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.problems.maxcut import MaxCut
 from htaac_gpu.problems.structure import Structure
+from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.backend import Backend
@@ -64,3 +66,20 @@ def advanced(run: Any, plan: Plan, epochs: int) -> Array:
         records.append(run.advance(controls, -np.inf, Budget(), 1))
         controls = controls[len(records[-1]) :]
     return np.concatenate(records)
+
+
+def seconds_an_epoch(backend: Backend, plan: Plan, count: int, least_seconds: float) -> float:
+    """For each of `count` runs that go side by side, timed for at least `least_seconds`."""
+    with ExitStack() as stack, ThreadPoolExecutor(count) as pool:
+        runs = [stack.enter_context(started(backend, plan)) for _ in range(count)]
+
+        def seconds_for(epochs: int) -> float:
+            start = clock.now()
+            list(pool.map(lambda run: advanced(run, plan, epochs), runs))
+            return clock.now() - start
+
+        epochs = 1
+        seconds_for(epochs)  # compiles
+        while (seconds := seconds_for(epochs)) < least_seconds:
+            epochs *= 3
+    return seconds / epochs / count

@@ -7,15 +7,17 @@ pools lose every job when one worker dies.
 import os
 import resource
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Pipe
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# Ctrl-C reaches the whole process group, but it is the parent's to handle.
+# Ctrl-C, and often SIGTERM, reach the whole process group, but they are the parent's to handle.
 PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "signal.signal(signal.SIGTERM, signal.SIG_IGN); "
     "from htaac_gpu.batch.{} import serve; serve(*map(int, sys.argv[1:]))"
 )
 
@@ -43,6 +45,11 @@ class Child:
                 pass_fds=passed,
                 env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1") | variables,
             )
+
+    def stop_sending(self) -> None:
+        """It reads the end of its input, and can still answer."""
+        with suppress(OSError), socket.socket(fileno=os.dup(self.connection.fileno())) as link:
+            link.shutdown(socket.SHUT_WR)
 
     def stop(self) -> str:
         """Returns how it ended."""

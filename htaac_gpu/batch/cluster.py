@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
@@ -18,9 +19,11 @@ from htaac_gpu.batch.processes import POLL_SECONDS, Processes
 from htaac_gpu.errors import InputError, SolveError, warn
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import first_line, require
+from htaac_gpu.runtime.interrupts import interruptible
 from htaac_gpu.runtime.machine import usable_cores
 
 JOBS_A_THREAD = 2  # one running and one on its way
+NEWS_SECONDS = 0.3  # after a signal, for word of the tasks that had just finished
 
 _cores = threading.Semaphore(usable_cores())
 _starting = threading.Lock()
@@ -77,7 +80,8 @@ def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
         raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}")
     try:
         distributed.comm.get_address_host(scheduler)  # a Client with a bad address hangs at exit
-        client = distributed.Client(scheduler, set_as_default=False)
+        with interruptible():
+            client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SolveError(f"cannot reach the scheduler {scheduler}: {first_line(error)}") from None
     with client:
@@ -112,7 +116,8 @@ def _answers(
                 future.add_done_callback(finished.put)
             if not pending:
                 return
-            future = finished.get()
+            with interruptible():
+                future = finished.get()
             if future.cancelled():
                 raise CancelledError("it cancelled a task, or is gone")
             job, error = pending.pop(future), future.exception()
@@ -125,6 +130,11 @@ def _answers(
             else:
                 yield future.result()
             future.release()
+    except KeyboardInterrupt:
+        time.sleep(NEWS_SECONDS)
+        with suppress(CancelledError, OSError):
+            yield from [future.result() for future in pending if future.status == "finished"]
+        raise
     except (CancelledError, OSError) as error:
         raise SolveError(f"lost the scheduler: {first_line(error)}") from None
     finally:

@@ -33,11 +33,16 @@ class Dispatch:
             answers = answers_from_cluster(self.scheduler, jobs)
         else:
             answers = LocalPool(worker_shares(self.settings, self.workers, count), jobs).answers()
-        has_told_of_cpu = False
-        with closing(answers):
-            for answer in answers:
-                for warning in answer.warnings:
-                    if not (isinstance(warning, CpuWarning) and has_told_of_cpu):
-                        warn(warning)
-                    has_told_of_cpu |= isinstance(warning, CpuWarning)
-                yield answer
+        return with_warnings_raised(answers)
+
+
+def with_warnings_raised(answers: Generator[Answer, None, None]) -> Generator[Answer, None, None]:
+    """Why `auto` stays on the CPU is said only once."""
+    has_told_of_cpu = False
+    with closing(answers):
+        for answer in answers:
+            for warning in answer.warnings:
+                if not (isinstance(warning, CpuWarning) and has_told_of_cpu):
+                    warn(warning)
+                has_told_of_cpu |= isinstance(warning, CpuWarning)
+            yield answer

@@ -14,6 +14,8 @@ from functools import cache
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
+from htaac_gpu.backends.gpu.activity import Activity
+from htaac_gpu.backends.site import Site
 from htaac_gpu.batch.child import Child, raise_descriptor_limit
 from htaac_gpu.errors import DeviceLostError, InputError, SolveError
 from htaac_gpu.runtime.extras import first_line, resolve_name
@@ -52,6 +54,14 @@ class Feeder:
         # Callers that still wait must fail, or a process that cannot start would be tried for ever.
         while wait([self._listener], 0):
             self._listener.accept()[0].close()
+
+    def activity(self) -> Activity | None:
+        """What its GPU has done; None if no worker called, or if the process has died."""
+        if not self._child or wait([self._child.connection], 0):
+            return None
+        with suppress(OSError, SolveError):
+            return Site(self.address).open("backends.gpu.activity:Monitor").activity()
+        return None
 
     def close(self) -> None:
         if self._child:

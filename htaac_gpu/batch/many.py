@@ -21,7 +21,7 @@ MOST_FAILURES_QUOTED = 5
 
 
 def solve_many(
-    items: Iterable[Item], dispatch: Dispatch, on_error: OnError | None
+    items: Iterable[Item], dispatch: Dispatch, on_error: OnError | None, profiles: bool
 ) -> Generator[Result, None, None]:
     failures: list[str] = []
     fail = on_error or (lambda name, error: failures.append(f"{name}: {error}"))
@@ -33,7 +33,7 @@ def solve_many(
                 # The labels stay here: they may be objects that no other process can rebuild.
                 waiting[number], bare = (number, item.labels), copy.copy(item)
                 bare.labels = range(item.size)
-                yield Job(number, bare, dispatch.settings, ReadOptions())
+                yield Job(number, bare, dispatch.settings, ReadOptions(), profiles=profiles)
                 continue
             name = os.fspath(item) if isinstance(item, str | os.PathLike) else number
             try:
@@ -42,7 +42,7 @@ def solve_many(
                 fail(name, str(error))
                 continue
             waiting[number] = name, None
-            yield Job(number, source, dispatch.settings, ReadOptions())
+            yield Job(number, source, dispatch.settings, ReadOptions(), profiles=profiles)
 
     count = len(items) if isinstance(items, Sized) else None
     with closing(dispatch.answers(jobs(), count)) as answers:

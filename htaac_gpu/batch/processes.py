@@ -13,7 +13,7 @@ from multiprocessing.connection import wait
 from htaac_gpu.backends.site import Site
 from htaac_gpu.batch.child import Child
 from htaac_gpu.batch.feeder import Feeder
-from htaac_gpu.batch.jobs import Answer, Job
+from htaac_gpu.batch.jobs import CANCELLED, Answer, Job
 from htaac_gpu.batch.layout import WorkerShare
 from htaac_gpu.batch.local import ATTEMPTS
 
@@ -46,7 +46,7 @@ class Processes:
                 while not child.connection.poll(POLL_SECONDS):
                     if not is_wanted():
                         child.stop()
-                        return Answer(job.number, error="the solve was cancelled")
+                        return Answer(job.number, error=CANCELLED)
                 answer = child.connection.recv()
             if not isinstance(answer, Answer):
                 fault = f"its worker died {ATTEMPTS} times ({child.stop()})"

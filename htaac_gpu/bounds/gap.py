@@ -102,9 +102,10 @@ class Judgement:
     def _shown(self, least: Fraction) -> float:
         return self._sign * rounded_down(least) + 0.0
 
-    def bound_fields(self) -> dict[str, float | bool | None]:
+    def bound_fields(self, *, only_certified: bool = False) -> dict[str, float | bool | None]:
         """An estimate is reported only where it is tighter than all that was proved."""
-        floors = [floor for floor in self._floors if floor.is_certified or not self.proof]
+        takes_estimates = not (only_certified or self.proof)
+        floors = [floor for floor in self._floors if floor.is_certified or takes_estimates]
         if not floors:
             return {}
         least, is_certified = max(floor[:2] for floor in floors)

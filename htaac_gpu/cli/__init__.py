@@ -7,12 +7,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from htaac_gpu.cli import batch, doctor, export, fetch, generate, report, solve
+from htaac_gpu.cli import batch, doctor, export, fetch, generate, profile, report, solve
 from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
 from htaac_gpu.errors import InputError, InputWarning, SolveError
 from htaac_gpu.runtime.version import __version__
 
-COMMANDS = (solve, batch, generate, fetch, export, report, doctor)
+COMMANDS = (solve, batch, profile, generate, fetch, export, report, doctor)
 DESCRIPTION = """\
 Solve MaxCut and its relatives with HTAAC-QSDP, the variational quantum
 Goemans-Williamson algorithm.

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from htaac_gpu.cli.console import tell
 from htaac_gpu.formats.options import READ_OPTIONS, ReadOptions
 from htaac_gpu.settings import OPTIONS, RUN, Option
 
@@ -28,11 +29,31 @@ def given_reading(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{item.name: getattr(arguments, item.name) for item in fields(ReadOptions)})
 
 
+def add_inputs(parser: argparse.ArgumentParser, group: argparse._ArgumentGroup) -> None:
+    """For the commands that take many files."""
+    parser.add_argument("inputs", nargs="+", metavar="FILE_OR_FOLDER", help="or a quoted pattern")
+    group.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="leave out the files or folders with such a name; it may be repeated",
+    )
+    group.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+
+
 def add_reporting(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--history", action="store_true", help="add each epoch to the JSON")
     group.add_argument(
         "--angles", action="store_true", help="add the trained circuit to the JSON, for export"
     )
+    group.add_argument(
+        "--profile", action="store_true", help="time each phase, and find the peak memory"
+    )
+    add_progress(group)
+
+
+def add_progress(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
@@ -71,3 +92,11 @@ def add_flag(group: argparse._ArgumentGroup, name: str, option: Option) -> None:
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+
+
+def advise_on_backend(arguments: argparse.Namespace) -> None:
+    """Someone who also chooses the circuit wants `gpu` for research, and needs no advice."""
+    given = given_settings(arguments)
+    chooses_circuit = any(name == "preset" or OPTIONS[name].group != RUN for name in given)
+    if arguments.backend == "gpu" and not chooses_circuit:
+        tell("note: --backend auto is faster, and uses a GPU too; gpu runs the research circuits")

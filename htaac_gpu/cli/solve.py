@@ -2,7 +2,7 @@
 
 import argparse
 import shlex
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from htaac_gpu.cli.options import (
     add_reading,
     add_reporting,
     add_settings,
+    advise_on_backend,
     given_reading,
     given_settings,
     saved_parts,
@@ -20,6 +21,7 @@ from htaac_gpu.formats.summary import infeasibility, summary_rows
 from htaac_gpu.formats.writers import maxsat_lines, write_csv
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.files import atomic_writer, refuse_to_overwrite
+from htaac_gpu.runtime.interrupts import holding_interrupts, interruptible
 from htaac_gpu.settings import CHECKPOINT_SECONDS
 
 SUMMARY = "solve one problem"
@@ -54,9 +56,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_reporting(output)
     output.add_argument(
-        "--profile", action="store_true", help="time each phase, and find the peak memory"
-    )
-    output.add_argument(
         "--checkpoint", type=Path, metavar="FILE", help="save progress here, and resume from it"
     )
     output.add_argument(
@@ -79,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         checkpoint_every=arguments.checkpoint_every,
         **given_settings(arguments),
     )
+    advise_on_backend(arguments)
     saved = dict.fromkeys(saved_parts(arguments), True)
     output = arguments.output
     is_csv = bool(output) and output.suffix.lower() == ".csv"
@@ -93,8 +93,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.file} is a folder; to solve the files in it, run: {command}")
     for given in filter(None, (arguments.file, arguments.fixed)):
         refuse_to_overwrite(given, output)
-    with ExitStack() as last, atomic_writer(output) if output else nullcontext() as stream:
-        problem = read(arguments.file, **asdict(given_reading(arguments)))
+    with holding_interrupts(), ExitStack() as last, ExitStack() as writing:
+        with interruptible():
+            stream = writing.enter_context(atomic_writer(output)) if output else None
+            problem = read(arguments.file, **asdict(given_reading(arguments)))
         if arguments.maxsat_lines and problem.name != "maxsat":
             raise InputError(f"--maxsat-lines is for maxsat, not {problem.name}")
         result = solver.solve(problem, start=arguments.start, fixed=arguments.fixed)

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.runtime import limits
+from htaac_gpu.runtime.interrupts import interruptible
 
 STANDARD_INPUT = "-"
 CHUNK = 1 << 22
@@ -75,8 +76,9 @@ def load(path: str | os.PathLike[str]) -> Source:
     name = "standard input" if path == STANDARD_INPUT else os.fspath(path)
     try:
         if path == STANDARD_INPUT:
-            return Source(name, _drain(sys.stdin.buffer, name))
-        with Path(path).open("rb") as stream:
+            with interruptible():
+                return Source(name, _drain(sys.stdin.buffer, name))
+        with interruptible(), Path(path).open("rb") as stream:
             status = os.fstat(stream.fileno())
             if not stat.S_ISREG(status.st_mode):
                 return Source(name, _drain(stream, name))

@@ -7,6 +7,7 @@ from htaac_gpu.result import Result
 from htaac_gpu.tables.problems import PROBLEMS
 
 BOUND_DIGITS = 6
+LEAST_GAP_SHOWN = 1e-6
 MOST_VALUES_SHOWN = 8
 PROOFS = {
     "every term": "yes, since no term or clause could contribute any better",
@@ -30,7 +31,7 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
     if bound is not None:
         kind = "certified" if result["bound_certified"] else "an estimate, not certified"
         rows["bound"] = f"{'at most' if is_max else 'at least'} {short_bound(result)} ({kind})"
-        rows["bound"] += "" if gap is None else f"; gap {gap:.2%}"
+        rows["bound"] += "" if gap is None else f"; gap {short_gap(result)}"
     if result["estimated_value_error"] is not None:
         rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
     if result["violation"] or result["circuit_violation"]:
@@ -82,6 +83,16 @@ def short_bound(result: dict[str, Any]) -> str:
     digits = bound.adjusted() + 1 if BOUND_DIGITS <= bound.adjusted() < 15 else BOUND_DIGITS
     outwards = ROUND_CEILING if result["sense"] == "max" else ROUND_FLOOR
     return f"{float(Context(digits, outwards).plus(bound)):.{digits}g}"
+
+
+def short_gap(result: dict[str, Any]) -> str:
+    """In percent. Only a proof is shown as 0.00%, so a small gap gets more digits."""
+    gap = result["gap"]
+    if result.get("optimal") or gap >= 1e-4:
+        return f"{gap:.2%}"
+    if gap < LEAST_GAP_SHOWN:
+        return f"under {LEAST_GAP_SHOWN:.4%}"
+    return f"{Context(2, ROUND_CEILING).plus(100 * Decimal(repr(gap))):f}%"
 
 
 def _described(result: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ from typing import IO
 
 from htaac_gpu.result import Result
 
+BYTE_ORDER_MARK = "\ufeff"  # without it, Excel would not read UTF-8
 FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
@@ -13,9 +14,9 @@ def write_csv(result: Result, stream: IO[str]) -> None:
     factor, labels = result.factor, result.labels or list(result.assignment)
     if factor is not None and not labels:
         labels = list(range(len(factor)))
-    cells = [label if type(label) is int else _as_text(str(label)) for label in labels]
+    cells = [label if type(label) is int else as_text(str(label)) for label in labels]
     if any(isinstance(cell, str) and not cell.isascii() for cell in cells):
-        stream.write("\ufeff")  # without it, Excel would not read UTF-8
+        stream.write(BYTE_ORDER_MARK)
     writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     if factor is None:
         stream.write("label,side\n")
@@ -32,7 +33,7 @@ def write_csv(result: Result, stream: IO[str]) -> None:
     writer.writerows([cell, *row] for cell, row in zip(cells, rows.tolist(), strict=True))
 
 
-def _as_text(label: str) -> str:
+def as_text(label: str) -> str:
     """A label that already begins with an apostrophe gets one too, so one can always be removed."""
     is_live = label.lstrip().startswith(FORMULA_STARTS) or label.startswith(("\t", "\r", "\n", "'"))
     return "'" + label if is_live else label

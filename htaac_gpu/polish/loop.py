@@ -206,7 +206,7 @@ class Polish:
         began, value = self._noted
         self._noted = clock.now(), self._value
         gain = self._scorer.merit(self._value - value)
-        self._effort.profiler.add_search(name, self._noted[0] - began, gain)
+        self._effort.profiler.add_search(name, began, self._noted[0], gain)
 
     def _records_for(self, task: Task, pool: Pool) -> list[Record]:
         """Of the searches that apply. Each keeps its record when the penalties change."""

@@ -3,13 +3,13 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from datetime import UTC
 
-from htaac_gpu.formats.summary import short_bound
+from htaac_gpu.batch.saved import Record, finish_time
+from htaac_gpu.formats.summary import short_bound, short_gap
 from htaac_gpu.report.figures import embedded, new_axes
 from htaac_gpu.report.page import Markup, page, table, tag
 
-Record = dict[str, Any]
 HEADER = (
     "Input",
     "Problem",
@@ -21,15 +21,22 @@ HEADER = (
     "Gap",
     "Seconds",
     "Stopped",
+    "Finished, UTC",
 )
 
 
-def batch_page(name: str, records: list[Record]) -> str:
-    records = sorted(records, key=lambda record: record["input"])
-    folder = _common_folder([str(record["input"]) for record in records])
-    failures = [record for record in records if "error" in record]
-    results = [record for record in records if "error" not in record]
-    parts = [tag("p", _tally(results, len(failures)))]
+def batch_page(name: str, records: list[Record], *, shows_superseded: bool) -> str:
+    """The counts and the pictures are always those of each input's latest line."""
+    latest = [record for record in records if not record["superseded"]]
+    shown = sorted(records if shows_superseded else latest, key=lambda record: record["input"])
+    folder = _common_folder([str(record["input"]) for record in shown])
+    failures = [record for record in shown if "error" in record]
+    results = [record for record in shown if "error" not in record]
+    counted = [record for record in latest if "error" not in record]
+    parts = [tag("p", _tally(counted, len(latest) - len(counted)))]
+    if older := len(records) - len(latest):
+        fate = "They are listed, but not counted." if shows_superseded else "--all lists them too."
+        parts.append(tag("p", f"Lines that a later one has superseded: {older:,}. {fate}"))
     if folder:
         parts.append(tag("p", f"The inputs are in {folder}", kind="name"))
     if failures:
@@ -44,7 +51,7 @@ def batch_page(name: str, records: list[Record]) -> str:
             [_name(r, folder, note), *_figures_of(r)]
             for r, note in zip(results, notes, strict=True)
         )
-        parts += [tag("div", *_pictures(results), kind="figures")]
+        parts += [tag("div", *_pictures(counted), kind="figures")]
         parts += [tag("h2", "Results"), table(cells, HEADER)]
     return page(name, *parts)
 
@@ -79,11 +86,13 @@ def _telling_settings(results: list[Record]) -> list[str]:
 
 
 def _name(record: Record, folder: str, note: str = "") -> Markup:
+    note = ", ".join(filter(None, ["superseded" * record["superseded"], note]))
     return tag("span", str(record["input"]).removeprefix(folder), tag("small", note), kind="name")
 
 
 def _figures_of(result: Record) -> list[object]:
     is_estimate = not result["bound_certified"]
+    time = finish_time(result)
     return [
         f"{result['problem']} ({result['sense']})",
         result["size"],
@@ -91,9 +100,10 @@ def _figures_of(result: Record) -> list[object]:
         result["circuit_value"],
         result.get("proof"),
         None if result["bound"] is None else short_bound(result) + " (estimate)" * is_estimate,
-        None if result["gap"] is None else f"{result['gap']:.2%}",
+        None if result["gap"] is None else short_gap(result),
         f"{result['seconds']['total']:.2f}",
         result["stop_reason"],
+        time and f"{time.astimezone(UTC):%Y-%m-%d %H:%M}",
     ]
 
 

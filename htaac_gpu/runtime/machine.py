@@ -2,6 +2,10 @@
 
 import math
 import os
+import re
+import resource
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 CGROUP = Path("/sys/fs/cgroup")
@@ -27,3 +31,18 @@ def usable_memory() -> int:
     """In bytes."""
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([installed, *_numbers("memory.max"), *_numbers("memory/memory.limit_in_bytes")])
+
+
+def peak_memory() -> int:
+    """This process's, in bytes. The system's usual figure starts from the parent's peak."""
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return 1024 * int(found[1])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def reset_peak_memory() -> None:
+    """Starts `peak_memory` afresh, where the system allows. Only our own processes may do so."""
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")

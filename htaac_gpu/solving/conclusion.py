@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 EXACT_SHARE = 0.5  # of the bound's time
 PLAIN_SHARE = 0.4  # of its progress bar
+# A looser bound that nobody asked for is little more than the sum of the weights, and would make
+# a good answer look poor.
+TELLING_GAP = 0.02
 
 
 def conclude(
@@ -53,7 +56,8 @@ def conclude(
             judgement.add_gain(Fraction(), "cores")
         if wants_bound:
             _add_relaxations(context, judgement, relaxed or solution, prover)
-    bound = judgement.bound_fields() if wants_bound and not context.budget.is_cancelled else {}
+    is_bounded = wants_bound and not context.budget.is_cancelled
+    bound = judgement.bound_fields() if is_bounded else _bound_at_hand(judgement, prover)
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
     described: dict[str, Any] = problem._describe(
@@ -101,6 +105,14 @@ def conclude(
         searches=loop.profiler.searches if loop.profiler.is_on else None,
         seconds=context.seconds | {"total": context.seconds["read"] + clock.now() - context.start},
     )
+
+
+def _bound_at_hand(judgement: Judgement, prover: Prover | None) -> dict[str, float | bool | None]:
+    """What the solve proved on its way, if that says something of the answer."""
+    found = judgement.bound_fields(only_certified=True)
+    gap = found.get("gap")
+    is_telling = gap is not None and (gap <= TELLING_GAP or (prover and prover.has_tight_bound))
+    return found | {"sdp_bound": None} if is_telling else {}
 
 
 def _add_relaxations(

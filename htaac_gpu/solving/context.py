@@ -1,7 +1,7 @@
 """All that the stages of one solve share. It is complete before the first of them starts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,7 @@ from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.runtime.profiler import Profiler
+from htaac_gpu.runtime.profiler import Profiler, Span
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
@@ -39,6 +39,7 @@ class Observers:
     callback: Callback | None = None
     shows_progress: bool = False
     profiles: bool = False
+    on_span: Callable[[Span], None] | None = None  # hears a profiled solve's stages and searches
     checkpoint: Path | None = None
     checkpoint_every: float = CHECKPOINT_SECONDS
 
@@ -71,7 +72,9 @@ class Context:
         start = clock.now()
         with self.bar.stage(name):
             yield
-        self.seconds[name] += clock.now() - start
+        span = Span(name, start, clock.now())
+        self.seconds[name] += span.seconds
+        self.loop.profiler.add_span(span)
 
     def train(self, budget: Budget) -> Training:
         with self.stage("train"):
@@ -108,9 +111,10 @@ def prepare(
         backend=backend,
         checkpoint=checkpoint,
         callback=observers.callback,
-        profiler=Profiler(observers.profiles),
+        profiler=Profiler(observers.profiles, observers.on_span),
     )
     checkpoint.begin(plan.settings)
+    loop.profiler.add_span(Span("set-up", began, clock.now()))
     return Context(
         scorer=scorer,
         loop=loop,

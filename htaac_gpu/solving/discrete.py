@@ -33,11 +33,12 @@ def solve_discrete(context: Context, start: tuple[Array, Spins] | None) -> Resul
     for_circuit = searching
     if settings.polish and settings.fills_time:
         with context.stage("polish"):
+            began = clock.now()
             is_proved = prover and _proves_alone(
                 context, prover, searching.share(FIRST_EXACT_SHARE)
             )
-        if prover:
-            context.loop.profiler.add_search("exact", context.seconds["polish"], 0)
+            if prover:
+                context.loop.profiler.add_search("exact", began, clock.now(), 0)
         for_circuit = searching.share(context.loop.plan.share_of_time)
         if is_proved:
             for_circuit = for_circuit.until(clock.now() + SECONDS_ONCE_PROVED)

@@ -54,7 +54,8 @@ GPU_BACKENDS = ["custatevec", "cuda"]
 BACKENDS = [
     "tlq",
     *(f"{name} emulated" for name in GPU_BACKENDS),
-    *(pytest.param(name, marks=pytest.mark.gpu) for name in [*GPU_BACKENDS, "tlq on-cuda"]),
+    *(pytest.param(name, marks=pytest.mark.gpu(name)) for name in GPU_BACKENDS),
+    pytest.param("tlq on-cuda", marks=pytest.mark.gpu("tlq")),
 ]
 
 
@@ -63,6 +64,8 @@ def backend(request):
     name, _, where = request.param.partition(" ")
     if name == "tlq":
         optional("torch"), optional("tensorly")
+    if name == "custatevec" and not where:
+        optional("cuquantum.bindings.custatevec")
     if where == "on-cuda":
         return TlqBackend(needs_gpu=True)
     if where == "emulated":

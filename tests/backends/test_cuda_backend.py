@@ -93,7 +93,8 @@ def test_the_batch_is_sized_from_free_memory(gpu, patient):
     backend, plan = open_backend("cuda"), plan_for(random_matrix(32))
     solver = Solver(**SETTINGS | {"restarts": 6, "epochs": 10})
     expected = essence(solver.solve(MaxCut(random_matrix(32))))
-    gpu.capacity = gather.RESERVE + int(2.1 * backend._bytes(plan.circuit, plan.loss))
+    each = backend.bytes_a_run(plan.circuit, plan.loss, backend.gpu.shared_memory)
+    gpu.capacity = gather.RESERVE + int(2.1 * each)
     assert backend.concurrent_runs(plan.circuit, plan.loss, 1) == 2
     gpu.launched.clear()
     with ThreadPoolExecutor(3) as pool:

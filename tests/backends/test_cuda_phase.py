@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import every_kernel
 import numpy as np
 import pytest
 from helpers import (
@@ -33,7 +34,7 @@ from htaac_gpu.runtime.budget import Budget
 UNLIKE = [graph_with_a_hub(201), ising_with_fields(130), MaxCut(generate("torus", 144))]
 QUICK = {"seed": 2, "epochs": 70, "restarts": 1}
 emulated_and_real = pytest.mark.parametrize(
-    "cuda", ["emulated", pytest.param("real", marks=pytest.mark.gpu)], indirect=True
+    "cuda", ["emulated", pytest.param("real", marks=pytest.mark.gpu("cuda"))], indirect=True
 )
 
 
@@ -43,8 +44,7 @@ def cuda(request):
 
 
 def trained(name, plan, epochs=9):
-    with started(backend_for(name, plan), plan) as run:
-        return {"records": advanced(run, plan, epochs)} | run.snapshot()
+    return every_kernel.trained(name, plan, epochs)
 
 
 def anywhere(result):
@@ -83,15 +83,22 @@ def test_each_side_of_each_change_of_strategy(gpu, shared, vertices, kernel, thr
     assert gpu.launched[0].threads <= threads
 
 
+@pytest.mark.gpu("cuda")
+def test_every_kernel_on_the_device():
+    assert every_kernel.try_every_kernel(["cuda"])
+
+
+@emulated_and_real
 @pytest.mark.parametrize("pairs", [32, 33, 3072, 3073, 4096, 4097])
-def test_matchings_on_each_side_of_each_change_of_loop(gpu, pairs):
+def test_matchings_on_each_side_of_each_change_of_loop(cuda, pairs):
     plan = plan_for(generate("regular", 2 * pairs, degree=1), optimizer="sign")
     np.testing.assert_equal(trained("cuda", plan, 2), trained("cpu", plan, 2))
 
 
+@emulated_and_real
 @pytest.mark.parametrize("shared", [256, 300, 600, 1200])
-def test_equal_and_opposite_angles_at_the_longest_step_with_a_pin(gpu, shared):
-    gpu.properties["sharedMemPerBlockOptin"] = shared
+def test_equal_and_opposite_angles_at_the_longest_step_with_a_pin(cuda, monkeypatch, shared):
+    every_kernel.limit_shared_memory(monkeypatch, shared)
     plan = plan_for(UNLIKE[1], optimizer="sign", learning_rate=3.0)
     shape = plan.structure.vertices, 16
     state = np.random.default_rng(0).choice(np.uint16([0, 1, 32767, 32768, 65535]), shape)
@@ -219,7 +226,7 @@ def test_a_thread_that_holds_all_the_room_does_not_wait_for_itself(gpu, monkeypa
 
 def test_unlike_graphs_share_launches_and_equal_the_cpu(gpu, monkeypatch, clock):
     monkeypatch.setattr(gather, "SHORT_PATIENCE", 5)
-    monkeypatch.setattr("htaac_gpu.backends.gpu.phase.threads_for", lambda items: 64)
+    monkeypatch.setattr("htaac_gpu.backends.gpu.phase_parcels.threads_for", lambda items: 64)
     monkeypatch.setattr(pace, "FIRST_PACE", 1e12)
     problems, together = [*UNLIKE, *UNLIKE], threading.Barrier(6)
     submit = gather.Gatherer.submit
@@ -235,13 +242,15 @@ def test_unlike_graphs_share_launches_and_equal_the_cpu(gpu, monkeypatch, clock)
     assert gpu.bytes_in_use() == 0
 
 
-def test_a_target_stops_at_the_same_reading(gpu):
+@emulated_and_real
+def test_a_target_stops_at_the_same_reading(cuda):
     cpu, cuda = (Solver(backend=b, **QUICK, target=92).solve(UNLIKE[2]) for b in ("cpu", "cuda"))
     assert anywhere(cuda) == anywhere(cpu)
     assert 1 < cuda.runs[0]["epochs"] < 70
 
 
-def test_a_checkpoint_resumes(gpu, tmp_path):
+@emulated_and_real
+def test_a_checkpoint_resumes(cuda, tmp_path):
     settings = QUICK | {"backend": "cuda", "checkpoint": tmp_path / "run"}
     Solver(**settings, callback=lambda epoch: epoch.epoch == 65).solve(UNLIKE[2])
     resumed = Solver(**settings).solve(UNLIKE[2])

@@ -63,6 +63,7 @@ def test_cupy_has_all_that_its_stand_in_has():
         (fake.asarray, cupy.asarray),
         (fake.RawModule, cupy.RawModule),
         (fake.cuda.Device, cupy.cuda.Device),
+        (fake.cuda.set_allocator, cupy.cuda.set_allocator),
         (fake.cuda.get_elapsed_time, cupy.cuda.get_elapsed_time),
         (fake.cuda.nvtx.RangePush, cupy.cuda.nvtx.RangePush),
         (fake.cuda.nvtx.RangePop, cupy.cuda.nvtx.RangePop),

@@ -1,21 +1,25 @@
 """Which back end runs, what users hear when one cannot, and `htaac doctor`."""
 
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import warnings
 
 import networkx as nx
 import pytest
 from helpers import optional
+from standins.everywhere import shrink_doctor
 from standins.fake_custatevec import cuStateVecError
 
 from htaac_gpu import InputError, MaxCut, SolveError, Solver
-from htaac_gpu.backends import contract, doctor, site
+from htaac_gpu.backends import doctor, site
 from htaac_gpu.backends.cpu import CpuBackend
 from htaac_gpu.backends.gpu import driver, trial
 from htaac_gpu.backends.samples import hub_plan
 from htaac_gpu.cli import main
+from htaac_gpu.errors import CpuWarning
 from htaac_gpu.formats.generate import generate
 
 
@@ -78,6 +82,47 @@ def test_auto_takes_the_cpu_when_the_device_is_full(auto, gpu, has_passed):
         assert auto() == "cpu"
     gpu.capacity *= 10
     assert auto() == "cuda"
+
+
+def backends_in_a_fork(connection):
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        solver = Solver(epochs=1, restarts=1, polish=False)
+        found = solver.solve(MaxCut(generate("torus", 2500))).backend
+    with pytest.raises(SolveError, match="forked.*spawn"):
+        solve(8, backend="cuda")
+    connection.send((found, [str(warning.message) for warning in heard]))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_auto_takes_the_cpu_in_a_fork_of_a_process_that_started_cuda(auto, gpu):
+    assert auto() == "cuda"
+    forking = multiprocessing.get_context("fork")
+    ours, theirs = forking.Pipe()
+    child = forking.Process(target=backends_in_a_fork, args=[theirs])
+    with trial.Trial._lock:  # as if another thread were in it
+        child.start()
+    assert ours.poll(60)
+    backend, (message,) = ours.recv()
+    child.join()
+    assert backend == "cpu" and "forked" in message and "install" not in message
+
+
+@pytest.mark.parametrize("has_passed", [False, True])
+def test_auto_takes_the_cpu_in_a_fork_where_another_library_started_cuda(auto, gpu, has_passed):
+    if has_passed:
+        auto()
+    gpu.fault = driver.NOT_INITIALISED
+    with pytest.warns(CpuWarning, match="forked"):
+        assert auto() == "cpu"
+
+
+def test_auto_takes_the_cpu_if_a_device_that_passed_will_not_open(auto, gpu):
+    auto()
+    gpu.fault = 46  # it is in exclusive use
+    with pytest.warns(CpuWarning, match="46"):
+        result = Solver(epochs=1, restarts=1, polish=False).solve(MaxCut(generate("torus", 2500)))
+    assert result.backend == "cpu"
 
 
 def test_auto_is_quiet_when_the_gpu_is_hidden(auto, gpu, monkeypatch):
@@ -216,12 +261,8 @@ def test_tlq_has_no_tree():
 
 
 @pytest.fixture
-def small_doctor(monkeypatch):
-    for name, size in {"SMALL": 16, "LARGE": 36, "LARGEST": 1200, "THREADS": 4}.items():
-        monkeypatch.setattr(contract, name, size)
-    monkeypatch.setattr("htaac_gpu.backends.gpu.custatevec.LARGEST_GROUP", 4)
-    monkeypatch.setattr(doctor, "TIMED_SECONDS", 0)
-    monkeypatch.setattr(doctor, "RUNS_AT_ONCE", 2)
+def small_doctor(gpu, monkeypatch):
+    shrink_doctor(monkeypatch.setattr, gpu)
 
 
 @pytest.mark.parametrize(("names", "status"), [([], 0), (["Idle GPU"], 1)])
@@ -235,7 +276,6 @@ def test_doctor_with_no_working_gpu(no_driver, monkeypatch, capsys, names, statu
 
 
 def test_the_full_doctor_checks_and_times_a_gpu(gpu, small_doctor, monkeypatch, capsys):
-    gpu.properties["sharedMemPerBlockOptin"] = 4096
     monkeypatch.setattr(driver, "gpu_names", lambda: ["Emulated GPU"])
     status = main(["doctor", "--full", "--json"])
     findings = json.loads(capsys.readouterr().out)["findings"]

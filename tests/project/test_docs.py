@@ -108,5 +108,6 @@ def test_tables_are_those_of_the_measurements(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     from bench import results
 
-    page = (ROOT / "docs" / "benchmarks.md").read_text()
-    assert results.with_tables(page, results.load(ROOT / "bench" / "results.json")) == page
+    saved = results.load(ROOT / "bench" / "results.json")
+    for page in PAGES:
+        assert results.with_tables(page.read_text(), saved) == page.read_text()

@@ -17,7 +17,7 @@ PACKAGE = Path(htaac_gpu.__file__).parent
 LAYERS = (  # noqa: SIM905
     "errors tables runtime numerics settings result problems formats polish bounds training "
     "circuits "
-    "backends protocol solving batch solver sampler report cli"
+    "backends protocol solving batch profiling solver sampler report cli"
 ).split()
 
 

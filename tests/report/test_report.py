@@ -100,10 +100,13 @@ def test_batch_page_tells_reruns_apart_and_counts_what_is_not_feasible(tmp_path)
     ]
     (tmp_path / "out.jsonl").write_text("\n".join(lines) + "\n")
     assert main(["report", str(tmp_path / "out.jsonl")]) == 0
+    assert Page(tmp_path / "out.html").text.count("twice") == 1
+    assert main(["report", str(tmp_path / "out.jsonl"), "--all"]) == 0
     text = Page(tmp_path / "out.html").text
-    assert "2 solved (2 proved optimal), 1 not feasible and 0 failed" in text
+    assert "1 solved (1 proved optimal), 1 not feasible and 0 failed" in text
     assert text.count("/a/long/folder/") == 1
-    assert "twiceseed 11maxcut" in text and "twiceseed 22maxcut" in text and "seed 33" not in text
+    assert "twicesuperseded, seed 11maxcut" in text and "twiceseed 22maxcut" in text
+    assert "seed 33" not in text
 
 
 def test_the_heat_map_is_white_at_zero(monkeypatch):

@@ -111,7 +111,7 @@ def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, setting
     assert result.stop_reason == cause
     assert late.total() <= 2, late
     assert result.bound is None or result.bound_certified or phase in ("ordering", "factorising")
-    assert result.bound is None or cause == "time_limit"
+    assert result.sdp_bound is None or cause == "time_limit"
 
 
 def spending(monkeypatch, clock, owner, name, seconds):

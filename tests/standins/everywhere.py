@@ -20,11 +20,32 @@ def prepare(folder, **options):
     return {"PYTHONPATH": os.pathsep.join(map(str, path)), "XDG_CACHE_HOME": str(folder)}
 
 
-def install(file, *, executes=True, loads_nvrtc=False, is_trusted=False):
-    from htaac_gpu.backends.gpu import driver
+def shrink_doctor(assign, gpu):
+    """To sizes that the emulator can run. `assign` is a setattr."""
+    from htaac_gpu.backends import contract, doctor
+    from htaac_gpu.backends.gpu import custatevec
+
+    for name, size in {"SMALL": 16, "LARGE": 36, "LARGEST": 1200, "THREADS": 4}.items():
+        assign(contract, name, size)
+    assign(custatevec, "LARGEST_GROUP", 4)
+    assign(doctor, "TIMED_SECONDS", 0)
+    assign(doctor, "RUNS_AT_ONCE", 2)
+    gpu.properties["sharedMemPerBlockOptin"] = 4096
+
+
+def install(file, *, executes=True, loads_nvrtc=False, is_trusted=False, fault=None):
+    """A `fault` is a piece of CUDA source, and the text to put in its place."""
+    if {"build", "bench.acceptance"} & set(sys.orig_argv):
+        return  # there is nothing to import yet
+    from htaac_gpu.backends.gpu import device, driver
 
     folder, gpu, launch = Path(file).parent, fake_cupy.FakeCupy(), fake_cupy.Kernel.__call__
     sys.modules["cuquantum.bindings.custatevec"] = FakeCuStateVec(gpu)
+    if "doctor" in sys.orig_argv:
+        shrink_doctor(setattr, gpu)
+    if fault:
+        whole = device.source
+        device.source = lambda name: whole(name).replace(*fault)
     driver.driver_version, driver.gpu_names = lambda: 13000, lambda: ["Emulated GPU"]
     driver.has_cupy, driver.import_cupy, gpu.executes = lambda: True, lambda: gpu, executes
 

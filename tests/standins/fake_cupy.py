@@ -133,6 +133,7 @@ class FakeCupy:
     def __init__(self):
         self.executes, self.capacity, self.fault = True, 16 * 10**9, None
         self.counts, self.launched = Counter(), []
+        self.peak_bytes = 0
         self.properties = {
             "name": b"Emulated GPU",
             "major": 8,
@@ -156,6 +157,7 @@ class FakeCupy:
             runtime=runtime,
             Device=self._device,
             Stream=stream,
+            set_allocator=lambda allocator: None,
             Event=partial(Event, self),
             get_elapsed_time=lambda start_event, end_event: end_event.time() - start_event.time(),
             nvtx=SimpleNamespace(
@@ -171,6 +173,7 @@ class FakeCupy:
         array = DeviceArray(self, shape, dtype)
         with self._lock:
             self._arrays[array.data.ptr] = array
+            self.peak_bytes = max(self.peak_bytes, self.bytes_in_use())
         return array
 
     def asarray(self, a):
@@ -183,7 +186,7 @@ class FakeCupy:
         return SimpleNamespace(get_function=lambda name: Kernel(self, code, name))
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0, total_bytes=self.bytes_in_use)
+        return SimpleNamespace(free_bytes=lambda: 0, total_bytes=lambda: self.peak_bytes)
 
     def _device_count(self):
         if self.fault:

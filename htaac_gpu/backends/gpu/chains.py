@@ -7,7 +7,15 @@ import numpy as np
 
 from htaac_gpu.backends.gpu.memory import Sizes
 from htaac_gpu.backends.gpu.pace import BARRIER_WORK
-from htaac_gpu.backends.gpu.resident import PACE, Launch, Residence, Resident, parcel, threads_for
+from htaac_gpu.backends.gpu.resident import (
+    PACE,
+    Launch,
+    Parcel,
+    Residence,
+    Resident,
+    parcel,
+    threads_for,
+)
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.polish.chain import Layout
@@ -42,6 +50,33 @@ def _tables(layout: Layout, order: Array) -> dict[str, Array]:
         "draws": layout.draws,
         "group_starts": layout.colour_starts.astype(np.int64),
     }
+
+
+def _with_held_vertex(layout: Layout) -> Array:
+    """The order of a sweep, and then the one vertex that it leaves out."""
+    size = len(layout.order) + 1
+    return np.append(layout.order, size * (size - 1) // 2 - layout.order.sum())
+
+
+def anneal_parcel(
+    layout: Layout, starts: Spins, seeds: Sequence[int], shared_memory: int
+) -> Parcel:
+    count, size = starts.shape
+    order = _with_held_vertex(layout)
+    tables = _tables(layout, order)
+    tables["seeds"] = np.array(seeds, np.uint32)
+    tables["spins"] = starts[:, order]
+    zeroed: Sizes = {"partial_sums": (1, np.int64)}
+    colours = np.diff(layout.colour_starts)
+    work = layout.matrix.nnz + size + 2 * BARRIER_WORK * len(colours)
+    threads = threads_for(int(colours.max()))
+    shared = BYTES_A_VERTEX * (size + -size % 4)
+    if shared <= shared_memory:
+        launch = Launch("chain.chain_in_shared", count, threads, shared)
+    else:
+        launch = Launch("chain.chain_in_global", count, threads)
+        zeroed["fields"] = count * size, np.int32
+    return parcel(launch, work, tables, zeroed, vertices=size, groups=len(colours))
 
 
 class CudaChains:
@@ -91,24 +126,9 @@ class CudaAnnealer:
 
     @contextmanager
     def chains(self, layout: Layout, starts: Spins, seeds: Sequence[int]) -> Iterator[CudaChains]:
-        count, size = starts.shape
-        order = np.append(layout.order, size * (size - 1) // 2 - layout.order.sum())  # the held one
-        tables = _tables(layout, order)
-        tables["seeds"] = np.array(seeds, np.uint32)
-        tables["spins"] = starts[:, order]
-        zeroed: Sizes = {"partial_sums": (1, np.int64)}
-        colours = np.diff(layout.colour_starts)
-        work = layout.matrix.nnz + size + 2 * BARRIER_WORK * len(colours)
-        threads = threads_for(int(colours.max()))
-        shared = BYTES_A_VERTEX * (size + -size % 4)
-        if shared <= self._residence.shared_memory:
-            launch = Launch("chain.chain_in_shared", count, threads, shared)
-        else:
-            launch = Launch("chain.chain_in_global", count, threads)
-            zeroed["fields"] = count * size, np.int32
-        packed = parcel(launch, work, tables, zeroed, vertices=size, groups=len(colours))
+        packed = anneal_parcel(layout, starts, seeds, self._residence.shared_memory)
         with closing(self._residence.start(packed)) as resident:
-            yield CudaChains(resident, layout, order, count)
+            yield CudaChains(resident, layout, _with_held_vertex(layout), len(starts))
 
 
 class EagerAnnealer(CudaAnnealer):

@@ -90,17 +90,14 @@ class TreeEvolution(Evolution):
 class CudaBackend(GpuBackend):
     name = "cuda"
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._tile_bits = ring_tile_bits(self.gpu.shared_memory)
-
-    def _own_sizes(self, circuit: Circuit) -> Sizes:
+    @staticmethod
+    def _own_sizes(circuit: Circuit, shared_memory: int) -> Sizes:
         if isinstance(circuit, Ring):
-            tiles = 1 << max(circuit.qubits - self._tile_bits, 0)
+            tiles = 1 << max(circuit.qubits - ring_tile_bits(shared_memory), 0)
             return {"slopes": ((circuit.parameters + circuit.qubits) * tiles, np.float32)}
         return {"nodes": (4 << max(circuit.qubits - LEVELS_A_LAUNCH, 0), np.float32)}
 
     def evolution(self, circuit: Circuit, runs: int) -> AbstractContextManager[Evolution]:
         if isinstance(circuit, Ring):
-            return nullcontext(RingEvolution(circuit, self._tile_bits))
+            return nullcontext(RingEvolution(circuit, ring_tile_bits(self.gpu.shared_memory)))
         return nullcontext(TreeEvolution(circuit.qubits))

@@ -121,13 +121,16 @@ class CuStateVecBackend(GpuBackend):
         ):
             return evolution.most_runs or runs
 
-    def _own_sizes(self, circuit: Circuit) -> Sizes:
+    @staticmethod
+    def _own_sizes(circuit: Circuit, shared_memory: int) -> Sizes:
         if not isinstance(circuit, Ring):
             return {}
         return {"slopes": (circuit.parameters * library_gates.slope_parts(circuit), np.float32)}
 
-    def _bytes(self, circuit: Circuit, loss: Loss) -> int:
-        return super()._bytes(circuit, loss) + library_gates.bytes_a_run(circuit)
+    @classmethod
+    def bytes_a_run(cls, circuit: Circuit, loss: Loss, shared_memory: int) -> int:
+        own = super().bytes_a_run(circuit, loss, shared_memory)
+        return own + library_gates.bytes_a_run(circuit)
 
     def _prepare(self, memory: RunMemory, resources: ExitStack) -> None:
         resources.enter_context(self._shared.membership(self.gpu))

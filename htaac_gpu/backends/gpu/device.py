@@ -16,6 +16,7 @@ from htaac_gpu.backends.gpu.driver import (
     is_fatal,
     load_cupy,
     lost_device,
+    refuse_if_forked,
 )
 from htaac_gpu.backends.gpu.timeline import Timeline
 from htaac_gpu.errors import InputError, SolveError
@@ -76,6 +77,7 @@ class Device:
 
     def __init__(self) -> None:
         self._kernels: dict[str, Any] = {}
+        refuse_if_forked()
         with _starting:
             self._cupy = load_cupy()
             try:

@@ -12,12 +12,35 @@ from htaac_gpu.runtime.extras import first_line, install_hint, require
 from htaac_gpu.runtime.files import cache_folder, is_usable_folder
 
 LEAST_CAPABILITY = (7, 5)
-INSUFFICIENT_DRIVER, NO_DEVICE = 35, 100
+NOT_INITIALISED = 3
+INSUFFICIENT_DRIVER = 35
+NO_DEVICE = 100
 # After these, by driver_types.h, the process must be started again.
 FATAL = (214, 226, 700, 702, 710, 714, 715, 716, 717, 718, 719)
 NO_DRIVER = (
     "no NVIDIA driver was found; install one, or in Docker add --gpus all; or use the cpu back end"
 )
+FORKED = (
+    "this process was forked after CUDA had started, so it cannot use the GPU; start it with "
+    'multiprocessing.get_context("spawn"), or use Solver.solve_many'
+)
+
+_started_by: int | None = None  # the process that first started CUDA
+
+
+def _note_start() -> None:
+    global _started_by
+    _started_by = _started_by or os.getpid()
+
+
+def is_forked() -> bool:
+    """Whether a parent started CUDA. Its locks and handles are then useless here too."""
+    return _started_by not in (None, os.getpid())
+
+
+def refuse_if_forked() -> None:
+    if is_forked():
+        raise SolveError(FORKED)
 
 
 def _driver() -> ctypes.CDLL | None:
@@ -41,9 +64,12 @@ def dotted(version: int) -> str:
 
 def gpu_names() -> list[str]:
     """Those that CUDA_VISIBLE_DEVICES leaves visible. This takes no memory on them."""
-    driver, count, names = _driver(), ctypes.c_int(), []
+    driver = _driver()
+    count = ctypes.c_int()
     if not driver or driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
         return []
+    _note_start()
+    names = []
     for ordinal in range(count.value):
         device, name = ctypes.c_int(), ctypes.create_string_buffer(256)
         driver.cuDeviceGet(ctypes.byref(device), ordinal)
@@ -95,11 +121,14 @@ def load_cupy() -> Any:
                 "which is too old for this CuPy; update the driver, or use the cuda12 extra "
                 "or image in place of cuda13"
             ) from None
+        if status == NOT_INITIALISED:  # another library had started it
+            raise SolveError(f"CUDA does not start; most likely {FORKED}") from None
         if status == NO_DEVICE:
             raise SolveError(
                 "the NVIDIA driver sees no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES"
             ) from None
         raise broken_library("CUDA", error) from None
+    _note_start()
     return cupy
 
 

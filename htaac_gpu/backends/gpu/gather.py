@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
+from htaac_gpu.backends.gpu.activity import LAUNCH_LOG
 from htaac_gpu.backends.gpu.device import DEFAULT_STREAM, Device
 
 RunBatch: TypeAlias = Callable[[Sequence[Any]], list[Any]]
@@ -98,7 +99,8 @@ class Gatherer:
                 del self._waiting[shape]
                 self._busy_streams.add(stream)
                 has_stream = True
-            found = run_batch([request for request, _ in queue])
+            with LAUNCH_LOG.timing(_name_of(shape)):
+                found = run_batch([request for request, _ in queue])
             for (_, answer), records in zip(queue, found, strict=True):
                 answer.set_result(records)
         except BaseException as error:
@@ -114,6 +116,11 @@ class Gatherer:
                     self._busy_streams.remove(stream)
                 self._launches += 1
                 self._changed.notify_all()
+
+
+def _name_of(shape: Hashable) -> str:
+    """A shape begins with its kernel or its back end."""
+    return str(shape[0] if isinstance(shape, tuple) else shape)
 
 
 _gatherers: dict[int, Gatherer] = {}

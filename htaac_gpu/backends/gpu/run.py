@@ -118,18 +118,20 @@ class GpuBackend(ABC):
     def evolution(self, circuit: Circuit, runs: int) -> AbstractContextManager[Evolution]:
         """For this many runs together, or for as many of them as it can take."""
 
+    @staticmethod
     @abstractmethod
-    def _own_sizes(self, circuit: Circuit) -> Sizes:
+    def _own_sizes(circuit: Circuit, shared_memory: int) -> Sizes:
         """The arrays that this back end's evolution needs in each run."""
 
     def _prepare(self, memory: RunMemory, resources: ExitStack) -> None:  # noqa: B027
         """Whatever else a run needs. It lasts as long as the resources."""
 
-    def _bytes(self, circuit: Circuit, loss: Loss) -> int:
-        return bytes_needed(circuit, loss, "amsgrad", self._own_sizes(circuit))
+    @classmethod
+    def bytes_a_run(cls, circuit: Circuit, loss: Loss, shared_memory: int) -> int:
+        return bytes_needed(circuit, loss, "amsgrad", cls._own_sizes(circuit, shared_memory))
 
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
-        needed = self._bytes(circuit, loss)
+        needed = self.bytes_a_run(circuit, loss, self.gpu.shared_memory)
         room = self.gatherer.room(self.gpu)
         if needed > room:
             raise too_large(circuit, needed + RESERVE, room + RESERVE, self.device)
@@ -141,10 +143,10 @@ class GpuBackend(ABC):
         ring = circuit if isinstance(circuit, Ring) else None
         shape = self.name, ring, loss.vertex_qubits, loss.ancillas, loss.limits_order
         with ExitStack() as resources:
-            size = self._bytes(circuit, loss)
+            size = self.bytes_a_run(circuit, loss, self.gpu.shared_memory)
             resources.enter_context(self.gatherer.membership(self.gpu, shape, size))
             with self.gpu.working():
-                own = self._own_sizes(circuit)
+                own = self._own_sizes(circuit, self.gpu.shared_memory)
                 memory = RunMemory(self.gpu, circuit, loss, optimizer, own, seed)
                 resources.callback(memory.arrays.clear)
                 memory.arrays["angles"].set(np.ascontiguousarray(angles, np.float32))

@@ -113,6 +113,8 @@ class Trial:
     _expiry = math.inf
 
     def verdict(self) -> Verdict:
+        if driver.is_forked():
+            return Verdict(driver.FORKED)
         with self._lock:
             if Trial._verdict is None or clock.now() > Trial._expiry:
                 try:

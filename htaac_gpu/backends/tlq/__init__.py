@@ -7,9 +7,14 @@ from htaac_gpu.circuits.amplitude.loss import Loss
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.blocks import Pace
-from htaac_gpu.runtime.extras import require
+from htaac_gpu.runtime.extras import first_line, require
 from htaac_gpu.runtime.machine import usable_memory
 from htaac_gpu.training.backend import too_large
+
+
+def bytes_a_run(ring: Ring) -> int:
+    """Autograd keeps every layer's two operators, and the state before and between them."""
+    return int(4 * ring.layers * 40 * 4 ** ((ring.qubits + 1) // 2))
 
 
 class TlqBackend:
@@ -30,15 +35,21 @@ class TlqBackend:
                 f"torch {self._torch.__version__} sees no GPU; install a CUDA build of torch "
                 "that suits the driver, or use the custatevec back end"
             )
-        self.device = self._torch.cuda.get_device_name() if self._on_gpu else "cpu (torch)"
+        self.device = self._gpu_name() if self._on_gpu else "cpu (torch)"
         if self._on_gpu:
             driver.check_capability(self.device, self._torch.cuda.get_device_capability())
         self._place = f"cuda:{self._torch.cuda.current_device()}" if self._on_gpu else "cpu"
 
+    def _gpu_name(self) -> str:
+        driver.refuse_if_forked()
+        try:
+            return self._torch.cuda.get_device_name()
+        except RuntimeError as error:
+            raise SolveError(f"torch cannot open the GPU: {first_line(error)}") from None
+
     def concurrent_runs(self, circuit: Circuit, loss: Loss, threads: int) -> int:
         assert isinstance(circuit, Ring)
-        # Autograd keeps every layer's two operators, and the state before and between them.
-        needed = 4 * circuit.layers * 40 * 4 ** ((circuit.qubits + 1) // 2)
+        needed = bytes_a_run(circuit)
         free = self._torch.cuda.mem_get_info()[0] if self._on_gpu else usable_memory()
         if needed > free:
             raise too_large(circuit, needed, free, self.device, "tlq is meant for small graphs")

@@ -3,11 +3,12 @@
 import math
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import numpy as np
 import torch
 
+from htaac_gpu.backends.gpu.activity import LAUNCH_LOG
 from htaac_gpu.backends.optimizer import Optimizer
 from htaac_gpu.backends.stepwise import run_stepwise
 from htaac_gpu.backends.tlq.cores import RingCircuit
@@ -42,7 +43,9 @@ class TlqRun:
         self._best_energy, self._last_energy = math.inf, 0.0
 
     def advance(self, controls: Array, goal: float, budget: Budget, threads: int, /) -> Array:
-        with _device_in_use if self._best.is_cuda else nullcontext():
+        if not self._best.is_cuda:
+            return run_stepwise(self._step, controls, goal, budget)
+        with _device_in_use, LAUNCH_LOG.timing("tlq"):
             return run_stepwise(self._step, controls, goal, budget)
 
     def _step(self, controls: Array) -> Array:

@@ -1,0 +1,1 @@
+"""What `.ci/gpu` runs. Only `stages` may import more than Python's own library."""
