@@ -16,7 +16,7 @@ def recommendation(backends: list[Record], machine: Record) -> Record:
     if len(backends) > 1:
         reasons = [f"{name} was fastest, or nearly so, among those with the best answers"]
     else:
-        reasons = [f"{name} was the only back end to solve these files"]
+        reasons = [f"{name} is the only one that has figures here"]
     workers, why = _workers(chosen, machine)
     flags = f"--backend {name}"
     # By default there is a worker for each core, and `auto` adds spare ones beside a GPU.

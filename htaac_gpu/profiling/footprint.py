@@ -41,7 +41,7 @@ def footprints(problem: Problem, settings: Settings) -> dict[str, Footprint]:
     structure = Structure(problem._encode(), drop_isolated=settings.preset is None)
     of_anneals = _anneal_bytes(structure)
     found = {}
-    for name in (name for name in OPENABLE if BACKENDS[name].wants_gpu):
+    for name in (name for name in reversed(OPENABLE) if BACKENDS[name].wants_gpu):
         try:
             plan = make_plan(replace(settings, backend=name), structure)
         except InputError:

@@ -46,7 +46,7 @@ def _pictures(record: Record) -> Iterator[Markup]:
         points = [(terms.get(solve["input"]), solve["seconds"]) for solve in own["solves"]]
         axes.plot(*zip(*points, strict=True), ".", label=_plain(own["backend"]))
     axes.set_ylim(bottom=0)
-    axes.locator_params("x", nbins=5)
+    axes.set_xscale("symlog")
     yield embedded(axes, "The time that each solve took, while it shared the machine.")
 
 
