@@ -81,7 +81,8 @@ class Solver:
         start: an assignment to begin from. If it is complete, the answer is never worse.
         fixed: values that may not change. `optimal` and `bound` then hold for that restriction.
 
-        Each is a dict from labels to values, a result, or the path of a saved result or a CSV file.
+        Each is a dict from labels to values, a list with a value for each variable, a result, or
+        the path of a saved result, a CSV file or a solution file of HiGHS, CBC or SCIP.
         """
         if not isinstance(problem, Problem):
             raise InputError(

@@ -14,6 +14,7 @@ SUITES = {
     "larger": ("larger",),
     "matching": ("matching",),
     "reading": ("readers",),
+    "parsing": ("parsing",),
     "peers": ("summary", "race", "time-to-solution", "curves"),
     "brief": ("brief", "brief-race"),
     "quality": ("quality-cpu", "quality-cuda", "quality-custatevec", "bounds"),

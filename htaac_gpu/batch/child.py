@@ -15,9 +15,10 @@ from multiprocessing.connection import Pipe
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Ctrl-C, and often SIGTERM, reach the whole process group, but they are the parent's to handle.
+# SIGTERM is blocked, since METIS would install a handler for one that was merely ignored.
 PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    "signal.signal(signal.SIGTERM, signal.SIG_IGN); "
+    "signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM]); "
     "from htaac_gpu.batch.{} import serve; serve(*map(int, sys.argv[1:]))"
 )
 

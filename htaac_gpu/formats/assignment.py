@@ -1,93 +1,136 @@
-"""Values for some of a problem's variables: a mapping, a result, or a file that holds either."""
+"""Values for some of a problem's variables: a mapping, a list, a result, or a file."""
 
 import json
 import os
-from collections.abc import Hashable, Iterator
-from typing import Any
+import re
+from collections.abc import Container, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from htaac_gpu.errors import InputError
-from htaac_gpu.formats.numbers import looks_numeric, number
-from htaac_gpu.formats.rows import find_delimiter, split_rows
+from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.formats.solutions import solver_solution
 from htaac_gpu.formats.source import load
 from htaac_gpu.formats.text import Text, decode, quoted
+from htaac_gpu.formats.value_table import table_values
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.kinds import Kind, kind_of, unfit
-from htaac_gpu.problems.values import is_finite
+from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
+from htaac_gpu.problems.values import is_finite, unwrapped
 from htaac_gpu.result import Result, with_text_labels
 
-VALUE_NAMES = ("side", "part", "value")
-Entry = tuple[str, Hashable, Any]  # where it is written, the label, and the value
+JSON_OPENING = re.compile(rb"\s*+(\{|\[[-+.,\w\s]*+\]\s*+\Z)")
+INTEGRALITY = 1e-5  # how far from whole a MIP solver leaves its integers, at most
+
+
+class Entry(NamedTuple):
+    where: str
+    label: Hashable
+    value: Any
+
+
+class Given(NamedTuple):
+    entries: list[Entry]
+    omits_zeros: bool = False
+    is_from_solver: bool = False  # and so it may name variables that we took for constants
 
 
 def held_spins(problem: Problem, given: Any, name: str) -> tuple[Array, Spins]:
-    """The rows of the encoding that `given` speaks of, and their spins."""
+    """Returns the rows of the encoding that `given` speaks of, and their spins."""
     if problem._is_continuous:
         raise InputError(f"{name} is for problems of bits or spins, not for {problem.name}")
     places = {label: place for place, label in enumerate(problem.labels)}
     for text, place in with_text_labels(places).items():  # a file has only the labels' text
         places.setdefault(text, place)
-    choices = problem._choices
+    found = _read(given, name, problem.labels, places)
     values: dict[int, int] = {}
-    for where, label, value in _entries(given, name):
-        if label not in places:
-            raise InputError(f"{where}: {quoted(str(label))} is not one of the problem's variables")
-        if not is_finite(value) or value not in choices:
-            wanted = f"from 0 to {choices[-1]}" if len(choices) > 2 else "{} or {}".format(*choices)
-            raise InputError(f"{where}: {quoted(str(label))} must be {wanted}, not {value!r}")
-        if values.setdefault(places[label], int(value)) != value:
+    for where, label, value in _usable(found, places, name):
+        whole = _choice(value, problem._choices, f"{where}: {quoted(str(label))}")
+        if values.setdefault(places[label], whole) != whole:
             raise InputError(f"{where}: {quoted(str(label))} is given two different values")
-        if name == "fixed" and problem._fixed.get(label, value) != value:
+        if name == "fixed" and problem._fixed.get(label, whole) != whole:
             raise InputError(f"{where}: the problem itself fixes {quoted(str(label))} otherwise")
+    if found.omits_zeros and 0 in problem._choices:
+        values = dict.fromkeys(range(problem.size), 0) | values
     return problem._spins_for(
         *(np.array(list(part), np.int64) for part in (values, values.values()))
     )
 
 
-def _entries(given: Any, name: str) -> Iterator[Entry]:
+def _usable(found: Given, places: Container[Hashable], name: str) -> list[Entry]:
+    """A start is only a hint, so a label from another model need not stop the solve."""
+    known = [entry for entry in found.entries if entry.label in places]
+    for where, label, _ in [entry for entry in found.entries if entry.label not in places][:1]:
+        fault = f"{where}: {quoted(str(label))} is not one of the problem's variables"
+        if not known or not (name == "start" or found.is_from_solver):
+            raise InputError(fault)
+        warn(InputWarning(f"{fault}; left out {len(found.entries) - len(known):,} such"))
+    for where, label, _ in [entry for entry in known if _is_missing(entry.value)][:1]:
+        warn(InputWarning(f"{where}: {quoted(str(label))} has no value, so it is left free"))
+    return [entry for entry in known if not _is_missing(entry.value)]
+
+
+def _is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float | np.floating) and np.isnan(value)
+    return bool(value is None or is_nan or type(value).__name__ == "NAType")
+
+
+def _choice(value: Any, choices: Sequence[int], subject: str) -> int:
+    value = unwrapped(value)
+    if is_finite(value) and abs(value) <= len(choices):
+        whole = round(float(value))
+        if whole in choices and abs(float(value) - whole) <= INTEGRALITY:
+            return whole
+    wanted = f"from 0 to {choices[-1]}" if len(choices) > 2 else "{} or {}".format(*choices)
+    raise InputError(f"{subject} must be {wanted}, not {value!r}")
+
+
+def _read(given: Any, name: str, labels: Sequence[Hashable], places: Container[object]) -> Given:
     if isinstance(given, str | os.PathLike):
         source = load(given)
-        text = decode(source.name, source.unpacked())
-        return _from_json(text) if text.data.lstrip().startswith(b"{") else _from_table(text)
-    mapping = given.assignment if isinstance(given, Result) else given
-    if kind_of(mapping) not in (Kind.MAPPING, Kind.SERIES):
-        raise unfit(given, name, "a dict from labels to values, a result, or the path of either")
-    return ((name, label, value) for label, value in mapping.items())
+        found = _from_file(decode(source.name, source.unpacked()), labels, places)
+        if not found.entries and not found.omits_zeros:
+            warn(InputWarning(f"{source.name} gives no values, so {name} has no effect"))
+        return found
+    own = given.assignment if isinstance(given, Result) else given
+    kind = kind_of(own)
+    if kind in (Kind.MAPPING, Kind.SERIES):
+        return Given([Entry(name, label, value) for label, value in own.items()])
+    if kind in (Kind.ARRAY, Kind.TENSOR):
+        return _from_list(np.ravel(plain_array(own, name)).tolist(), name, labels)
+    if isinstance(own, Sequence) and not isinstance(own, bytes):
+        return _from_list(own, name, labels)
+    raise unfit(given, name, "a dict from labels to values, a list, a result, or a file's path")
 
 
-def _from_json(text: Text) -> Iterator[Entry]:
+def _from_list(values: Sequence[Any], where: str, labels: Sequence[Hashable]) -> Given:
+    """Labels that are the numbers from 0 are the list's indices, in whatever order they came."""
+    if len(values) != len(labels):
+        wanted = f"one value for each of the {len(labels):,} variables"
+        raise InputError(f"{where}: a list needs {wanted}, and this has {len(values):,}")
+    indices = range(len(labels))
+    order = indices if set(labels) == set(indices) else labels
+    return Given([Entry(where, *pair) for pair in zip(order, values, strict=True)])
+
+
+def _from_file(text: Text, labels: Sequence[Hashable], places: Container[object]) -> Given:
+    if JSON_OPENING.match(text.data):
+        return _from_json(text, labels)
+    if solution := solver_solution(text):
+        entries = [Entry(text.at(line), label, x) for line, label, x in solution.values]
+        return Given(entries, solution.omits_zeros, is_from_solver=True)
+    rows = table_values(text, places)
+    return Given([Entry(text.at(line), label, value) for line, label, value in rows])
+
+
+def _from_json(text: Text, labels: Sequence[Hashable]) -> Given:
     try:
         content = json.loads(text.data)
     except json.JSONDecodeError as error:
         raise text.error(error.lineno, f"not one saved result ({error.msg})") from None
     except (ValueError, RecursionError):
         raise text.error(None, "not a saved result") from None
+    if isinstance(content, list):
+        return _from_list(content, text.name, labels)
     mapping = own if isinstance(own := content.get("assignment"), dict) else content
-    return ((text.name, label, value) for label, value in mapping.items())
-
-
-def _from_table(text: Text) -> Iterator[Entry]:
-    """Rows of a label and a value, as `--output` writes them. A header may name the columns."""
-    rows = (row for row in split_rows(text, find_delimiter(text)) if not _is_comment(row[1]))
-    columns = [0, 1]
-    width = 2
-    for place, (line, fields) in enumerate(rows):
-        if not place and len(fields) > 1 and not looks_numeric(fields[-1]):
-            names = [field.lower() for field in fields]
-            values = [name for name in VALUE_NAMES if name in names]
-            if "label" in names and values:
-                columns = [names.index("label"), names.index(values[0])]
-                width = len(names)
-            if len(fields) == width:
-                continue
-        if len(fields) != width or not looks_numeric(fields[columns[1]]):
-            found = quoted(", ".join(fields))
-            raise text.error(line, f"expected a label and its value, and found {found}")
-        label = fields[columns[0]].removeprefix("'")  # which keeps a spreadsheet from running it
-        yield text.at(line), label, number(text, line, fields[columns[1]], "value")
-
-
-def _is_comment(fields: list[str]) -> bool:
-    return fields[0].startswith("#") and not (len(fields) == 2 and looks_numeric(fields[1]))
+    return Given([Entry(text.name, label, value) for label, value in mapping.items()])

@@ -17,7 +17,7 @@ from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.values import number_array
-from htaac_gpu.runtime.limits import MAX_VERTICES, check_graph_size
+from htaac_gpu.runtime.limits import MAX_VERTICES, check_borne_out, check_graph_size
 
 HARD_CLAUSE = re.compile(rb"^h( -?[1-9]\d*)+ 0 *$", re.MULTILINE)
 COMMENT_LINE = re.compile(rb"^c.*", re.MULTILINE)
@@ -108,6 +108,7 @@ def _formula(text: Text, *, is_weighted: bool) -> Problem:
     if not size:
         raise text.error(None, "the formula has no variables")
     check_graph_size(size, len(lengths), text.name)
+    check_borne_out(size, "variables", len(text.data), text.at(start or None))
     is_hard = is_marked | np.array([weight >= top for weight in weights], bool)
     order = np.argsort(np.repeat(is_hard, lengths), kind="stable")
     soft = number_array([weights[index] for index in np.flatnonzero(~is_hard).tolist()])

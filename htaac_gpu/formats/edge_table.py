@@ -96,7 +96,7 @@ def _networkx_rows(
 ) -> tuple[Iterator[Row], str | None]:
     """It writes `(0, 1) (0, 2) {'weight': 2}`, with no quotes. Returns any choice that is left."""
     rest = f"[^{re.escape(delimiter)}]" if delimiter else r"\S"
-    token = re.compile(rf'\s*(?:"([^"]*)"|((?:{BRACKETED.pattern}|{rest})+))')
+    token = re.compile(rf'\s*(?:"([^"]*)"|((?:{BRACKETED.pattern}|\{{.*\}}$|{rest})+))')
     rows = [
         (number, [(a or b).strip() for a, b in token.findall(line)])
         for number, line in text.lines()

@@ -11,8 +11,8 @@ from htaac_gpu.formats.edge_table import read_edge_table
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.exact import exact_total
-from htaac_gpu.problems.constraints import declared
 from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.declared import declared
 from htaac_gpu.problems.models import model_terms
 from htaac_gpu.problems.values import checked_number
 from htaac_gpu.runtime.extras import require

@@ -15,6 +15,7 @@ from htaac_gpu.formats.text import LEGACY, Text, decode, quoted
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.runtime.limits import check_borne_out
 from htaac_gpu.tables.problems import PROBLEMS
 
 GENERAL_OPTIONS = ("problem", "format", "encoding")  # the rest suit only some problems or formats
@@ -63,6 +64,7 @@ def parse(source: Source, options: ReadOptions) -> Problem:
                 refuse_unread(file, text.data, suffix)
                 name = detect(text, suffix, options.problem)
             problem = _build(file, name, options, text)
+            check_borne_out(problem.size, "variables", len(text.data), file)
             _report_guessed_labels(text, problem)
         except InputError as error:
             if options.format or not str(error).startswith(file):

@@ -14,7 +14,7 @@ Row: TypeAlias = tuple[int, list[str]]  # the line's number, and its fields
 SAMPLE = 200
 QUOTED_OR_BARE = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 PLAIN_NUMBERS = re.compile(r"[-0-9. ]*")
-BRACKETED = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\{.*\}$")  # networkx's tuples and attributes
+BRACKETED = re.compile(r"\((?:[^()]|\([^()]*\))*\)")  # networkx's tuples
 QUOTED = re.compile(r'"[^"]*"')
 TRAILING_COMMENT = re.compile(r"\s(#|%|//)(\s.*)?$")
 EXCEL_HINT = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
@@ -33,7 +33,7 @@ def _delimiter(text: Text) -> str | None:
         return hint[1]
     if all(map(PLAIN_NUMBERS.fullmatch, lines)):
         return None
-    bare = [BRACKETED.sub('""', QUOTED.sub('""', line)) for line in lines]
+    bare = [BRACKETED.sub('""', _without_attributes(QUOTED.sub('""', line))) for line in lines]
     if all(re.fullmatch(r"[^\s:,;|]+(:[^\s:,;|]+){1,2}", line) for line in bare):
         return ":"
 
@@ -50,6 +50,11 @@ def _delimiter(text: Text) -> str | None:
     if semicolon_or_bar := next(filter(is_common, ";|"), None):
         return semicolon_or_bar
     return "," if 2 * sum(map(_is_split_by_commas, bare)) >= max(len(bare), 1) else None
+
+
+def _without_attributes(line: str) -> str:
+    """networkx ends a line with a dict of them."""
+    return line.partition("{")[0] + '""' if line.endswith("}") and "{" in line else line
 
 
 def _has_blank_cells(text: Text) -> bool:

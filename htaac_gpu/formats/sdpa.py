@@ -48,6 +48,14 @@ def _numbers(text: Text, rows: Iterator[Row], count: int, noun: str) -> list[flo
 
 
 def read_sdpa(text: Text, sense: str = "max", trace: float | None = None) -> Problem:
+    try:
+        with np.errstate(over="raise"):
+            return _program(text, sense, trace)
+    except FloatingPointError:
+        raise text.error(None, "its numbers are too large, or too far apart, for float64") from None
+
+
+def _program(text: Text, sense: str, trace: float | None) -> Problem:
     from htaac_gpu.problems.sdp import SDP
     from htaac_gpu.problems.stack import Stack
 

@@ -13,6 +13,7 @@ LEAST_FLOAT = math.ulp(0.0)
 LEAST_EXPONENT = math.frexp(LEAST_FLOAT)[1]
 SUMMED_AT_ONCE = 1 << 14  # it keeps the work in the cache; up to 2^26 would be exact
 FEW_TERMS = 1000  # math.fsum is quicker up to here
+ROUNDED_FROM = 2**62  # a float this large is taken for a rounded number, and not for an integer
 Exact = int | float | Fraction
 
 
@@ -61,3 +62,10 @@ def summing_error(terms: Array, offset: Exact = 0) -> float:
     """The most that float64 can lose in all, if it converts, halves and adds these in any order."""
     size, steps = float(np.abs(terms.astype(np.float64, copy=False)).sum()), len(terms) + 8
     return EPSILON * (steps * size + 4 * abs(float(offset))) + 4 * steps * LEAST_FLOAT
+
+
+def as_written(number: Exact) -> Fraction:
+    """Returns the shortest decimal that gives a float, so that 0.1 and 0.2 add up to 0.3."""
+    if isinstance(number, float) and not (number.is_integer() and abs(number) < ROUNDED_FROM):
+        return Fraction(repr(float(number)))
+    return Fraction(number)

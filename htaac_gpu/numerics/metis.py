@@ -1,8 +1,10 @@
-"""METIS's multilevel bisection. It imports little, since a large graph gets its own process."""
+"""METIS's multilevel bisection. It imports little, since it often gets its own process."""
 
+import re
 import signal
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,15 +34,36 @@ def bisect(
         report(np.array(found.vertex_part, np.int8))
 
 
+def is_safe_here() -> bool:
+    """During a call, METIS handles SIGTERM by a jump that works only on the calling thread.
+
+    The system gives a signal to the main thread, unless that blocks it.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    is_blocked = signal.SIGTERM in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    return (is_main and not is_blocked) or _others_block_sigterm()
+
+
+def _others_block_sigterm() -> bool:
+    tasks = Path("/proc/self/task")
+    if not tasks.is_dir():
+        return False
+    for task in tasks.iterdir():
+        with suppress(OSError):  # it has just ended
+            found = re.search(r"SigBlk:\s*(\w+)", (task / "status").read_text())
+            is_open = not found or not int(found[1], 16) >> (signal.SIGTERM - 1) & 1
+            if is_open and int(task.name) != threading.get_native_id():
+                return False
+    return True
+
+
 @contextmanager
 def _keeping_sigterm() -> Iterator[None]:
     """METIS signals its own faults by SIGTERM, so it takes a real one for a fault, and jumps out.
 
     The signal can wait only if there is no other thread for it to land on.
     """
-    tasks = Path("/proc/self/task")
-    is_alone = tasks.is_dir() and len(list(tasks.iterdir())) == 1
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM] * is_alone)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM] * _others_block_sigterm())
     try:
         yield
     except RuntimeError:

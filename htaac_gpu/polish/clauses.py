@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
-from htaac_gpu.polish.oracle import QUICK_SOLVER, STRONG_SOLVER, Meter, OutOfWorkError
+from htaac_gpu.polish.oracle import QUICK_SOLVER, Meter, OutOfWorkError, StrongSolver
 from htaac_gpu.problems.formula import Formula
 from htaac_gpu.problems.scorer import Scorer
 
@@ -35,6 +35,7 @@ class Clauses:
         self._rng = rng
         self._best: Array | None = None  # a truth for each variable; it keeps the hard clauses
         self._cost: float = math.inf
+        self._strong: tuple[StrongSolver, Iterator[list[int]]] | None = None
         self.has_passed = False
 
     @cached_property
@@ -83,12 +84,12 @@ class Clauses:
             self._prefer(own[:-1] != own[-1])
             solver = self._solver
             if (answer := meter.solve(solver, [], FIRST_CONFLICTS)) is None:
-                solver, unloaded = self._stronger
-                meter.load(solver, unloaded)
+                solver = self._stronger(meter)
                 answer = meter.solve(solver, [])
             self.is_unsatisfiable = not answer
             if answer:
                 self.take_model(solver.get_model())
+            self._strong = None
 
     def improve(self, meter: Meter) -> None:
         """Until the work ends, or no soft clause fails."""
@@ -171,12 +172,14 @@ class Clauses:
 
         return Solver(name=QUICK_SOLVER)
 
-    @cached_property
-    def _stronger(self) -> tuple[Any, Iterator[list[int]]]:
-        """With the clauses that it has yet to take."""
-        from pysat.solvers import Solver
-
-        return Solver(name=STRONG_SOLVER), self.formula.hard()
+    def _stronger(self, meter: Meter) -> StrongSolver:
+        """Returns it with the hard clauses loaded, which may take several rounds."""
+        if not (self._strong and self._strong[0].helper.is_alive):
+            self._strong = StrongSolver(), self.formula.hard()
+        solver, unloaded = self._strong
+        solver.budget = meter.budget
+        meter.load(solver, unloaded)
+        return solver
 
     @cached_property
     def _unloaded(self) -> Iterator[list[int]]:

@@ -5,11 +5,10 @@ from itertools import islice
 from typing import Any
 
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.subprocesses import Helper
 
-# Both take limits, and in these calls set no signal handler. MiniSat keeps to its phases and to a
-# small limit, which suits many quick calls. Glucose is far stronger in a long one.
+# MiniSat sets no signal handler in these calls, and keeps to its phases and to a small limit.
 QUICK_SOLVER = "minisat22"
-STRONG_SOLVER = "glucose42"
 CLAUSES_AT_ONCE = 500  # more would outlive the young generation of the garbage collector
 # A portion of a call, which takes some hundredths of a second. Each one restarts the search.
 CONFLICTS_AT_ONCE = 2000
@@ -26,17 +25,34 @@ class OutOfWorkError(Exception):
     pass
 
 
+class StrongSolver:
+    """Glucose, which is far stronger in a long call. It is lost if `budget` ends during one."""
+
+    def __init__(self) -> None:
+        self.helper = Helper()
+        self.budget = Budget()
+
+    def __getattr__(self, method: str) -> Any:
+        def call(*arguments: Any, **options: Any) -> Any:
+            request = method, arguments, options
+            if answers := list(self.helper.reports("numerics.glucose:call", request, self.budget)):
+                return answers[0]
+            raise OutOfWorkError
+
+        return call
+
+
 class Meter:
     """The work that one round may still do."""
 
     def __init__(self, work: float, budget: Budget) -> None:
         self.spent = 0.0
         self._work = work
-        self._budget = budget
+        self.budget = budget
 
     def spend(self, work: float) -> None:
         self.spent += work
-        if self.spent > self._work or not self._budget.allows():
+        if self.spent > self._work or not self.budget.allows():
             raise OutOfWorkError
 
     def load(self, solver: Any, clauses: Iterable[list[int]]) -> None:

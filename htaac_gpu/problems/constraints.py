@@ -1,24 +1,30 @@
-"""Linear constraints on bits. Each is kept as one sum, however many variables it has."""
+"""Linear constraints on bits. Each is kept as one sum, however many variables it has.
 
-from collections.abc import Hashable, Iterable, Sequence
+Whole coefficients are checked exactly. A row with any others may miss by a tiny share of the terms
+that the bits switch on, but never by more than a small share of its smallest coefficient.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.exact import EPSILON, ROUNDED_FROM, as_written
 from htaac_gpu.problems.base import MOST_UNMET_LISTED, Verdict
 from htaac_gpu.problems.encoding import Linear
 from htaac_gpu.problems.graph import LARGEST_TOTAL_WEIGHT
-from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
-from htaac_gpu.problems.values import checked_number, interval
-from htaac_gpu.runtime.limits import check_graph_size
+from htaac_gpu.problems.tightening import tightened
 
-TOLERANCE = 1e-12  # of a constraint's sum of |coefficient|, so that 0.1 + 0.2 is 0.3
-EXACT_TOTAL = 2**50  # up to this sum, whole coefficients get no tolerance that could hide a miss
+TOLERANCE = 1e-12  # so that thirds written with 13 digits add up to 1
+SINGLE_TOLERANCE = 2.0**-22  # for coefficients that came as float32
+SMALLEST_SHARE = 2.0**-10
+EXACT_TOTAL = 2**50  # up to this sum, doubles add and halve whole coefficients with no rounding
+FARTHEST_END = 1e100  # times a row's size; a bound beyond it would overflow in the search
 
 
 @dataclass(frozen=True)
@@ -29,118 +35,185 @@ class Constraints:
     matrix: Csr
     lower: Array
     upper: Array
+    precisions: Array | float = TOLERANCE
 
     def __post_init__(self) -> None:
         self.matrix.sum_duplicates()
         self.matrix.eliminate_zeros()
-        if (is_vast := ~(self._sizes <= LARGEST_TOTAL_WEIGHT)).any():
-            raise InputError(
-                f"constraint {self.names[int(is_vast.argmax())]}: its coefficients must be finite, "
-                f"and at most {LARGEST_TOTAL_WEIGHT:g} in all"
-            )
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        names: Sequence[Hashable],
+        starts: Array,
+        columns: Array,
+        values: Array,
+        ends: tuple[Array, Array],
+        size: int,
+        error: Callable[[int, str], Exception],
+        precisions: Array | float = TOLERANCE,
+    ) -> "Constraints":
+        """Refuses any number that doubles cannot hold. `error` takes the row and the fault."""
+        owners = np.repeat(np.arange(len(names)), np.diff(starts))
+        vast = f"has numbers that are past the limit of {LARGEST_TOTAL_WEIGHT:g} in all"
+        for place in np.flatnonzero(abs(values) > LARGEST_TOTAL_WEIGHT)[:1]:
+            raise error(owners[place], vast)
+        doubles = values.astype(np.float64)
+        sizes = np.bincount(owners, np.abs(doubles), len(names))
+        for row in np.flatnonzero(sizes > LARGEST_TOTAL_WEIGHT)[:1]:
+            raise error(row, vast)
+        inexact = "has the integer {}, which is past the limit of what float64 holds exactly"
+        for place in np.flatnonzero(doubles.astype(values.dtype) != values)[:1]:
+            raise error(owners[place], inexact.format(values[place]))
+        lower, upper = (own.astype(np.float64) for own in ends)
+        for own, near in zip(ends, (lower, upper), strict=True):
+            is_moved = (near.astype(own.dtype) != own) & (np.abs(near) <= 2 * sizes)
+            for row in np.flatnonzero(is_moved)[:1]:
+                raise error(row, inexact.format(own[row]))
+        matrix = sparse.csr_array((doubles, columns, starts), shape=(len(names), size))
+        return cls(names, matrix, lower, upper, precisions)
+
+    @cached_property
+    def _magnitudes(self) -> Csr:
+        return abs(self.matrix)
 
     @cached_property
     def _sizes(self) -> Array:
-        return np.asarray(abs(self.matrix).sum(axis=1))
+        return np.asarray(self._magnitudes.sum(axis=1))
 
     @cached_property
     def _owners(self) -> Array:
         return np.repeat(np.arange(len(self.lower)), np.diff(self.matrix.indptr))
 
     @cached_property
-    def _tolerances(self) -> Array:
-        fractions = np.bincount(self._owners, self.matrix.data % 1 != 0, len(self.lower))
-        is_exact = (fractions == 0) & (self._sizes < EXACT_TOTAL)
-        return np.minimum(TOLERANCE * self._sizes, np.where(is_exact, 0.125, np.inf))
+    def _smallest(self) -> Array:
+        smallest = np.full(len(self.lower), np.inf)
+        np.minimum.at(smallest, self._owners, self._magnitudes.data)
+        return smallest
+
+    @cached_property
+    def _is_whole(self) -> Array:
+        return np.bincount(self._owners, self.matrix.data % 1 != 0, len(self.lower)) == 0
+
+    @cached_property
+    def _is_plain(self) -> Array:
+        """Whether doubles get each row's sum exactly right."""
+        return np.asarray(self._is_whole & (self._sizes < EXACT_TOTAL))
+
+    @cached_property
+    def _most_tolerances(self) -> Array:
+        most = np.where(self._is_whole, 0, SMALLEST_SHARE * self._smallest)
+        is_rounded = (self._smallest >= ROUNDED_FROM) & (self._sizes > 0)
+        for row in np.flatnonzero(is_rounded).tolist():
+            # Scaling rounds such numbers, but it cannot make two that were equal differ.
+            own = np.abs([0, *self._entries(row)[1], self.lower[row], self.upper[row]])
+            most[row] = SMALLEST_SHARE * np.diff(np.unique(own[own < np.inf])).min()
+        return most
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """A whole sum has whole bounds. One such as 0.1 * 30 is taken for its whole neighbour."""
+        found = []
+        for ends, rounding in (self.lower, np.ceil), (self.upper, np.floor):
+            finite = np.where(np.isinf(ends), 0, ends)
+            slack = np.minimum(4 * EPSILON * np.abs(finite), 1e-6)
+            is_near = np.abs(finite - np.rint(finite)) <= slack
+            whole = np.where(is_near, np.rint(ends), rounding(ends))
+            found.append(np.where(self._is_whole, whole, ends))
+        return found[0], found[1]
+
+    def _entries(self, row: int) -> tuple[Array, Array]:
+        own = slice(*self.matrix.indptr[row : row + 2])
+        return self.matrix.indices[own], self.matrix.data[own]
 
     def verdict(self, bits: Array) -> Verdict:
-        sums = self.matrix @ bits.astype(np.float64)
-        misses = np.maximum(self.lower - sums, sums - self.upper)
-        broken = np.flatnonzero(misses > self._tolerances)
-        if not len(broken):
+        switches = bits.astype(np.float64)
+        sums = self.matrix @ switches
+        lower, upper = self._ends
+        misses = np.maximum(lower - sums, sums - upper)
+        is_broken = misses > 0
+        if not self._is_plain.all():
+            active = self._magnitudes @ switches
+            tolerances = np.minimum(self.precisions * active, self._most_tolerances)
+            errors = EPSILON * (np.diff(self.matrix.indptr) + 2) * active
+            is_broken = misses > tolerances
+            is_close = ~self._is_plain & (np.abs(misses - tolerances) < errors)
+            for row in np.flatnonzero(is_close).tolist():
+                misses[row] = self._exact_miss(row, bits, tolerances[row])
+                is_broken[row] = misses[row] > tolerances[row]
+        if not len(broken := np.flatnonzero(is_broken)):
             return Verdict()
-        severity = (1 + misses[broken] / np.where(self._sizes > 0, self._sizes, 1)[broken]).sum()
+        given = np.maximum(self.lower - sums, sums - self.upper)[broken]
+        misses = np.where(self._is_plain[broken], given, misses[broken])
+        sizes = np.where(self._sizes > 0, self._sizes, 1)[broken]
+        severity = (1 + np.minimum(misses / FARTHEST_END, sizes) / sizes * FARTHEST_END).sum()
         unmet = [str(self.names[k]) for k in broken[:MOST_UNMET_LISTED].tolist()]
-        return Verdict(float(misses[broken].max()), unmet, float(severity))
+        return Verdict(float(misses.max()), unmet, float(severity))
+
+    def _exact_miss(self, row: int, bits: Array, tolerance: float) -> float:
+        columns, values = self._entries(row)
+        terms = values[bits[columns] != 0].tolist()
+        lower, upper = (float(ends[row]) for ends in self._ends)
+        miss = max(-math.fsum([*terms, -lower]), math.fsum([*terms, -upper]))
+        if self._is_whole[row] or abs(miss - tolerance) > 2 * EPSILON * sum(map(abs, terms)):
+            return miss
+        total = sum(map(as_written, terms), Fraction())
+        sides = ((-1, lower), (1, upper))
+        return float(max(k * (total - as_written(end)) for k, end in sides if math.isfinite(end)))
 
     def linear(self) -> Linear:
         """A bit is (1 - s s') / 2, where s' is the reference spin, which follows the others."""
-        matrix = self.matrix
+        searched = self._for_search()
+        matrix = searched.matrix
         middles = np.asarray(matrix.sum(axis=1)) / 2
         return Linear(
-            owners=self._owners,
+            owners=searched._owners,
             rows=matrix.indices,
             columns=np.full(matrix.nnz, matrix.shape[1]),
             values=-matrix.data / 2,
-            lower=self.lower - middles,
-            upper=self.upper - middles,
+            lower=searched.lower - middles,
+            upper=searched.upper - middles,
             is_soft=np.zeros(len(middles), bool),
-            errors=2 * self._tolerances,
+            errors=2 * searched._search_tolerances,
         )
 
+    @cached_property
+    def _search_tolerances(self) -> Array:
+        """What the search allows, since it works in doubles. It is never less than `verdict`'s."""
+        usual = np.where(self._is_whole, TOLERANCE, self.precisions) * self._sizes
+        return np.minimum(usual, np.where(self._is_plain, 0.125, np.inf))
 
-def _coefficients(terms: Any, name: str, labels: Sequence[Hashable]) -> Iterable[tuple[Any, Any]]:
-    kind = kind_of(terms)
-    if kind in (Kind.MAPPING, Kind.SERIES):
-        return list(terms.items())
-    if kind not in (Kind.ARRAY, Kind.TENSOR, Kind.ITEMS):
-        raise unfit(terms, f"{name}: terms", "a dict from labels to coefficients")
-    values = list(terms) if kind is Kind.ITEMS else np.ravel(plain_array(terms, name)).tolist()
-    if not isinstance(labels, range) or len(values) != len(labels):
-        raise InputError(
-            f"{name}: terms must be a dict from labels to coefficients; a list serves only with a "
-            "matrix, and needs a number for each row"
-        )
-    return zip(labels, values, strict=True)
+    def _for_search(self) -> "Constraints":
+        """Rewrites each row in which that allowance could hide a miss. No answer is lost."""
+        allowed = self._search_tolerances
+        is_awkward = ~self._is_plain & (allowed > SMALLEST_SHARE * self._smallest)
+        for given, whole in zip((self.lower, self.upper), self._ends, strict=True):
+            finite = np.where(np.isinf(given), 0, given)
+            is_near = (np.abs(finite - np.rint(finite)) <= allowed) & (np.rint(given) != whole)
+            is_awkward |= self._is_whole & is_near
+            is_awkward |= (np.abs(finite) / FARTHEST_END > self._sizes) & (self._sizes > 0)
+        if not is_awkward.any():
+            return self
+        matrix, lower, upper = self.matrix.copy(), self.lower.copy(), self.upper.copy()
+        for row in np.flatnonzero(is_awkward).tolist():
+            values = self._entries(row)[1]
+            ends = self._widest_ends(row, values)
+            own = slice(*matrix.indptr[row : row + 2])
+            matrix.data[own], lower[row], upper[row] = tightened(values.tolist(), *ends)
+        return Constraints(self.names, matrix, lower, upper, self.precisions)
 
-
-def named_constraints(given: Any) -> list[tuple[Hashable, Any]]:
-    """A list names its constraints by their places."""
-    if kind_of(given) is Kind.MAPPING:
-        return list(given.items())
-    if kind_of(given) is not Kind.ITEMS:
-        raise unfit(given, "constraints", "a list of (terms, bounds), or a dict of them by name")
-    return [(f"constraint {place}", item) for place, item in enumerate(given)]
-
-
-def declared(
-    named: Sequence[tuple[Hashable, Any]], labels: Sequence[Hashable]
-) -> tuple[Constraints, Sequence[Hashable]]:
-    """With the labels, to which a constraint may add its own unless they are a matrix's rows."""
-    places = {label: place for place, label in enumerate(labels)}
-    starts = [0]
-    columns: list[int] = []
-    values: list[int | float] = []
-    bounds = []
-    for key, item in named:
-        name = str(key) if str(key).startswith("constraint") else f"constraint {key}"
-        if not isinstance(item, tuple | list) or len(item) != 2:
-            raise InputError(f"{name} must be a pair (terms, bounds)")
-        for label, value in _coefficients(item[0], name, labels):
-            if label not in places:
-                _check_new_label(label, name, labels)
-            columns.append(places.setdefault(label, len(places)))
-            values.append(checked_number(value, f"{name}: the coefficient of {label!r}"))
-        check_whole_total(values[starts[-1] :], name)
-        starts.append(len(columns))
-        bounds.append(interval(item[1], name))
-    check_graph_size(len(places), len(values), "constraints")
-    shape = len(named), len(places)
-    matrix = sparse.csr_array((np.array(values, np.float64), columns, starts), shape=shape)
-    constraints = Constraints([key for key, _ in named], matrix, *np.array(bounds, np.float64).T)
-    return constraints, labels if len(places) == len(labels) else list(places)
-
-
-def check_whole_total(values: Sequence[int | float], where: str) -> None:
-    """Integers promise an exact answer, which doubles could not give past this."""
-    if all(isinstance(value, int) for value in values) and sum(map(abs, values)) >= EXACT_TOTAL:
-        raise InputError(
-            f"{where}: whole coefficients are past the limit of {EXACT_TOTAL:.3g} in all"
-        )
-
-
-def _check_new_label(label: Hashable, name: str, labels: Sequence[Hashable]) -> None:
-    if isinstance(labels, range) and len(labels):
-        raise InputError(f"{name}: {label!r} is not one of the variables, 0 to {len(labels) - 1}")
-    if isinstance(label, tuple) and len(label) == 2 and all(end in labels for end in label):
-        raise InputError(f"{name} is quadratic in {label!r}, and only linear ones are taken")
+    def _widest_ends(self, row: int, values: Array) -> list[Fraction | None]:
+        """Returns the row's bounds with any tolerance added, and None for one that is infinite."""
+        precision = np.broadcast_to(self.precisions, len(self.lower))[row]
+        cancelling = 2 * min(values[values > 0].sum(), -values[values < 0].sum())
+        found: list[Fraction | None] = []
+        for side, ends in zip((-1, 1), self._ends, strict=True):
+            if math.isinf(end := ends[row]):
+                found.append(None)
+                continue
+            active = min(abs(end) + cancelling, self._sizes[row])
+            slack = min(2 * precision * active, self._most_tolerances[row])
+            slack += 0 if self._is_whole[row] else 4 * EPSILON * active
+            found.append(Fraction(end) + side * Fraction(slack))
+        return found

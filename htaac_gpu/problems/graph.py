@@ -13,6 +13,7 @@ from htaac_gpu.runtime.limits import check_graph_size
 # What float32 and its sums lose: of an entry, and in a matrix of the largest in its two rows too.
 MIRROR_TOLERANCE, MATRIX_NOISE = 1e-6, 3e-7
 LARGEST_TOTAL_WEIGHT = 1e300
+LEAST_LARGEST_WEIGHT = 1e-306  # below it, the reciprocal of a weight may overflow
 INT64_HEADROOM = 2**62
 MOST_DRAWN_VERTICES, MOST_DRAWN_EDGES = 150, 1000
 
@@ -62,8 +63,14 @@ def exact_numbers(values: Array, source: str) -> Array:
         total = np.abs(floats).sum()
     if total > LARGEST_TOTAL_WEIGHT:
         raise InputError(f"{source}: the weights sum past the limit of {LARGEST_TOTAL_WEIGHT:g}")
+    if 0 < np.abs(floats).max(initial=0) < LEAST_LARGEST_WEIGHT:
+        fault = f"every weight is below the limit of {LEAST_LARGEST_WEIGHT:g} in size"
+        raise InputError(f"{source}: {fault}; scale them up")
     has_floats = values.dtype.kind == "f" or (values.dtype == object and float in map(type, values))
     if (floats != np.rint(floats)).any() or (has_floats and total > INT64_HEADROOM):
+        if values.dtype == object and values.tolist() != floats.tolist():
+            doubt = "integers past 2^53 are rounded to float64, since other weights are floats"
+            warn(InputWarning(f"{source}: {doubt}"))
         return floats
     if total <= INT64_HEADROOM:
         return values.astype(np.int64)

@@ -95,7 +95,7 @@ def _bounds(sense: str, number: float) -> tuple[float | None, float | None]:
     return None if sense.upper() == "LE" else number, None if sense.upper() == "GE" else number
 
 
-def _dimod_constraint(model: Any, name: Hashable) -> tuple[dict[Hashable, float], Any]:
+def _dimod_constraint(model: Any, name: Hashable) -> tuple[dict[Hashable, Any], Any]:
     """In bits. A spin is twice its bit, less 1."""
     constraint = model.constraints[name]
     if constraint.lhs.is_soft():
@@ -106,6 +106,9 @@ def _dimod_constraint(model: Any, name: Hashable) -> tuple[dict[Hashable, float]
     spins = {v: bias for v, bias in terms.items() if model.vartype(v).name == "SPIN"}
     number = math.fsum([constraint.rhs, -constraint.lhs.offset, *spins.values()])
     terms |= {variable: 2 * bias for variable, bias in spins.items()}
+    # dimod stores doubles, so only the biases themselves show that they began as float32.
+    if all(abs(bias) < 1e38 and float(np.float32(bias)) == bias for bias in terms.values()):
+        terms = {variable: np.float32(bias) for variable, bias in terms.items()}
     return terms, _bounds(constraint.sense.name, number)
 
 

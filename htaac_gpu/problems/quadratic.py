@@ -11,8 +11,9 @@ from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.exact import Exact, exact_sum, rational_sum, summing_error
 from htaac_gpu.problems.base import Problem, Verdict, best_sum, checked_sense, least_weight
-from htaac_gpu.problems.constraints import Constraints, declared, named_constraints
+from htaac_gpu.problems.constraints import Constraints
 from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.declared import declared, named_constraints
 from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
@@ -74,6 +75,11 @@ def _fields(h: Any, couplings: Listing) -> Mapping[Hashable, Any]:
                     'Ising({}, J) or HUBO(terms, "spin"), and for Pauli strings a list of pairs'
                 )
             )
+        coupled = set(couplings.labels)
+        wrapped = (key for key in fields if _is_short_term(key) and key not in coupled)
+        if couplings.labels and (key := next(wrapped, None)) is not None:
+            advice = "a key of h is the label itself, with no tuple around it"
+            warn(InputWarning(f"h: {key!r} is read as a variable of its own; {advice}"))
         return fields
     if kind not in (Kind.ARRAY, Kind.TENSOR, Kind.ITEMS):
         raise unfit(h, "h", "a dict or a sequence")

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -27,6 +28,12 @@ def unwrapped(value: Any) -> Any:
 def checked_number(value: Any, name: str) -> int | float:
     if type(value) is not int and not is_finite(value := unwrapped(value)):
         raise InputError(f"{name} is {value!r}, not a finite number")
+    if type(value) in (int, float):
+        return value
+    if isinstance(value, Fraction | Decimal):  # which may be whole, and past what a double holds
+        if abs(exact := Fraction(value)) > sys.float_info.max:
+            raise InputError(f"{name} is too large for float64")
+        return int(exact) if exact.denominator == 1 and abs(exact) >= 2**53 else float(exact)
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
 
@@ -50,11 +57,24 @@ def number_array(values: list[Any]) -> Any:
 
 def interval(wanted: Any, name: str) -> tuple[float, float]:
     """From a number, or from a pair in which None leaves an end open."""
-    ends = [wanted, wanted] if isinstance(wanted, numbers.Real) else wanted
+    lower, upper = exact_interval(wanted, name)
+    return float(lower), float(upper)
+
+
+def exact_interval(wanted: Any, name: str) -> tuple[int | float, int | float]:
+    """As `interval`, but an integer stays one."""
+    wanted = unwrapped(wanted)
+    ends = [wanted, wanted] if isinstance(wanted, numbers.Real | Decimal) else wanted
     if isinstance(ends, Sequence | np.ndarray) and len(ends) == 2:
-        lower: Any = -math.inf if ends[0] is None else ends[0]
-        upper: Any = math.inf if ends[1] is None else ends[1]
-        are_real = all(isinstance(end, numbers.Real) for end in (lower, upper))
+        lower: Any = -math.inf if ends[0] is None else unwrapped(ends[0])
+        upper: Any = math.inf if ends[1] is None else unwrapped(ends[1])
+        are_real = all(isinstance(x, numbers.Real | Decimal) and x == x for x in (lower, upper))
         if are_real and lower <= upper and lower < math.inf and upper > -math.inf:
-            return float(lower), float(upper)
+            least, greatest = (
+                float(end) if abs(end) == math.inf else checked_number(end, f"{name}: a bound")
+                for end in (lower, upper)
+            )
+            if any(sys.float_info.max < abs(end) < math.inf for end in (least, greatest)):
+                raise InputError(f"{name}: a bound is too large for float64")
+            return least, greatest
     raise InputError(f"{name} must be a number or a pair (least, greatest), not {wanted!r}")

@@ -10,6 +10,11 @@ EXPANSION_CHECKED_FROM = 256 << 20
 MAX_NEAREST_SIZE = 1000  # variables of a nearest correlation matrix
 MAX_LISTED_VALUES = 50_000_000  # over all the solutions of one result
 MAX_QUBITS = 30
+# A header may declare this many variables, or as many as its file's size suggests. The limit is
+# lower where each gets a name, which costs memory as soon as it is read.
+MAX_UNSUPPORTED = 1_000_000
+MAX_UNSUPPORTED_NAMES = 100_000
+UNNAMED_TO_A_BYTE = 100
 MAX_RING_ANGLES = 100_000_000
 
 
@@ -17,6 +22,22 @@ def check_graph_size(vertices: int, edges: int, where: str) -> None:
     for count, limit, noun in (vertices, MAX_VERTICES, "vertices"), (edges, MAX_EDGES, "edges"):
         if count > limit:
             raise InputError(f"{where}: {count:,} {noun} is past the limit of {limit:,}")
+
+
+def is_borne_out(count: int, file_bytes: int, *, named: bool = False) -> bool:
+    if named:
+        return count <= max(file_bytes, MAX_UNSUPPORTED_NAMES)
+    return count <= max(UNNAMED_TO_A_BYTE * file_bytes, MAX_UNSUPPORTED)
+
+
+def check_borne_out(
+    count: int, noun: str, file_bytes: int, where: str, *, named: bool = False
+) -> None:
+    if not is_borne_out(count, file_bytes, named=named):
+        raise InputError(
+            f"{where}: {count:,} {noun} is past the limit for a file of {file_bytes:,} bytes, "
+            "which could mention few of them"
+        )
 
 
 def check_file_size(size: int, name: str, packed_size: int | None = None) -> None:

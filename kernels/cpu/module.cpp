@@ -8,6 +8,7 @@
 #include "bind_phase.hpp"
 #include "bind_polish.hpp"
 #include "bind_training.hpp"
+#include "bind_words.hpp"
 
 namespace htaac {
 
@@ -52,4 +53,5 @@ PYBIND11_MODULE(_native, module) {
     bind_matching(module);
     bind_bounds(module);
     bind_entries(module);
+    bind_words(module);
 }

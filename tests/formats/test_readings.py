@@ -20,7 +20,7 @@ with (CASES / "more" / "expected.csv").open(newline="") as stream:
     ROWS = list(csv.DictReader(stream))
 REFUSED = {
     "lp_sos.lp": "line 6: an LP file with an SOS section",
-    "lp_lpsolve.lp": "line 2: .*lp_solve",
+    "lp_lpsolve.lp": "line 1: .*lp_solve",
     "lp_no_end.lp": "no End line",
     "w22_units.txt": "--format wcnf if it does, and --format cnf",
     "dense.dat": "SDPA's dense",

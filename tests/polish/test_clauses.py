@@ -1,6 +1,7 @@
 """MaxSAT through python-sat: feasibility, proofs, limits and repeats."""
 
 import itertools
+import threading
 from fractions import Fraction
 
 import numpy as np
@@ -14,7 +15,7 @@ from pysat.examples.genhard import PHP
 from htaac_gpu import MaxSat, Solver
 from htaac_gpu.formats import cnf
 from htaac_gpu.formats.writers import maxsat_lines
-from htaac_gpu.polish.oracle import Meter
+from htaac_gpu.polish.oracle import Meter, OutOfWorkError, StrongSolver
 from htaac_gpu.polish.searches import SEARCHES
 
 QUICK = {"seed": 0, "epochs": 5, "restarts": 1, "threads": 1}
@@ -108,3 +109,17 @@ def test_the_quick_reader_agrees_with_the_careful_one(seed, form):
     first, second = ([f.variables, list(f.hard()), list(f.soft()), f.weights] for f in formulas)
     assert first == second
     assert quick._term_count() == 15
+
+
+def test_a_long_call_of_the_strong_solver_ends_with_its_budget():
+    """Thirteen pigeons would keep it busy for hours, and this call has no limit of its own."""
+    pigeons, holes = range(13), range(12)
+    clauses = [[12 * p + h + 1 for h in holes] for p in pigeons]
+    pairs = itertools.combinations(pigeons, 2)
+    clauses += [[-12 * p - h - 1, -12 * q - h - 1] for p, q in pairs for h in holes]
+    solver = StrongSolver()
+    solver.append_formula(clauses)
+    threading.Timer(0.1, solver.budget.cancel).start()
+    with pytest.raises(OutOfWorkError):
+        solver.solve_limited([], expect_interrupt=True)
+    assert not solver.helper.is_alive

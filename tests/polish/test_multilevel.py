@@ -97,3 +97,31 @@ def test_metis_does_not_swallow_sigterm(company):
             assert process.wait(30) == 0
         finally:
             process.kill()
+
+
+BISECTING_THREAD = """
+import signal, threading, time
+import networkx as nx, pymetis
+from htaac_gpu import MinBisection, Solver
+heard = []
+signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
+solver = Solver(epochs=1, restarts=1, threads=1, time_limit=1.5)
+problem = MinBisection(nx.grid_2d_graph(100, 100))
+values = []
+thread = threading.Thread(target=lambda: values.append(solver.solve(problem).value))
+thread.start()
+print(flush=True)
+thread.join()
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+assert heard and values
+"""
+
+
+def test_sigterm_does_not_crash_a_bisection_on_another_thread():
+    command = [sys.executable, "-c", BISECTING_THREAD]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        while process.poll() is None:
+            process.terminate()
+            time.sleep(0.01)
+    assert process.returncode == 0

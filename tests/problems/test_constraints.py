@@ -123,7 +123,7 @@ def test_a_long_constraint_is_one_sum():
         ([({(0, 1): 1}, 1)], "not one of the variables"),
         ([([1, 2, 3], 1)], "a number for each row"),
         ({"cap": {0: 1}}, r"constraint cap must be a pair"),
-        ([({0: 2**60}, 1)], "past the limit"),
+        ([({0: 2**60 + 1}, 1)], "past the limit"),
         (5, "constraints"),
     ],
 )
@@ -278,7 +278,7 @@ def test_a_variable_that_the_file_fixes_counts_in_its_constraints():
         (LP.replace(b" a b c\n", b" a b\n"), "'c' is continuous"),
         (LP.replace(b"Binary\n a b c", b"Binary\n a b\nGeneral\n c"), "'c' is an integer"),
         (LP.replace(b"some: a", b"some: [ a * b ] + a"), "line 5: the constraint 'some' is quad"),
-        (LP.replace(b"2 a + 3", b"1e-15 a + 3"), "would be lost"),
+        (LP.replace(b"2 a + 3", b"1e-999 a + 3"), "line 4: .*too small"),
         (OPB.replace(b"+1 x3 >=", b"+1 x3 x1 >="), "line 4.* is quadratic"),
         (OPB.replace(b"x1 x2 ;", b"x1 x2 x3 ;"), "line 2: .*at most two"),
         (OPB.replace(b"= 2\n", b"= 3\n"), "expected 3 constraints"),
@@ -293,7 +293,7 @@ def test_what_a_file_may_not_have(content, message):
 
 def test_an_mps_file_s_quadratic_constraint(mps):
     with pytest.raises(InputError, match="'some' is quadratic"):
-        read_bytes(mps.replace(b"ENDATA", b"QCMATRIX some\n a b 1\nENDATA"))
+        read_bytes(mps.replace(b"ENDATA", b"QCMATRIX some\n a b 1\n b a 1\nENDATA"))
 
 
 @pytest.mark.parametrize(("seed", "parts"), [(0, 2), (1, 3), (2, 4), (3, 7)])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from htaac_gpu.polish.oracle import CLAUSE_WORK, STRONG_SOLVER, Meter, OutOfWorkError
+from htaac_gpu.polish.oracle import CLAUSE_WORK, QUICK_SOLVER, Meter, OutOfWorkError
 from htaac_gpu.polish.pool import Pool
 from htaac_gpu.polish.searches.base import Round, Search, Task
 from htaac_gpu.problems.formula import Formula
@@ -93,7 +93,7 @@ def _optimum(formula: Formula, meter: Meter) -> list[int] | None:
     kind = RC2Stratified if len(set(formula.weights)) > 1 else RC2
     meter.spend(3 * CLAUSE_WORK * len(formula.weights))
     adapts = len(formula.weights) <= MOST_ADAPTED
-    with kind(soft, solver=STRONG_SOLVER, adapt=adapts, exhaust=True, minz=True) as search:
+    with kind(soft, solver=QUICK_SOLVER, adapt=adapts, exhaust=True, minz=True) as search:
         meter.load(search.oracle, formula.hard())
         search.oracle = _Metered(search.oracle, meter, len(formula.weights))
         model: list[int] | None = search.compute()

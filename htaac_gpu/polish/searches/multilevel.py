@@ -10,7 +10,7 @@ from htaac_gpu.polish.clusters import Merging
 from htaac_gpu.polish.pool import Pool
 from htaac_gpu.polish.searches.base import Round, Search
 from htaac_gpu.runtime.seeds import kernel_seed
-from htaac_gpu.runtime.subprocesses import reports
+from htaac_gpu.runtime.subprocesses import Helper
 
 START_WORK = 120  # for each entry: METIS, and then our passes
 LEAST_START_WORK = 1e6
@@ -24,6 +24,7 @@ TOTAL_WEIGHT = 2**30  # of the rounded weights, so that a METIS with 32-bit sums
 
 class Multilevel(Search):
     first_share = 0.3  # on a mesh, nothing else comes close
+    _helper: Helper | None = None
 
     def applies(self, pool: Pool) -> bool:
         landscape = self.landscape
@@ -71,8 +72,10 @@ class Multilevel(Search):
         share = (1 - landscape.fixed_sum.total / landscape.size) / 2
         arguments = self._graph, share, int(rng.choice(SLACKS)), kernel_seed(rng)
         sides: list[Spins] = []
-        if landscape.entries <= MOST_HERE:
+        if landscape.entries <= MOST_HERE and metis.is_safe_here():
             metis.bisect(sides.append, *arguments)
         else:
-            sides += reports("numerics.metis:bisect", arguments, self.task.budget)
+            if not (self._helper and self._helper.is_alive):
+                self._helper = Helper()
+            sides += self._helper.reports("numerics.metis:bisect", arguments, self.task.budget)
         return [1 - 2 * side for side in sides]
