@@ -104,7 +104,7 @@ class Scanner:
 
     def take_plain_terms(self, degree: int) -> list[re.Match[str]]:
         """Returns the run that begins here. Each has a sign, a number or None, and its names."""
-        terms = []
+        terms: list[re.Match[str]] = []
         match = PLAIN_TERMS[degree].match
         at = self.at
         while len(terms) < MOST_AT_ONCE and (term := match(self.content, at)):

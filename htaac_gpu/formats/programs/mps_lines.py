@@ -59,7 +59,8 @@ class Lines:
 
     def field(self, place: int | Array) -> Array:
         """Returns the word at this place, from 0, of each line."""
-        return np.asarray(self.starts[self.firsts + place])
+        places: Any = self.firsts + place
+        return self.starts.take(places)
 
     def words(self, starts: Array) -> list[str]:
         ends = starts + kernels.word_lengths(self.data, starts)
