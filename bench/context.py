@@ -20,8 +20,8 @@ from htaac_gpu.circuits.amplitude.backend import AmplitudeBackend, AmplitudeRun
 from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.choice import demanded_ansatz, make_plan
 from htaac_gpu.formats.generate import generate, write_gset
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import OPENABLE
@@ -140,7 +140,7 @@ def torus(vertices: int) -> Problem:
 def plan_of(problem: Problem, **settings: Any) -> AmplitudePlan:
     """Of the tree, unless the settings ask for the ring."""
     settings["ansatz"] = demanded_ansatz(Settings(**settings)) or "tree"
-    return make_plan(Settings(**settings), Structure(problem._encode(), drop_isolated=True))
+    return make_plan(Settings(**settings), Scorer.of(problem._model, drop_isolated=True).structure)
 
 
 def started(backend: AmplitudeBackend, plan: AmplitudePlan, seed: int = 0) -> AmplitudeRun:

@@ -17,10 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu import Solver, read
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
 
 Setting = tuple[float, float] | int | None  # None is the peer's own default
 # The first and the last temperature, in units of the typical field on a spin.
@@ -42,7 +41,7 @@ class Model:
 
     def __init__(self, path: Path) -> None:
         self.problem = read(path)
-        self.scorer = Scorer(self.problem, Structure(self.problem._encode(), drop_isolated=True))
+        self.scorer = Scorer.of(self.problem._model, drop_isolated=True)
         structure = self.scorer.structure
         self._held = (
             structure.vertices - 1 if structure.has_reference else structure.strengths.argmax()
@@ -54,7 +53,7 @@ class Model:
         self.paces: dict[object, tuple[float, float]] = {}  # seconds of set-up, and steps a second
 
     def value(self, spins: Array) -> float:
-        return self.scorer.value(np.insert(spins, self._held, 1).astype(np.int8))
+        return self.scorer.evaluate(np.insert(spins, self._held, 1).astype(np.int8)).value
 
     def best_of(self, samples: Any) -> float:
         best = samples.record.sample[samples.record.energy.argmin()]

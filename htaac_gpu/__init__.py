@@ -9,12 +9,9 @@ from htaac_gpu.runtime.version import __version__
 
 if TYPE_CHECKING:
     from htaac_gpu.formats.reader import read
-    from htaac_gpu.problems.bisection import MaxBisection, MinBisection
     from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
-    from htaac_gpu.problems.dicut import MaxDiCut
+    from htaac_gpu.problems.cuts import MaxBisection, MaxCut, MaxDiCut, MaxKCut, MinBisection
     from htaac_gpu.problems.hubo import HUBO
-    from htaac_gpu.problems.kcut import MaxKCut
-    from htaac_gpu.problems.maxcut import MaxCut
     from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
     from htaac_gpu.problems.quadratic import QUBO, Ising
     from htaac_gpu.problems.sdp import SDP
@@ -51,11 +48,11 @@ __path__ = extend_path(__path__, __name__)
 
 # Imported on first use, so that `htaac --help` does not wait for NumPy and SciPy.
 _HOMES = {
-    "MaxCut": "problems.maxcut",
-    "MaxBisection": "problems.bisection",
-    "MinBisection": "problems.bisection",
-    "MaxDiCut": "problems.dicut",
-    "MaxKCut": "problems.kcut",
+    "MaxCut": "problems.cuts",
+    "MaxBisection": "problems.cuts",
+    "MinBisection": "problems.cuts",
+    "MaxDiCut": "problems.cuts",
+    "MaxKCut": "problems.cuts",
     "Max2Sat": "problems.maxsat",
     "MaxSat": "problems.maxsat",
     "HUBO": "problems.hubo",

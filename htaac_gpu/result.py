@@ -98,9 +98,17 @@ class Result:
     _operator: Operator | None = field(default=None, repr=False, compare=False)
     input: str | int | None = None
 
+    @property
+    def status(self) -> str:
+        """It is "optimal" or "infeasible" if that was proved, or else "feasible" or "unknown"."""
+        if self.feasible:
+            return "optimal" if self.optimal else "feasible"
+        return "infeasible" if self.proved_infeasible else "unknown"
+
     def to_dict(self, *, history: bool = False, angles: bool = False) -> dict[str, Any]:
         """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
+        plain["status"] = self.status
         plain["assignment"] = with_text_labels(self.assignment)
         if self.solutions is None:
             del plain["solutions"]

@@ -29,8 +29,8 @@ class Solver:
 
     The keywords are the settings of `htaac solve`, which docs/reference.md lists, and these:
 
-    callback: called with an `Epoch` after each epoch, one call at a time. Returning True stops
-        the solve, as Ctrl-C does.
+    callback: called with an `Epoch` after each epoch, and then several times a second, one call at
+        a time. Returning True stops the solve, as Ctrl-C does.
     progress: whether to draw a progress bar; by default, if standard error is a terminal.
     profile: whether to time each phase, for the result's `profile`.
     checkpoint: a file that progress is saved to, and resumed from if it exists.
@@ -89,21 +89,22 @@ class Solver:
                 f"solve takes a problem, such as MaxCut(graph) or read(path), "
                 f"not {type(problem).__name__}"
             )
-        if fixed is not None or start is not None:
-            problem, start = _with_controls(problem, start, fixed)
+        fixed = _values_of(problem, fixed, "fixed")
+        start = _values_of(problem, start, "start")
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         is_shown = on_terminal if self._progress is None else self._progress
         observers = replace(self._observers, shows_progress=is_shown)
         threads, budget = self._settings.threads or usable_cores(), Budget()
         with cancelling_on_interrupt(budget):
             return solve(
-                problem,
+                problem._model,
                 self._settings,
                 threads=threads,
                 budget=budget,
                 observers=observers,
                 site=self._site,
                 start=start,
+                fixed=fixed,
             )
 
     def solve_many(
@@ -132,13 +133,12 @@ class Solver:
         return solve_many(problems, dispatch, on_error, own.profiles)
 
 
-def _with_controls(problem: Problem, start: Any, fixed: Any) -> tuple[Problem, Any]:
-    from htaac_gpu.formats.assignment import held_spins
-    from htaac_gpu.problems.restricted import Restricted
+def _values_of(problem: Problem, given: Any, name: str) -> Any:
+    if given is None:
+        return None
+    from htaac_gpu.formats.assignment import given_values
 
-    if fixed is not None and len((held := held_spins(problem, fixed, "fixed"))[0]):
-        problem = Restricted(problem, *held)
-    return problem, None if start is None else held_spins(problem, start, "start")
+    return given_values(problem._model, given, name)
 
 
 def _site_of(sampler: Any, pass_manager: Any, settings: Settings) -> Site:

@@ -85,4 +85,5 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def no_prover(monkeypatch):
     """Leaves the exact methods out, so that a test sees the search alone."""
-    monkeypatch.setattr("htaac_gpu.polish.exact.prover.MOST_EDGES", -1)
+    monkeypatch.setattr("htaac_gpu.search.exact.prover.MOST_EDGES", -1)
+    monkeypatch.setattr("htaac_gpu.search.searches.enumeration.MOST_ANSWERS", 1)

@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -37,9 +38,11 @@ from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.reader import parse
 from htaac_gpu.formats.source import Source
+from htaac_gpu.model.scorer import Scorer, relaxation
+from htaac_gpu.model.structure import Structure
+from htaac_gpu.model.terms import sides_of
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -130,7 +133,7 @@ def brute_force_cut(matrix):
 
 def plan_for(graph, **settings):
     problem = graph if isinstance(graph, Problem) else MaxCut(graph)
-    structure = Structure(problem._encode(), drop_isolated=False)
+    structure = Structure(encoding_of(problem), drop_isolated=False)
     settings["ansatz"] = demanded_ansatz(Settings(**settings)) or "tree"
     return make_plan(Settings(**settings), structure)
 
@@ -142,7 +145,25 @@ def start(backend, plan, angles=None, seed=7):
 
 
 def scorer_for(problem, target=None):
-    return Scorer(problem, Structure(problem._encode(), drop_isolated=False), target)
+    return replace(Scorer.of(problem._model, drop_isolated=False), target=target)
+
+
+def encoding_of(problem):
+    return relaxation(problem._model)[0]
+
+
+def value_of_spins(problem, spins):
+    return problem._model.evaluate(sides_of(spins, problem.size)).value
+
+
+def keep_searches(monkeypatch, *names):
+    """The first descent and the prices of hard clauses stay, since the others rely on them."""
+    kept = {name: row for name, row in SEARCHES.items() if name in ("descent", "penalties", *names)}
+    monkeypatch.setattr("htaac_gpu.search.loop.SEARCHES", kept)
+
+
+def set_work(monkeypatch, work):
+    monkeypatch.setattr("htaac_gpu.search.schedule.usual_work", lambda landscape: work)
 
 
 def htaac(*arguments, **options):

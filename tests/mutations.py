@@ -40,6 +40,7 @@ def read_or_refuse(content, format):
     from htaac_gpu.formats.options import ReadOptions
     from htaac_gpu.formats.reader import parse
     from htaac_gpu.formats.source import Source
+    from htaac_gpu.model.scorer import relaxation
 
     with warnings.catch_warnings(action="error"):
         warnings.simplefilter("ignore", InputWarning)
@@ -49,7 +50,7 @@ def read_or_refuse(content, format):
             assert str(error).startswith("sample"), error
             return
         if problem.size < 1000:
-            problem._encode()
+            relaxation(problem._model)
 
 
 def fuzz(format, flags):

@@ -32,7 +32,7 @@ def test_default_solve_matches_brute_force(matrix):
     )
     assert result.circuit_value <= result.value
     assert result.bound_certified
-    assert result.bound >= optimum
+    assert result.bound >= optimum * (1 - 1e-14)  # brute force adds in doubles
 
 
 @pytest.mark.parametrize(

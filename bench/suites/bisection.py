@@ -17,6 +17,7 @@ import numpy as np
 from bench.context import SEEDS, Context, Rows
 from bench.hard import Recipe, hard_files, mean_of, our_solves, stem, workers
 from htaac_gpu import read
+from htaac_gpu.model.lowering import encode
 from htaac_gpu.problems.base import Problem
 
 SECONDS = 2
@@ -32,15 +33,14 @@ def kahip_cut(recipe: Recipe, seconds: float, mode: int, seed: int) -> float | N
     import kahip
 
     problem = recipe.problem()
-    matrix = problem._encode().matrix
+    matrix = encode(problem._model).matrix
     graph = [1] * problem.size, matrix.indptr.tolist(), [1] * matrix.nnz, matrix.indices.tolist()
     end = perf_counter() + seconds
     cuts = []
     for call in count(1000 * seed):
         _, sides = kahip.kaffpa(*graph, 2, 0.0, True, call, mode)
-        spins = 1 - 2 * np.array(sides)
-        if abs(spins.sum()) <= 1:
-            cuts.append(problem._score(spins))
+        if abs(2 * sum(sides) - len(sides)) <= 1:
+            cuts.append(problem._model.evaluate(np.array(sides)).value)
         if perf_counter() > end:
             break
     return min(cuts, default=None)

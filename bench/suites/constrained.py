@@ -17,7 +17,8 @@ from bench.context import SEEDS, Context, Rows, python
 from bench.hard import Outcome, Recipe, hard_files, mean_of, mean_seconds, our_solves, stem, workers
 from bench.results import Row, rounded
 from bench.rivals import PEERS, race
-from htaac_gpu import MaxKCut, read
+from htaac_gpu import read
+from htaac_gpu.model.lowering import one_part_each
 from htaac_gpu.problems.base import Problem
 
 SECONDS = {"qap": 2, "tsp": 2, "knapsack": 2, "max-3-cut": 2, "portfolio": 5}
@@ -66,14 +67,18 @@ def penalty_forms(context: Context, pool: Executor) -> Rows:
 
 def program_of(problem: Problem) -> tuple[cpsat.Program, int]:
     """With the sign that turns its value into the problem's."""
-    if isinstance(problem, MaxKCut):
-        graph, parts, rules = problem._graph, np.arange(problem._parts), problem._one_each
-        ends = ((end[:, None] * len(parts) + parts).ravel() for end in (graph.tails, graph.heads))
-        terms = *ends, graph.weights.repeat(len(parts)), -graph.weights.sum()
-        return cpsat.Program(*terms, rules.matrix, rules.lower, rules.upper), -1
-    sign, rules = 1 if problem.sense == "min" else -1, problem._constraints
-    terms = problem._first, problem._second, sign * problem._weights, sign * float(problem._offset)
-    return cpsat.Program(*terms, rules.matrix, rules.lower, rules.upper), sign
+    model = problem._model
+    own = model.objective.terms
+    if model.is_k_cut:
+        parts = np.array(model.choices)
+        rows = one_part_each(model.size, len(parts))
+        ends = ((end[:, None] * len(parts) + parts).ravel() for end in (own.first, own.second))
+        terms = *ends, own.weights.repeat(len(parts)), -own.weights.sum()
+    else:
+        rows = model.rows
+        offset = float(model.objective.offset)
+        terms = own.first, own.second, model.sign * own.weights, model.sign * offset
+    return cpsat.Program(*terms, rows.matrix, rows.lower, rows.upper), model.sign
 
 
 def cpsat_shortfall(pool: Executor, problem: Problem, best: float, seconds: float) -> float | str:

@@ -17,12 +17,12 @@ from bench.instances import instances
 from bench.results import rounded
 from bench.rivals import our_run
 from htaac_gpu import read
-from htaac_gpu.polish.loop import Effort, Polish
-from htaac_gpu.polish.searches import SEARCHES
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.decomposition import Decomposition
+from htaac_gpu.search.searches import SEARCHES
+from htaac_gpu.search.state import SearchState
+from htaac_gpu.search.task import Resources
 
 SEEDS = 3
 SECONDS = 3
@@ -50,16 +50,22 @@ def without_circuit(
     searches: Sequence[str], problem: Problem, seconds: float, target: float, seed: int
 ) -> float:
     budget = Budget(perf_counter() + seconds)
-    rng = np.random.default_rng(seed)
-    scorer = Scorer(problem, Structure(problem._encode(), drop_isolated=True), target)
-    start = rng.choice(np.int8([-1, 1]), scorer.structure.vertices)
-    effort = Effort(threads=1, budget=budget, fills_time=True, searches=searches)
-    return scorer.value(Polish(scorer, start, rng, effort).improve())
+    state = SearchState(model := problem._model)
+    resources = Resources(
+        seed=seed,
+        fills_time=True,
+        is_exact=False,
+        searches=searches,
+        is_on_target=lambda: model.sign * (state.evaluation.value - target) <= 0,
+    )
+    start = np.random.default_rng(seed).integers(2, size=model.size, dtype=np.int8)
+    Decomposition(state, resources).improve(budget, [start])
+    return state.evaluation.value
 
 
 METHODS = {
     "Circuit and polish": whole_solver,
-    "Long anneal alone": partial(without_circuit, ["long anneal"]),
+    "Long anneal alone": partial(without_circuit, ["descent", "long anneal"]),
     "Polish alone": partial(without_circuit, list(SEARCHES)),
 }
 

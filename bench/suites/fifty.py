@@ -19,10 +19,9 @@ from bench import shapes
 from bench.context import Context, Rows, solve
 from bench.results import Row, rounded
 from htaac_gpu import read
-from htaac_gpu.polish.exact.prover import prover_for
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.exact.prover import prover_for
 
 PATIENCE = 60  # seconds, after which a solve counts as hung
 ON_A_TORUS = ("torus", "triangular")
@@ -30,12 +29,13 @@ ON_A_TORUS = ("torus", "triangular")
 
 def matching_gap(path: Path, result: dict[str, Any]) -> float:
     """In percent: what `--bound` would report, without the time that its SDP takes."""
-    problem = read(path)
-    structure = Structure(problem._encode(), drop_isolated=True)
-    prover = prover_for(Scorer(problem, structure), np.random.default_rng(0))
-    spins = 1 - 2 * np.int8(list(result["assignment"].values()))
-    prover.tighten(spins, Budget())
-    gain = prover.most_gain(spins)
+    model = read(path)._model
+    prover = prover_for(
+        model, Scorer.of(model, drop_isolated=True).structure, np.random.default_rng(0)
+    )
+    sides = np.int8(list(result["assignment"].values()))
+    prover.tighten(sides, Budget())
+    gain = prover.most_gain(sides)
     return float(100 * gain / (result["value"] + gain))
 
 

@@ -21,8 +21,8 @@ from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.native import simd_path
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.profiler import Profiler
 from htaac_gpu.settings import Settings
 
@@ -77,7 +77,7 @@ def phase_work(plan: PhasePlan) -> tuple[float, int, int]:
 
 def phase_rows(context: Context) -> Rows:
     for instance in instances(context, "G14", "G81", "K2000", "sorrell7"):
-        structure = Structure(read(instance.source)._encode(), drop_isolated=True)
+        structure = Scorer.of(read(instance.source)._model, drop_isolated=True).structure
         plan = make_plan(Settings(backend="cpu", epochs=1_000_000), structure)
         run = plan.start(choose_backend(plan, 1, Site()), np.random.default_rng(0))
         seconds = epoch_seconds(run, plan, context.pick(1, 0.01))

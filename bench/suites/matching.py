@@ -16,13 +16,13 @@ from bench import shapes
 from bench.context import Context, MissingError, Rows, least_seconds
 from bench.results import rounded
 from htaac_gpu import read
+from htaac_gpu.model.integer_graph import SpinGraph, whole_form
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.polish.exact.block import split_into_blocks
-from htaac_gpu.polish.exact.faces import find_faces
-from htaac_gpu.polish.exact.graph import SpinGraph, whole_form
-from htaac_gpu.polish.exact.matching import Matching
-from htaac_gpu.polish.exact.surface import Surface
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.exact.block import split_into_blocks
+from htaac_gpu.search.exact.faces import find_faces
+from htaac_gpu.search.exact.matching import Matching
+from htaac_gpu.search.exact.surface import Surface
 
 BITS = 20
 REPEATS = 3
@@ -31,7 +31,7 @@ Timed = tuple[float, int]  # with the weight that was found
 
 
 def first_matching(path: Path) -> tuple[SpinGraph, Array]:
-    graph = split_into_blocks(whole_form(read(path)._spin_terms()).graph, Budget())[-1].graph
+    graph = split_into_blocks(whole_form(read(path)._model).graph, Budget())[-1].graph
     surface = Surface(graph, find_faces(graph, Budget()))
     dual = surface._dual
     costs = dual.weights // np.gcd.reduce(dual.weights)

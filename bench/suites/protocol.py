@@ -12,7 +12,7 @@ from bench.context import Context, Rows
 from bench.results import rounded
 from htaac_gpu import MaxCut, Solver
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.problems.encoding import symmetric
+from htaac_gpu.model.encoding import symmetric
 from htaac_gpu.protocol import pauli
 
 PAPER_ERROR = 0.015

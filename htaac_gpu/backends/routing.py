@@ -10,8 +10,8 @@ from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
 from htaac_gpu.errors import CpuWarning, DeviceLostError, SolveError, warn
-from htaac_gpu.polish.chain import Accelerator
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.search.chain import Accelerator
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS, BackendKind
 from htaac_gpu.tables.circuits import CIRCUITS

@@ -10,13 +10,13 @@ from scipy import sparse
 
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.polish.chain import Accelerator, Chains, usual_heat
-from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.problems.maxcut import MaxCut
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.problems.cuts import MaxCut
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.chain import Accelerator, Chains, usual_heat
+from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
@@ -25,7 +25,7 @@ G81_VERTICES = 20_000
 
 
 def plan_on(graph: Any, **settings: Any) -> Any:
-    structure = Structure(MaxCut(graph)._encode(), drop_isolated=False)
+    structure = Scorer.of(MaxCut(graph)._model, drop_isolated=False).structure
     return make_plan(Settings(seed=0, **settings), structure)
 
 

@@ -98,7 +98,7 @@ def _solved(
     spans = [Span("read", began, clock.now())]
     observers = Observers(profiles=job.profiles, on_span=spans.append)
     result = solve(
-        problem, job.settings, threads=threads, budget=budget, observers=observers, site=site
+        problem._model, job.settings, threads=threads, budget=budget, observers=observers, site=site
     )
     if result.stop_reason == "interrupted":  # a batch never keeps half a solve as if it were whole
         return Answer(job.number, error=CANCELLED)

@@ -1,18 +1,17 @@
 """`Solver.solve_many`."""
 
-import copy
 import os
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence, Sized
 from contextlib import closing
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from htaac_gpu.batch.dispatch import Dispatch
 from htaac_gpu.batch.jobs import Job
 from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import load
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.base import Problem, without_labels
 from htaac_gpu.result import Result
 
 Item: TypeAlias = Problem | str | os.PathLike[str]
@@ -31,8 +30,8 @@ def solve_many(
         for number, item in enumerate(items):
             if isinstance(item, Problem):
                 # The labels stay here: they may be objects that no other process can rebuild.
-                waiting[number], bare = (number, item.labels), copy.copy(item)
-                bare.labels = range(item.size)
+                waiting[number] = number, item.labels
+                bare = without_labels(item)
                 yield Job(number, bare, dispatch.settings, ReadOptions(), profiles=profiles)
                 continue
             name = os.fspath(item) if isinstance(item, str | os.PathLike) else number
@@ -51,11 +50,22 @@ def solve_many(
             if not (result := answer.result):
                 fail(name, str(answer.error))
                 continue
-            if labels is not None:
-                sides = result.assignment.items()
-                result = replace(result, assignment={labels[k]: side for k, side in sides})  # type: ignore[call-overload]
-                result = replace(result, labels=result.labels and list(labels))
-            yield replace(result, input=name)
+            yield replace(result if labels is None else _labelled(result, labels), input=name)
     if failures:
         quoted = "; ".join(failures[:MOST_FAILURES_QUOTED])
         raise SolveError(f"{len(failures):,} of the inputs failed: {quoted}")
+
+
+def _labelled(result: Result, labels: Sequence[Hashable]) -> Result:
+    def named(assignment: dict[Any, int]) -> dict[Hashable, int]:
+        return {labels[place]: value for place, value in assignment.items()}
+
+    listed = result.solutions and [
+        own | {"assignment": named(own["assignment"])} for own in result.solutions
+    ]
+    return replace(
+        result,
+        assignment=named(result.assignment),
+        solutions=listed,
+        labels=result.labels and list(labels),
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from htaac_gpu.circuits.sine import apply_series, sine_series
 from htaac_gpu.errors import InputError
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound
-from htaac_gpu.problems.structure import Structure
 
 PAPER_ALPHA = 0.01
 SAFE_DISTANCE = 0.05

@@ -1,7 +1,7 @@
 """Which circuit a solve gets, and its plan."""
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import OPTIONS, RUN, Settings
 from htaac_gpu.tables.backends import BACKENDS

@@ -13,8 +13,8 @@ from htaac_gpu.formats.solutions import solver_solution
 from htaac_gpu.formats.source import load
 from htaac_gpu.formats.text import Text, decode, quoted
 from htaac_gpu.formats.value_table import table_values
-from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.model.model import MatrixModel, Model
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.values import is_finite, unwrapped
 from htaac_gpu.result import Result, with_text_labels
@@ -35,26 +35,27 @@ class Given(NamedTuple):
     is_from_solver: bool = False  # and so it may name variables that we took for constants
 
 
-def held_spins(problem: Problem, given: Any, name: str) -> tuple[Array, Spins]:
-    """Returns the rows of the encoding that `given` speaks of, and their spins."""
-    if problem._is_continuous:
-        raise InputError(f"{name} is for problems of bits or spins, not for {problem.name}")
-    places = {label: place for place, label in enumerate(problem.labels)}
+def given_values(model: Model | MatrixModel, given: Any, name: str) -> tuple[Array, Array]:
+    """Returns the variables that `given` speaks of, and their sides or parts."""
+    labels = model.description.labels
+    if isinstance(model, MatrixModel):
+        raise InputError(
+            f"{name} is for problems of bits or spins, not for {model.description.name}"
+        )
+    places = {label: place for place, label in enumerate(labels)}
     for text, place in with_text_labels(places).items():  # a file has only the labels' text
         places.setdefault(text, place)
-    found = _read(given, name, problem.labels, places)
-    values: dict[int, int] = {}
+    found = _read(given, name, labels, places)
+    sides: dict[int, int] = {}
     for where, label, value in _usable(found, places, name):
-        whole = _choice(value, problem._choices, f"{where}: {quoted(str(label))}")
-        if values.setdefault(places[label], whole) != whole:
+        side = model.choices.index(_choice(value, model.choices, f"{where}: {quoted(str(label))}"))
+        if sides.setdefault(places[label], side) != side:
             raise InputError(f"{where}: {quoted(str(label))} is given two different values")
-        if name == "fixed" and problem._fixed.get(label, whole) != whole:
+        if name == "fixed" and model.fixed is not None and model.fixed[places[label]] == 1 - side:
             raise InputError(f"{where}: the problem itself fixes {quoted(str(label))} otherwise")
-    if found.omits_zeros and 0 in problem._choices:
-        values = dict.fromkeys(range(problem.size), 0) | values
-    return problem._spins_for(
-        *(np.array(list(part), np.int64) for part in (values, values.values()))
-    )
+    if found.omits_zeros and 0 in model.choices:
+        sides = dict(enumerate(model.holding_fixed(np.zeros(model.size, int)).tolist())) | sides
+    return np.array(list(sides), np.int64), np.array(list(sides.values()), np.int64)
 
 
 def _usable(found: Given, places: Container[Hashable], name: str) -> list[Entry]:

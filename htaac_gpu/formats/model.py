@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.numerics.exact import Exact
-from htaac_gpu.problems.constraints import Constraints
 from htaac_gpu.problems.graph import Listing, exact_numbers
 
 
@@ -16,7 +16,7 @@ class Model:
     offset: Exact = 0
     sense: str = "min"
     fixed: Mapping[Hashable, int] = field(default_factory=dict)  # these are in no term
-    constraints: Constraints | None = None
+    constraints: LinearRows | None = None
 
     def scaled(self, scale: int | float) -> "Model":
         if scale == 1:

@@ -12,7 +12,7 @@ from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.exact import exact_total
 from htaac_gpu.problems.convert import Converter
-from htaac_gpu.problems.declared import declared
+from htaac_gpu.problems.declared import declared_rows
 from htaac_gpu.problems.models import model_terms
 from htaac_gpu.problems.values import checked_number
 from htaac_gpu.runtime.extras import require
@@ -61,7 +61,7 @@ def read_cqm(name: str, data: bytes) -> Model:
     try:
         terms = model_terms(model, "binary")
         assert terms
-        constraints = declared(terms.constraints, terms.labels)[0] if terms.constraints else None
+        constraints = declared_rows(terms.constraints, None, terms.labels, may_add=False)[0]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     triples = ((key[0], key[-1], bias) for key, bias in terms.products if key)

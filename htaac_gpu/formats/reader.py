@@ -4,6 +4,8 @@ from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.formats.containers import opened
 from htaac_gpu.formats.evidence import detect, detect_binary, refuse_unread
@@ -41,7 +43,7 @@ def read(
         problem, format, encoding, sense, ratio, instance, weight, trace, parts, least_eigenvalue
     )
     found = parse(load(path), options)
-    found._read_seconds = clock.now() - start
+    found._model.description.read_seconds = clock.now() - start
     return found
 
 
@@ -72,8 +74,9 @@ def parse(source: Source, options: ReadOptions) -> Problem:
             refuse_unread(file, b"", suffix, has_failed=True)
             hint = f" (read as {name}; --format names another)" if name else ""
             raise InputError(f"{error}{hint}") from None
-    problem._read_seconds = clock.now() - start
-    problem._format = f"{name} in {container}" if container else name
+    description = problem._model.description
+    description.read_seconds = clock.now() - start
+    description.format = f"{name} in {container}" if container else name
     return problem
 
 
@@ -112,6 +115,10 @@ def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem
         keywords = taken(kind.options, sense=found.sense)
         keywords |= {"constraints": found.constraints} if found.constraints else {}
         built = build(found.terms, offset=found.offset, **keywords)
-        built._fixed = found.fixed
+        places = [
+            k for k, label in enumerate(built.labels if found.fixed else ()) if label in found.fixed
+        ]
+        sides = [found.fixed[built.labels[k]] for k in places]
+        built._model = built._model.with_fixed(np.array(places), np.array(sides))
         return built
     return build(found, **taken(kind.options))

@@ -12,6 +12,7 @@ MOST_VALUES_SHOWN = 8
 PROOFS = {
     "every term": "yes, since no term or clause could contribute any better",
     "bound": "yes, since the bound leaves no room for a better value",
+    "enumeration": "yes, proved by trying every answer",
     "cores": "yes, proved by a SAT solver's unsatisfiable cores",
 }
 MEMORY = {"peak_bytes": "peak memory", "peak_device_bytes": "on the device"}

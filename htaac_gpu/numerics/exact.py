@@ -69,3 +69,10 @@ def as_written(number: Exact) -> Fraction:
     if isinstance(number, float) and not (number.is_integer() and abs(number) < ROUNDED_FROM):
         return Fraction(repr(float(number)))
     return Fraction(number)
+
+
+def whole_multiples(values: Array) -> list[int]:
+    """Returns the values times one power of two that makes them all whole."""
+    ratios = [value.as_integer_ratio() for value in values.tolist()]
+    scale = max((below for _, below in ratios), default=1)
+    return [above * (scale // below) for above, below in ratios]

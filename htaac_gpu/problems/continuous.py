@@ -1,14 +1,18 @@
 """What problems share whose answer is the matrix X itself."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from htaac_gpu.model.encoding import Encoding, Linear
+from htaac_gpu.model.model import Description, MatrixModel
+from htaac_gpu.model.verdict import MOST_UNMET_LISTED, Evaluation, Verdict
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.base import MOST_UNMET_LISTED, Problem, Verdict
-from htaac_gpu.problems.encoding import Linear
+from htaac_gpu.problems.base import Problem
 
 TOLERANCE = 1e-6  # a constraint is met within this, times its own size
 MOST_FACTOR_ENTRIES = 1 << 22  # past this, one step of the solver would take seconds
@@ -21,8 +25,7 @@ def enough_rank(size: int, constraints: int) -> int:
     return min(size, wanted, max(MOST_FACTOR_ENTRIES // size, 16))
 
 
-class Continuous(Problem):
-    _is_continuous = True
+class Continuous(Problem, ABC):
     _linear: Linear
     _sizes: Array | float = 1.0  # of the constraints
     _scales: Array | float = 1.0  # the lengths of the factor's rows
@@ -30,8 +33,37 @@ class Continuous(Problem):
     @abstractmethod
     def _constraint_name(self, index: int) -> str: ...
 
-    def _term_count(self) -> int:
-        return self._linear.count
+    @abstractmethod
+    def _encode(self) -> Encoding: ...
+
+    @abstractmethod
+    def _score(self, solution: Array) -> float: ...
+
+    @abstractmethod
+    def _trivial_bound(self) -> Fraction:
+        """Returns the value if every term could be at its best at once."""
+
+    @abstractmethod
+    def _least_weight(self) -> float: ...
+
+    @cached_property
+    def _model(self) -> MatrixModel:  # type: ignore[override]
+        return MatrixModel(
+            sense=self.sense,
+            description=Description(self.name, self.labels, self._linear.count),
+            encode=self._encode,
+            evaluate=self._evaluate,
+            describe=self._describe,
+            least_cost=self._cost(self._trivial_bound()),
+            least_weight=self._least_weight(),
+        )
+
+    def _cost(self, value: float | Fraction) -> Fraction:
+        return Fraction(value) if self.sense == "min" else -Fraction(value)
+
+    def _evaluate(self, solution: Array) -> Evaluation:
+        value = self._score(solution)
+        return Evaluation(value, self._cost(value), self._judge(solution))
 
     def _sizes_at(self, solution: Array) -> Array | float:
         return self._sizes

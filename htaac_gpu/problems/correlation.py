@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.model.encoding import Encoding, Linear, symmetric
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import checked_sense
 from htaac_gpu.problems.continuous import PAIRWISE_ERROR, Continuous, enough_rank
 from htaac_gpu.problems.convert import labelled_matrix
-from htaac_gpu.problems.encoding import Encoding, Linear, symmetric
 from htaac_gpu.problems.graph import Listing, with_mirrors
 from htaac_gpu.problems.layout import has_unit_diagonal
 from htaac_gpu.problems.values import interval
@@ -50,7 +50,7 @@ def _rows(constraints: Constraints | None, labels: Sequence[Hashable]) -> Array:
 class _Entries(Continuous):
     name = "correlation"
 
-    def _constrain(self, labels: Sequence[Hashable], hard: Array, soft: Array) -> None:
+    def _hold_entries(self, labels: Sequence[Hashable], hard: Array, soft: Array) -> None:
         self.labels, table = labels, np.concatenate([hard, soft])
         rows, columns = table[:, :2].T.astype(np.int32)
         owners = np.arange(len(table))
@@ -94,7 +94,7 @@ class Correlation(_Entries):
         check_graph_size(size, 0, "size")
         self.sense = checked_sense(sense)
         self._entry: tuple[int, int] = _entry(entry, range(size))
-        self._constrain(range(size), _rows(constraints, range(size)), np.empty((0, 4)))
+        self._hold_entries(range(size), _rows(constraints, range(size)), np.empty((0, 4)))
 
     def _encode(self) -> Encoding:
         sign, (row, column) = 1 if self.sense == "min" else -1, np.reshape(self._entry, (2, 1))
@@ -147,7 +147,7 @@ class NearestCorrelation(_Entries):
         means = (target[rows, columns] + target[columns, rows]) / 2
         soft = np.column_stack([rows, columns, means, means])
         soft[:, 2:] /= 1 - self._floor
-        self._constrain(labels, self._hard, soft)
+        self._hold_entries(labels, self._hard, soft)
         self._linear.values[~self._linear.is_soft] *= 1 - self._floor
 
     def _encode(self) -> Encoding:
@@ -204,5 +204,6 @@ def with_floor(plain: _Entries, least_eigenvalue: float) -> NearestCorrelation:
             "least_eigenvalue is for the nearest matrix, not for the range of an entry"
         )
     problem = copy.copy(plain)
+    vars(problem).pop("_model", None)
     problem._aim(plain.labels, least_eigenvalue)
     return problem

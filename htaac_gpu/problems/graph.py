@@ -8,11 +8,10 @@ import numpy as np
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import summing_error
-from htaac_gpu.runtime.limits import check_graph_size
+from htaac_gpu.runtime.limits import MAX_TOTAL_WEIGHT, check_graph_size
 
 # What float32 and its sums lose: of an entry, and in a matrix of the largest in its two rows too.
 MIRROR_TOLERANCE, MATRIX_NOISE = 1e-6, 3e-7
-LARGEST_TOTAL_WEIGHT = 1e300
 LEAST_LARGEST_WEIGHT = 1e-306  # below it, the reciprocal of a weight may overflow
 INT64_HEADROOM = 2**62
 MOST_DRAWN_VERTICES, MOST_DRAWN_EDGES = 150, 1000
@@ -61,8 +60,8 @@ def exact_numbers(values: Array, source: str) -> Array:
         raise InputError(f"{source}: a weight is not finite")
     with np.errstate(over="ignore"):
         total = np.abs(floats).sum()
-    if total > LARGEST_TOTAL_WEIGHT:
-        raise InputError(f"{source}: the weights sum past the limit of {LARGEST_TOTAL_WEIGHT:g}")
+    if total > MAX_TOTAL_WEIGHT:
+        raise InputError(f"{source}: the weights sum past the limit of {MAX_TOTAL_WEIGHT:g}")
     if 0 < np.abs(floats).max(initial=0) < LEAST_LARGEST_WEIGHT:
         fault = f"every weight is below the limit of {LEAST_LARGEST_WEIGHT:g} in size"
         raise InputError(f"{source}: {fault}; scale them up")

@@ -2,19 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from htaac_gpu.errors import InputError, InputWarning, warn
-from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.numerics.exact import Exact, exact_sum, rational_sum, summing_error
-from htaac_gpu.problems.base import Problem, Verdict, best_sum, checked_sense, least_weight
-from htaac_gpu.problems.constraints import Constraints
+from htaac_gpu.model.model import BITS, SPINS, Polynomial
+from htaac_gpu.model.terms import REFERENCE, ProductTerms, SpinTerms
+from htaac_gpu.numerics.exact import Exact
+from htaac_gpu.problems.base import Problem, checked_sense
 from htaac_gpu.problems.convert import Converter
-from htaac_gpu.problems.declared import declared, named_constraints
-from htaac_gpu.problems.encoding import Encoding, SpinTerms
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.models import (
@@ -26,7 +23,6 @@ from htaac_gpu.problems.models import (
     without_constraints,
 )
 from htaac_gpu.problems.names import TERM_WEIGHTS
-from htaac_gpu.problems.products import Products, spin_encoding
 from htaac_gpu.problems.values import checked_offset, is_finite, number_array
 
 
@@ -111,23 +107,25 @@ def _with_fields(couplings: Listing, fields: Mapping[Hashable, Any]) -> Listing:
 
 
 class Quadratic(Problem):
-    def __init__(self, terms: Listing, offset: Any, sense: str) -> None:
-        if not terms.labels:
-            raise InputError(f"{terms.source}: there are no variables")
-        self.sense, self.labels = checked_sense(sense), terms.labels
-        self._first, self._second = terms.tails.astype(np.int32), terms.heads.astype(np.int32)
-        self._weights = exact_numbers(terms.weights, terms.source)
-        self._offset = checked_offset([offset])
-        self._reading_error = reading_error(terms.weights, self._weights)
+    _choices: tuple[int, int]
 
-    def _term_count(self) -> int:
-        return len(self._weights)
-
-    def _encoding_error(self) -> float:
-        return self._reading_error + summing_error(self._weights, self._offset)
-
-    def _least_weight(self) -> float:
-        return least_weight(self._weights)
+    def _hold(
+        self, listing: Listing, offset: Any, sense: str, constraints: Any, own: Any = ()
+    ) -> None:
+        self.sense = checked_sense(sense)
+        self.labels = listing.labels
+        rows = self._constrain(constraints, own, may_add=True)
+        if not self.labels:
+            raise InputError(f"{listing.source}: there are no variables")
+        first = listing.tails.astype(np.int32)
+        second = listing.heads.astype(np.int32)
+        weights = exact_numbers(listing.weights, listing.source)
+        terms: ProductTerms | SpinTerms = ProductTerms(first, second, weights)
+        if self._choices == SPINS:
+            terms = SpinTerms(first, np.where(first == second, REFERENCE, second), weights)
+        error = reading_error(listing.weights, weights)
+        objective = Polynomial(terms, checked_offset([offset]), error)
+        self._build(len(weights), objective=objective, choices=self._choices, rows=rows)
 
 
 class QUBO(Quadratic):
@@ -137,7 +135,8 @@ class QUBO(Quadratic):
     `(u, v, weight)`, or a model of dimod, qubovert or qiskit-optimization, with its constraints.
 
     `constraints` is a list of `(terms, bounds)`, or a dict of them by name. `terms` maps labels to
-    coefficients, and `bounds` is a number, or `(least, greatest)` with None for no limit.
+    coefficients, and `bounds` is a number, or `(least, greatest)` with None for no limit. `terms`
+    may also be a matrix with a row for each constraint, and an item a SciPy `LinearConstraint`.
 
     >>> Solver().solve(QUBO({("x", "x"): -3, ("y", "y"): -2, ("x", "y"): 4})).assignment
     {'x': 1, 'y': 0}
@@ -146,7 +145,7 @@ class QUBO(Quadratic):
     """
 
     name = "qubo"
-    _constraints: Constraints | None = None
+    _choices = BITS
 
     def __init__(
         self,
@@ -165,49 +164,22 @@ class QUBO(Quadratic):
             terms, constant, sense = _from_model(model, offset, sense, weight)
         else:
             terms = _terms(Q, "Q", weight)
-        if isinstance(constraints, Constraints):  # a file's
-            self._constraints = constraints
-        elif named := [
-            *(model.constraints if model else ()),
-            *named_constraints(() if constraints is None else constraints),
-        ]:
-            self._constraints, labels = declared(named, terms.labels)
-            terms = replace(terms, labels=labels)
-        super().__init__(terms, constant, sense)
-        self._products = Products(self.size, self._first, self._second, 1, 1)
-
-    def _encode(self) -> Encoding:
-        encoding = self._products.encode(
-            self._weights, float(self._offset), self.sense, self._encoding_error()
-        )
-        if not self._constraints:
-            return encoding
-        return replace(encoding, linear=self._constraints.linear(), needs_every_row=True)
-
-    def _judge(self, solution: Spins) -> Verdict:
-        return self._constraints.verdict(self._sides(solution)) if self._constraints else Verdict()
-
-    def _spin_terms(self) -> SpinTerms:
-        return self._products.spin_terms(self._weights, self.sense, self._reading_error)
-
-    def _trivial_bound(self) -> Fraction:
-        return Fraction(self._offset) + best_sum(self._weights, self.sense, self._reading_error)
-
-    def _score(self, solution: Spins) -> int | float:
-        return exact_sum(self._weights[self._products.hold(self._sides(solution))], self._offset)
+        self._hold(terms, constant, sense, constraints, model.constraints if model else ())
 
 
 class Ising(Quadratic):
     """Minimise, or maximise, offset + the sum of h[i] s_i + the sum of J[i, j] s_i s_j.
 
     Each s is -1 or 1. `h` is a dict or a sequence, and `J` is like a QUBO's `Q`. A dimod model, or
-    a Qiskit `SparsePauliOp` of Z strings, may take the place of both.
+    a Qiskit `SparsePauliOp` of Z strings, may take the place of both. `constraints` are as for
+    `QUBO`, on the spins.
 
     >>> Solver().solve(Ising({"a": 1, "b": 1}, {("a", "b"): 10})).value
     -10
     """
 
     name = "ising"
+    _choices = SPINS
 
     def __init__(
         self,
@@ -217,15 +189,18 @@ class Ising(Quadratic):
         *,
         sense: str = "min",
         weight: Hashable | None = None,
+        constraints: Any = None,
     ) -> None:
         if isinstance(h, Listing):  # a file's diagonal holds h
-            super().__init__(_terms(h, "J", None), offset, sense)
+            self._hold(_terms(h, "J", None), offset, sense, constraints)
             return
         if model := model_terms(h, "spin"):
             if not (J is None or is_finite(J)):  # Qiskit's to_ising gives an operator and an offset
                 raise InputError("a model holds its own couplings, so J must be left out")
             constant = checked_offset([offset, J or 0])
-            super().__init__(*_from_model(without_constraints(model), constant, sense, weight))
+            self._hold(
+                *_from_model(without_constraints(model), constant, sense, weight), constraints
+            )
             return
         couplings = _terms({} if J is None else J, "J", weight)
         constants = [offset]
@@ -236,41 +211,4 @@ class Ising(Quadratic):
             constants += couplings.weights[loops].tolist()
             couplings = replace(couplings, weights=couplings.weights * ~loops)
         fields = {} if h is None else _fields(h, couplings)
-        super().__init__(_with_fields(couplings, fields), checked_offset(constants), sense)
-
-    def _encode(self) -> Encoding:
-        weights, is_field = self._weights.astype(np.float64), self._first == self._second
-        fields = np.bincount(self._first[is_field], weights[is_field], self.size)
-        couplings = np.where(is_field, 0, weights)
-        return spin_encoding(
-            fields,
-            self._first,
-            self._second,
-            couplings,
-            float(self._offset),
-            self.sense,
-            self._encoding_error(),
-        )
-
-    def _trivial_bound(self) -> Fraction:
-        reach = rational_sum(np.abs(self._weights)) + Fraction(self._reading_error)
-        return Fraction(self._offset) + (reach if self.sense == "max" else -reach)
-
-    def _spin_terms(self) -> SpinTerms:
-        seconds = np.where(self._first == self._second, self.size, self._second)
-        quarters = 4 if self.sense == "min" else -4
-        return SpinTerms(
-            self.size + 1, self._first, seconds, self._weights, quarters, self._reading_error
-        )
-
-    @property
-    def _choices(self) -> tuple[int, int]:
-        return 1, -1
-
-    def _values(self, solution: Spins) -> Array:
-        return 1 - 2 * self._sides(solution)
-
-    def _score(self, solution: Spins) -> int | float:
-        spins = self._values(solution)
-        signs = spins[self._first] * np.where(self._first == self._second, 1, spins[self._second])
-        return exact_sum(self._weights * signs, self._offset)
+        self._hold(_with_fields(couplings, fields), checked_offset(constants), sense, constraints)

@@ -10,13 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.model.encoding import Encoding, FixedSum, Linear, symmetric
+from htaac_gpu.model.model import least_weight
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import LEAST_FLOAT, rational_sum
 from htaac_gpu.numerics.spectrum import pair_products
-from htaac_gpu.problems.base import checked_sense, least_weight
+from htaac_gpu.problems.base import checked_sense
 from htaac_gpu.problems.continuous import PAIRWISE_ERROR, TOLERANCE, Continuous, enough_rank
 from htaac_gpu.problems.convert import labelled_matrix, matrix_listing
-from htaac_gpu.problems.encoding import Encoding, FixedSum, Linear, symmetric
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.names import is_default, matching_order

@@ -12,7 +12,8 @@ import numpy as np
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.numerics.exact import Exact, exact_total
-from htaac_gpu.problems.graph import INT64_HEADROOM, LARGEST_TOTAL_WEIGHT
+from htaac_gpu.problems.graph import INT64_HEADROOM
+from htaac_gpu.runtime.limits import MAX_TOTAL_WEIGHT
 
 
 def is_finite(value: Any) -> bool:
@@ -41,8 +42,8 @@ def checked_offset(constants: Iterable[Any]) -> Exact:
     """Their exact sum. It is an integer if it is whole, and could not be a rounded float."""
     numbers = [x if isinstance(x, Fraction) else checked_number(x, "offset") for x in constants]
     total = exact_total(numbers)
-    if abs(Fraction(total)) > LARGEST_TOTAL_WEIGHT:
-        raise InputError(f"offset: it is past the limit of {LARGEST_TOTAL_WEIGHT:g}")
+    if abs(Fraction(total)) > MAX_TOTAL_WEIGHT:
+        raise InputError(f"offset: it is past the limit of {MAX_TOTAL_WEIGHT:g}")
     is_vast_float = any(isinstance(x, float) and abs(x) > INT64_HEADROOM for x in numbers)
     return Fraction(total) if is_vast_float else total
 

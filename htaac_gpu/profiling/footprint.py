@@ -15,13 +15,14 @@ from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.errors import InputError
-from htaac_gpu.polish.chain import layout_for, usual_heat
-from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.polish.replicas import REPLICAS
-from htaac_gpu.polish.searches.population import GROUPS
+from htaac_gpu.model.scorer import Scorer
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.search.chain import layout_for, usual_heat
+from htaac_gpu.search.landscape import Landscape
+from htaac_gpu.search.replicas import REPLICAS
+from htaac_gpu.search.searches.population import GROUPS
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS, OPENABLE
 from htaac_gpu.training.plan import Plan
@@ -38,7 +39,7 @@ class Footprint(NamedTuple):
 
 def footprints(problem: Problem, settings: Settings) -> dict[str, Footprint]:
     """For each GPU back end that takes this problem with these settings."""
-    structure = Structure(problem._encode(), drop_isolated=settings.preset is None)
+    structure = Scorer.of(problem._model, drop_isolated=settings.preset is None).structure
     of_anneals = _anneal_bytes(structure)
     found = {}
     for name in (name for name in reversed(OPENABLE) if BACKENDS[name].wants_gpu):

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from htaac_gpu.circuits.amplitude.loss import Loss
+from htaac_gpu.model.encoding import symmetric
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.numerics.walsh import walsh_transform
-from htaac_gpu.problems.encoding import symmetric
 
 
 class Estimate(NamedTuple):

@@ -17,9 +17,9 @@ from htaac_gpu.circuits.gates import Gate
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.shape import Phase
 from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.model.encoding import Encoding, symmetric
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array, Csr
-from htaac_gpu.problems.encoding import Encoding, symmetric
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.protocol import pauli
 from htaac_gpu.protocol.hadamard import tested, trotter_error, uniform_state
 from htaac_gpu.protocol.measure import Experiment, basis_gates

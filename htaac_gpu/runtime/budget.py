@@ -1,8 +1,9 @@
 """The time that a phase may use, and whether the solve was cancelled."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ SIGNAL_SECONDS = 0.1  # a signal that lands on another thread does not wake the 
 class _Flags:
     is_cancelled: bool = False
     ran_short: bool = False
+    watcher: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,23 @@ class Budget:
 
     def allows(self, seconds: float = 0.0) -> bool:
         """Whether work of this length may begin. A refusal for lack of time is noted."""
+        if watcher := self._flags.watcher:
+            watcher()
         if self.is_cancelled:
             return False
         if self.seconds_left <= seconds:
             self.note_shortage()
             return False
         return True
+
+    @contextmanager
+    def watched_by(self, watcher: Callable[[], None] | None) -> Iterator[None]:
+        """Calls it whenever a phase asks whether it may go on, which may be on any thread."""
+        self._flags.watcher = watcher
+        try:
+            yield
+        finally:
+            self._flags.watcher = None
 
     def until(self, deadline: float) -> "Budget":
         return replace(self, deadline=min(deadline, self.deadline))

@@ -4,6 +4,7 @@ from htaac_gpu.errors import InputError
 
 MAX_VERTICES = 100_000_000
 MAX_EDGES = 250_000_000
+MAX_TOTAL_WEIGHT = 1e300
 MAX_FILE_BYTES = 4 << 30  # once unpacked
 MAX_EXPANSION = 300  # no real graph packs this well
 EXPANSION_CHECKED_FROM = 256 << 20

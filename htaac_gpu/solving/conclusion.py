@@ -5,21 +5,21 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from htaac_gpu.bounds.gap import Judgement
-from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.polish.clauses import Clauses
-from htaac_gpu.polish.exact.graph import whole_form
-from htaac_gpu.polish.exact.prover import Prover
+from htaac_gpu.model.integer_graph import whole_form
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.seeds import Stream
 from htaac_gpu.runtime.version import __version__
+from htaac_gpu.search.decomposition import Decomposition
+from htaac_gpu.search.judgement import Judgement
+from htaac_gpu.search.state import SearchState
 from htaac_gpu.solving.context import Context
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
 if TYPE_CHECKING:
-    from htaac_gpu.polish.lagrangian import Relaxed
+    from htaac_gpu.sdp.lagrangian import Relaxed
 
 EXACT_SHARE = 0.5  # of the bound's time
 PLAIN_SHARE = 0.4  # of its progress bar
@@ -31,63 +31,65 @@ TELLING_GAP = 0.02
 def conclude(
     context: Context,
     training: Training,
-    solution: Array,
+    answer: Array,
+    *,
     relaxed: "Relaxed | None" = None,
-    prover: Prover | None = None,
-    clauses: Clauses | None = None,
-    listed: list[Spins] | None = None,
+    state: SearchState | None = None,
+    search: Decomposition | None = None,
+    listed: list[Array] | None = None,
 ) -> Result:
-    """`listed` are over the problem's own rows, and begin with the solution if that is feasible."""
+    """Only a discrete problem has a `state`, and only a matrix can have been `relaxed`."""
     scorer, loop, best = context.scorer, context.loop, training.best
-    problem, value, verdict = scorer.problem, scorer.value(solution), scorer.verdict(solution)
+    model = scorer.model
+    evaluation = state.evaluation if state else model.evaluate(answer)
+    value, _, verdict, _ = evaluation
     wants_bound = context.settings.bound and not context.budget.is_cancelled
     with context.stage("bound") if wants_bound else nullcontext():
-        terms = problem._spin_terms() if wants_bound else None
-        judgement = Judgement(
-            scorer, value, verdict, whole_form(terms).step if terms else Fraction()
-        )
+        judgement = Judgement(scorer, evaluation, _step(state) if wants_bound else Fraction())
         if wants_bound or isinstance(value, int):
             judgement.add_trivial()
-        if prover and wants_bound:
-            prover.tighten(solution, context.budget.share(EXACT_SHARE))
-        if prover and (gain := prover.most_gain(solution)) is not None:
-            judgement.add_gain(gain, prover.proof)
-        if clauses and clauses.is_optimal(solution):
-            judgement.add_gain(Fraction(), "cores")
-        if wants_bound:
-            _add_relaxations(context, judgement, relaxed or solution, prover)
+        if search and wants_bound:
+            search.tighten_bound(context.budget.share(EXACT_SHARE))
+        if state and state.bound is not None:
+            judgement.add_proved(state.bound, state.method)
+        is_tight = bool(state and state.has_tight_bound)
+        if wants_bound and not scorer.structure.higher:
+            start = relaxed or (scorer.spins(answer) if state else answer)
+            _add_relaxations(context, judgement, start, is_tight)
     is_bounded = wants_bound and not context.budget.is_cancelled
-    bound = judgement.bound_fields() if is_bounded else _bound_at_hand(judgement, prover)
+    bound = judgement.bound_fields() if is_bounded else _bound_at_hand(judgement, is_tight)
+    is_infeasible = bool(verdict.unmet and state and state.is_infeasible)
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
-    described: dict[str, Any] = problem._describe(
-        listed[0] if listed else scorer.structure.expand(solution)
-    )
+    described: dict[str, Any] = model.describe(answer)
     if listed is not None:
         described["solutions"] = [
-            {"value": problem._score(s)} | problem._describe(s) for s in listed
+            {"value": model.evaluate(x).value} | model.describe(x) for x in listed
         ]
+    description = model.description
     operator = loop.plan.operator()
     described |= bound | estimates
     return Result(
-        problem=problem.name,
-        sense=problem.sense,
-        size=problem.size,
-        terms=problem._term_count(),
-        format=problem._format,
+        problem=description.name,
+        sense=model.sense,
+        size=len(description.labels),
+        terms=description.terms,
+        format=description.format,
         value=value,
         circuit_value=best.value,
         optimal=judgement.proof is not None,
         proof=judgement.proof,
         **described,
         stop_reason=_stop_reason(
-            context, not verdict.unmet and scorer.meets_target(value), judgement
+            context,
+            not verdict.unmet and scorer.meets_target(value),
+            bool(judgement.proof) or is_infeasible,
         ),
         feasible=not verdict.unmet,
         violation=verdict.violation,
-        circuit_violation=scorer.verdict(best.solution).violation,
+        circuit_violation=scorer.evaluate(best.solution).verdict.violation,
         unmet=verdict.unmet,
-        proved_infeasible=bool(verdict.unmet and clauses and clauses.is_unsatisfiable),
+        proved_infeasible=is_infeasible,
         runs=training.runs,
         backend=loop.backend.name,
         device=loop.backend.device,
@@ -98,50 +100,54 @@ def conclude(
         alpha_check=context.alpha_check,
         history=history,
         trace=thinned(history),
-        edges=problem._sketch(),
+        edges=description.edges,
         angles=best.angles,
-        _operator=replace(operator, variables=problem._whole_rows(operator.variables)),
+        _operator=replace(operator, variables=scorer.variables(operator.variables)),
         profile=loop.profiler.summary(context.seconds),
         searches=loop.profiler.searches if loop.profiler.is_on else None,
         seconds=context.seconds | {"total": context.seconds["read"] + clock.now() - context.start},
     )
 
 
-def _bound_at_hand(judgement: Judgement, prover: Prover | None) -> dict[str, float | bool | None]:
-    """What the solve proved on its way, if that says something of the answer."""
+def _step(state: SearchState | None) -> Fraction:
+    """Any two values differ by a multiple of this. It is 0 if that is not known."""
+    if not state or state.model.degree > 2 or state.model.is_k_cut:
+        return Fraction()
+    return whole_form(state.model).step
+
+
+def _bound_at_hand(judgement: Judgement, is_tight: bool) -> dict[str, float | bool | None]:
+    """Returns what the solve proved on its way, if that says something of the answer."""
     found = judgement.bound_fields(only_certified=True)
     gap = found.get("gap")
-    is_telling = gap is not None and (gap <= TELLING_GAP or (prover and prover.has_tight_bound))
+    is_telling = gap is not None and (gap <= TELLING_GAP or is_tight)
     return found | {"sdp_bound": None} if is_telling else {}
 
 
 def _add_relaxations(
-    context: Context, judgement: Judgement, start: "Array | Relaxed", prover: Prover | None
+    context: Context, judgement: Judgement, start: "Array | Relaxed", is_tight: bool
 ) -> None:
-    from htaac_gpu.bounds.constrained import energy_bound
-    from htaac_gpu.bounds.cycles import bound_with_cycles
+    from htaac_gpu.sdp.constrained import energy_bound
+    from htaac_gpu.sdp.cycles import bound_with_cycles
 
-    structure, rng, budget = (
-        context.scorer.structure,
-        context.generator(Stream.BOUND),
-        context.budget,
-    )
+    structure = context.scorer.structure
+    rng = context.generator(Stream.BOUND)
+    budget = context.budget
     with context.bar.part(0, PLAIN_SHARE):
         plain = energy_bound(structure, start, rng, budget, context.bar)
     judgement.add_energy(plain, is_plain=True)
-    is_tight = judgement.proof or (prover and prover.has_tight_bound)
-    if structure.signs_solve and plain and plain.certified and not is_tight:
+    if structure.signs_solve and plain and plain.certified and not (is_tight or judgement.proof):
         with context.bar.part(PLAIN_SHARE, 1):
             tighter = bound_with_cycles(structure.matrix, rng, budget, context.bar)
         judgement.add_energy(tighter if tighter and tighter.certified else None, is_plain=False)
 
 
-def _stop_reason(context: Context, is_on_target: bool, judgement: Judgement) -> str:
+def _stop_reason(context: Context, is_on_target: bool, is_proved: bool) -> str:
     if context.budget.is_cancelled:
         return "interrupted"
     if is_on_target:
         return "target"
     was_cut_short = context.budget.ran_short and not (
-        judgement.proof and context.settings.polish and context.budget.allows()
+        is_proved and context.settings.polish and context.budget.allows()
     )
     return "time_limit" if was_cut_short else "finished"

@@ -1,28 +1,33 @@
-"""All that the stages of one solve share. It is complete before the first of them starts."""
+"""All that the stages of one solve share."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from htaac_gpu.backends.routing import accelerator_for, choose_backend, with_routed_ansatz
 from htaac_gpu.backends.site import Site
 from htaac_gpu.circuits.choice import make_plan
-from htaac_gpu.polish.chain import Accelerator
-from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.model import MatrixModel, Model
+from htaac_gpu.model.presolve import tidy
+from htaac_gpu.model.scorer import Scorer, relaxation
+from htaac_gpu.model.structure import Structure
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import Profiler, Span
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
+from htaac_gpu.search.chain import Accelerator
 from htaac_gpu.settings import CHECKPOINT_SECONDS, Settings
+from htaac_gpu.solving.heartbeat import Heartbeat
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
+from htaac_gpu.training.history import Epoch, history_columns
 from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import Plan
 from htaac_gpu.training.resolved import Resolved
@@ -44,9 +49,10 @@ class Observers:
     checkpoint_every: float = CHECKPOINT_SECONDS
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Context:
     scorer: Scorer
+    tidied: Model | None  # the model of the scorer's structure, unless a checkpoint chose another
     loop: Loop
     threads: int
     accelerator: Accelerator | None
@@ -55,6 +61,7 @@ class Context:
     start: float
     alpha_check: dict[str, float | None] | None
     seconds: dict[str, float]  # in each stage
+    heartbeat: Heartbeat | None = None  # if there is a callback, once the circuit is trained
 
     @property
     def settings(self) -> Resolved:
@@ -70,7 +77,9 @@ class Context:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         start = clock.now()
-        with self.bar.stage(name):
+        if self.heartbeat:
+            self.heartbeat.stage = name
+        with self.bar.stage(name), self.budget.watched_by(self.heartbeat):
             yield
         span = Span(name, start, clock.now())
         self.seconds[name] += span.seconds
@@ -78,7 +87,13 @@ class Context:
 
     def train(self, budget: Budget) -> Training:
         with self.stage("train"):
-            return Restarts(self.loop, self.threads, budget, self.bar).run()
+            training = Restarts(self.loop, self.threads, budget, self.bar).run()
+        if callback := self.loop.callback:
+            last = history_columns(self.loop.plan, training.best.records[-1:])
+            measured: dict[str, Any] = {name: float(column[0]) for name, column in last.items()}
+            epoch = Epoch(len(training.runs) - 1, len(training.best.records) - 1, **measured)
+            self.heartbeat = Heartbeat(callback, epoch, self.budget)
+        return training
 
     def wants_polish(self, training: Training) -> bool:
         is_on_target = self.scorer.meets_target(training.best.value) and not training.best.violation
@@ -86,21 +101,41 @@ class Context:
 
 
 def prepare(
-    problem: Problem,
+    model: Model | MatrixModel,
+    fixed: tuple[Array, Array] | None,
     given: Settings,
     threads: int,
     budget: Budget,
     observers: Observers,
     site: Site,
 ) -> Context:
-    began, encoding = clock.now(), problem._encode()
+    began = clock.now()
+    as_written = tidied = model
+    if isinstance(model, Model):
+        as_written = (
+            replace(model, fixed=None).with_fixed(*fixed) if fixed else replace(model, fixed=None)
+        )
+        model = model.with_fixed(*fixed) if fixed else model
+        tidied = tidy(model)
+        model = model if tidied.fixed is model.fixed else replace(model, fixed=tidied.fixed)
+    encoding, pinning = relaxation(tidied)
     digest = encoding.digest() if observers.checkpoint else ""
-    checkpoint = Checkpoint(observers.checkpoint, observers.checkpoint_every, digest, given)
-    start, given = began - checkpoint.header.seconds, checkpoint.resumed(given)
+    checkpoint = Checkpoint(
+        observers.checkpoint,
+        observers.checkpoint_every,
+        digest,
+        given,
+        older=lambda: relaxation(as_written, is_tidy=False)[0].digest(),
+    )
+    if is_older := checkpoint.header.problem != digest:  # its circuit had the model untidied
+        encoding, pinning = relaxation(as_written, is_tidy=False)
+    start = began - checkpoint.header.seconds
+    given = checkpoint.resumed(given)
     structure = Structure(encoding, drop_isolated=given.preset is None)
     del encoding
     plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
-    scorer, alpha_check = Scorer(problem, structure, given.target), plan.alpha_check()
+    scorer = Scorer(model, structure, pinning, given.target)
+    alpha_check = plan.alpha_check()
     # Like the program's own start, a device's is not the solve's work.
     opening, backend = clock.now(), _backend(plan, threads, site)
     accelerator = accelerator_for(plan, backend, site)
@@ -115,8 +150,10 @@ def prepare(
     )
     checkpoint.begin(plan.settings)
     loop.profiler.add_span(Span("set-up", began, clock.now()))
+    read_seconds = model.description.read_seconds
     return Context(
         scorer=scorer,
+        tidied=tidied if isinstance(tidied, Model) and not is_older else None,
         loop=loop,
         threads=threads,
         budget=budget.until(deadline),
@@ -124,7 +161,7 @@ def prepare(
         bar=Progress(observers.shows_progress, scorer.merit),
         start=start,
         alpha_check=alpha_check,
-        seconds={"read": problem._read_seconds, "train": 0.0, "polish": 0.0, "bound": 0.0},
+        seconds={"read": read_seconds, "train": 0.0, "polish": 0.0, "bound": 0.0},
     )
 
 

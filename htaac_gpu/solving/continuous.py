@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.polish.interior import seconds_a_step, solve_whole
-from htaac_gpu.polish.lagrangian import Relaxed
-from htaac_gpu.polish.relaxation import relax
-from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import Stream
+from htaac_gpu.sdp.interior import seconds_a_step, solve_whole
+from htaac_gpu.sdp.lagrangian import Relaxed
+from htaac_gpu.sdp.relaxation import relax
 from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import Context
 
@@ -35,15 +35,15 @@ def solve_continuous(context: Context) -> Result:
     with context.stage("polish"):
         relaxed = _polished(context, vectors, searching)
         vectors = max(relaxed.vectors, vectors, key=lambda own: _merit(scorer, own))
-    result = conclude(context, training, vectors, relaxed)
+    result = conclude(context, training, vectors, relaxed=relaxed)
     is_beyond_us = not result.feasible and result.stop_reason == "finished"
     return replace(result, advice=ADVICE) if is_beyond_us else result
 
 
 def _merit(scorer: Scorer, vectors: Array) -> tuple[float, float]:
     """Meeting the constraints comes first, and then the value."""
-    severity = max(scorer.verdict(vectors).severity, NEGLIGIBLE)
-    return -severity, scorer.merit(scorer.value(vectors))
+    found = scorer.evaluate(vectors)
+    return -max(found.verdict.severity, NEGLIGIBLE), scorer.merit(found.value)
 
 
 def _polished(context: Context, start: Array, budget: Budget) -> Relaxed:
@@ -52,11 +52,11 @@ def _polished(context: Context, start: Array, budget: Budget) -> Relaxed:
     found = []
     if step <= min(QUICK_STEP, budget.seconds_left / USUAL_STEPS):
         whole, has_converged = solve_whole(structure, budget, context.bar)
-        if has_converged and not scorer.verdict(whole.vectors).unmet:
+        if has_converged and not scorer.evaluate(whole.vectors).verdict.unmet:
             return whole
         found.append(whole)
     found.append(relax(structure, start, context.generator(Stream.POLISH), budget, bar=context.bar))
-    is_unmet = len(found) == 1 and scorer.verdict(found[0].vectors).unmet
+    is_unmet = len(found) == 1 and scorer.evaluate(found[0].vectors).verdict.unmet
     if is_unmet and step <= SLOW_STEP and budget.allows(USUAL_STEPS * step):
         found.append(solve_whole(structure, budget, context.bar)[0])
     return max(found, key=lambda relaxed: _merit(scorer, relaxed.vectors))

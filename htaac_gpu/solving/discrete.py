@@ -1,128 +1,132 @@
-"""The solve of a problem whose answer is spins."""
+"""The solve of a problem whose answer is bits, spins or parts."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 
-import numpy as np
-
-from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.polish.clauses import Clauses
-from htaac_gpu.polish.exact.prover import Prover, prover_for
-from htaac_gpu.polish.landscape import Landscape
-from htaac_gpu.polish.loop import Effort, Polish
-from htaac_gpu.problems.scorer import Scorer
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.model import Model
+from htaac_gpu.model.presolve import tidy
+from htaac_gpu.model.scorer import Scorer
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import Stream
+from htaac_gpu.search.decomposition import Decomposition
+from htaac_gpu.search.state import SearchState
+from htaac_gpu.search.task import Resources
 from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import LIST_SHARE, Context
+from htaac_gpu.training.restarts import Training
 
-FIRST_EXACT_SHARE = 0.45  # of a time limit; half the time costs the search little
-STEPS_A_SECOND = 1e7  # of the prover's work
-SECONDS_ONCE_PROVED = 1.0  # the circuit still runs, since its own value is always reported
+EARLY_SHARE = 0.45  # of a time limit, for provers before the circuit; it costs the search little
+MOST_SILENT_SECONDS = 0.3  # of those, with a callback, which has no epoch to be told of until then
+# The circuit still runs once all is proved, since its own value is always reported.
+SECONDS_ONCE_PROVED = 1.0
+LEAST_SECONDS_ONCE_PROVED = 0.1
+SECONDS_AN_ENTRY = 2e-5
 
 
-def solve_discrete(context: Context, start: tuple[Array, Spins] | None) -> Result:
-    settings, scorer, prover = context.settings, context.scorer, None
+def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Result:
+    settings, scorer, model = context.settings, context.scorer, context.scorer.model
+    assert isinstance(model, Model)
+    state = SearchState(model)
     listing = context.search_budget()
     searching = listing.share(1 - LIST_SHARE) if (settings.solutions or 1) > 1 else listing
-    if settings.exact and (settings.polish or settings.bound):
-        prover = prover_for(context.scorer, context.generator(Stream.EXACT))
-    for_circuit = searching
-    if settings.polish and settings.fills_time:
+    search = _search_for(context, state) if settings.polish or settings.bound else None
+    training = context.train(_circuit_budget(context, search, searching))
+    if context.heartbeat:
+        context.heartbeat.best_value = lambda: state.evaluation.value
+    starts = _starts(context, training, start)
+    state.offer(starts[0], scorer.evaluate(training.best.solution))
+    for x in starts[1:]:
+        state.offer(x)
+    states = [scorer.answer(spins) for spins in training.pool]
+    states += [x for x in starts[1:] if model.evaluate(x).is_feasible]
+    if search and context.wants_polish(training):
         with context.stage("polish"):
-            began = clock.now()
-            is_proved = prover and _proves_alone(
-                context, prover, searching.share(FIRST_EXACT_SHARE)
-            )
-            if prover:
-                context.loop.profiler.add_search("exact", began, clock.now(), 0)
-        for_circuit = searching.share(context.loop.plan.share_of_time)
-        if is_proved:
-            for_circuit = for_circuit.until(clock.now() + SECONDS_ONCE_PROVED)
-    training = context.train(for_circuit)
-    spins = training.best.solution
-    states = training.pool
-    if start:
-        own = scorer.structure.overlaid(spins, *start)
-        if scorer.structure.fixed_sum and scorer.verdict(own).unmet and settings.polish:
-            own = Landscape.of(scorer.structure).descended(own, searching)
-        spins = max(own, spins, key=scorer.rank)
-        states = states if scorer.verdict(own).unmet else [*states, own]
-    clauses = _clauses(context)
-    others: Iterable[Spins] = ()
-    if context.wants_polish(training):
-        with context.stage("polish"):
-            spins, others = _polished(context, spins, states, prover, clauses, searching)
+            search.improve(searching, starts, states)
+            context.loop.checkpoint.save()
     if not settings.solutions:
-        return conclude(context, training, spins, prover=prover, clauses=clauses)
+        return conclude(context, training, state.best, state=state, search=search)
     with context.stage("polish"):
-        listed = _listed(context, spins, chain(others, states, [training.best.solution]), listing)
-    spins = listed[0][scorer.structure.kept_rows()] if listed else spins
-    return conclude(context, training, spins, prover=prover, clauses=clauses, listed=listed)
+        others = chain(search.runners_up() if search else (), states, starts)
+        listed = _listed(context, model, state.best, others, listing)
+    for x in listed[:1]:
+        state.offer(x)
+    return conclude(context, training, state.best, state=state, search=search, listed=listed)
 
 
-def _clauses(context: Context) -> Clauses | None:
-    """Soft clauses of two literals are pair terms like any others."""
-    problem = context.scorer.problem
-    if not problem._has_clauses or not (context.scorer.structure.higher or problem._tightener()):
-        return None
-    return Clauses(context.scorer, context.generator(Stream.CLAUSES))
+def _search_for(context: Context, state: SearchState) -> Decomposition:
+    settings, scorer, checkpoint = context.settings, context.scorer, context.loop.checkpoint
 
+    def on_round() -> None:
+        context.bar.report(0, state.evaluation.value)
+        if checkpoint.is_kept:
+            checkpoint.keep_polished(scorer.spins(state.best))
 
-def _listed(context: Context, best: Spins, others: Iterable[Spins], budget: Budget) -> list[Spins]:
-    """With a spin for every row, since answers may differ in a vertex that has no edge."""
-    from htaac_gpu.polish.alternatives import Alternatives
+    def is_on_target() -> bool:
+        if scorer.target is None or not state.has_answer:
+            return False
+        return state.evaluation.is_feasible and scorer.meets_target(state.evaluation.value)
 
-    problem, count = context.scorer.problem, context.settings.solutions or 1
-    expand = context.scorer.structure.expand
-    whole = Scorer(problem, Structure(problem._encode(), drop_isolated=False))
-    alternatives = Alternatives(whole, count, budget)
-    alternatives.offer(expand(best))
-    if count > 1:
-        alternatives.offer_all(map(expand, others))
-    if count > 1 and context.settings.polish:
-        alternatives.search(context.generator(Stream.LIST))
-    return alternatives.ranked()
-
-
-def _proves_alone(context: Context, prover: Prover, budget: Budget) -> bool:
-    """A solve that is to fill its time asks first, so that a proof can end it early."""
-    if budget.seconds_left < prover.least_work / STEPS_A_SECOND:
-        return False
-    prover.analyse(budget)
-    start = np.ones(context.scorer.structure.vertices, np.int8)
-    return prover.has_tight_bound and prover.most_gain(prover.improved(start, budget)) == 0
-
-
-def _polished(
-    context: Context,
-    start: Spins,
-    states: list[Spins],
-    prover: Prover | None,
-    clauses: Clauses | None,
-    budget: Budget,
-) -> tuple[Spins, Iterable[Spins]]:
-    """The best spins, and the runners-up."""
-    checkpoint = context.loop.checkpoint
-    effort = Effort(
+    resources = Resources(
+        seed=settings.seed,
         threads=context.threads,
-        budget=budget,
-        fills_time=context.settings.fills_time,
+        fills_time=settings.fills_time,
+        is_exact=settings.exact,
         accelerator=context.accelerator,
-        prover=prover,
-        clauses=clauses,
-        is_exact=context.settings.exact,
         bar=context.bar,
         profiler=context.loop.profiler,
-        on_round=checkpoint.keep_polished,
+        on_round=on_round,
+        is_on_target=is_on_target,
     )
     # A polish of fixed length starts again, to give what an unbroken one would.
-    saved = checkpoint.polished() if context.settings.time_limit else None
-    start = start if saved is None else max(saved, start, key=context.scorer.rank)
-    polish = Polish(context.scorer, start, context.generator(Stream.POLISH), effort)
-    spins = polish.improve(states)
-    checkpoint.save()
-    return spins, polish.runners_up
+    if settings.time_limit and (saved := checkpoint.polished()) is not None:
+        state.offer(scorer.answer(saved))
+    known = (context.tidied, scorer.structure) if context.tidied else None
+    return Decomposition(state, resources, known)
+
+
+def _circuit_budget(context: Context, search: Decomposition | None, searching: Budget) -> Budget:
+    """A solve that is to fill its time asks the provers first, so that a proof can end it early."""
+    if not (search and context.settings.polish and context.settings.fills_time):
+        return searching
+    early = searching.share(EARLY_SHARE)
+    with context.stage("polish"):
+        search.prove_early(
+            early.until(clock.now() + MOST_SILENT_SECONDS) if context.loop.callback else early
+        )
+    budget = searching.share(context.loop.plan.share_of_time)
+    if not search.state.is_settled:
+        return budget
+    seconds = LEAST_SECONDS_ONCE_PROVED + SECONDS_AN_ENTRY * search.state.model.entries
+    return budget.until(clock.now() + min(seconds, SECONDS_ONCE_PROVED))
+
+
+def _starts(context: Context, training: Training, start: tuple[Array, Array] | None) -> list[Array]:
+    """Returns the circuit's answer, and then that answer with the user's start laid over it."""
+    model, x = context.scorer.model, context.scorer.answer(training.best.solution)
+    assert isinstance(model, Model)
+    if not start:
+        return [x]
+    overlaid = x.copy()
+    overlaid[start[0]] = start[1]
+    return [x, model.holding_fixed(overlaid)]
+
+
+def _listed(
+    context: Context, model: Model, best: Array, others: Iterable[Array], budget: Budget
+) -> list[Array]:
+    """No variable is left out here, since answers may differ in one that is in no term."""
+    from htaac_gpu.search.alternatives import Alternatives
+
+    count = context.settings.solutions or 1
+    whole = replace(Scorer.of(context.tidied or tidy(model), drop_isolated=False), model=model)
+    alternatives = Alternatives(whole, count, budget)
+    alternatives.offer(whole.spins(best))
+    if count > 1:
+        alternatives.offer_all(map(whole.spins, others))
+    if count > 1 and context.settings.polish:
+        alternatives.search(context.generator(Stream.LIST))
+    return [whole.answer(spins) for spins in alternatives.ranked()]

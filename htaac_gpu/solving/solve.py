@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from htaac_gpu.backends.site import HERE, Site
 from htaac_gpu.errors import InputError
-from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.model.model import MatrixModel, Model
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.result import Result
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.limits import MAX_LISTED_VALUES
@@ -16,36 +16,39 @@ from htaac_gpu.solving.discrete import solve_discrete
 
 
 def solve(
-    problem: Problem,
+    model: Model | MatrixModel,
     given: Settings,
     *,
     threads: int,
     budget: Budget,
     observers: Observers,
     site: Site = HERE,
-    start: tuple[Array, Spins] | None = None,
+    start: tuple[Array, Array] | None = None,
+    fixed: tuple[Array, Array] | None = None,
 ) -> Result:
     """The caller keeps `budget` to cancel the solve. The time limit is taken from the settings.
 
-    `start` has rows of the problem's encoding, and their spins.
+    `start` and `fixed` each have some variables, and their sides or parts.
     """
     if given.solutions:
-        _check_list(problem, given.solutions)
+        _check_list(model, given.solutions)
     if observers.callback:  # a launch for each epoch would be slower than the CPU
         site = replace(site, least_work=math.inf)
-    context = prepare(problem, given, threads, budget, observers, site)
-    if not context.scorer.structure.rank:
+    context = prepare(model, fixed, given, threads, budget, observers, site)
+    if isinstance(model, Model):
         return solve_discrete(context, start)
     from htaac_gpu.solving.continuous import solve_continuous
 
     return solve_continuous(context)
 
 
-def _check_list(problem: Problem, count: int) -> None:
-    if problem._is_continuous:
-        raise InputError(f"solutions is for problems of bits or spins, not for {problem.name}")
-    if count > 1 and count * problem.size > MAX_LISTED_VALUES:
+def _check_list(model: Model | MatrixModel, count: int) -> None:
+    if isinstance(model, MatrixModel):
         raise InputError(
-            f"{count:,} solutions of {problem.size:,} variables are past the limit of "
+            f"solutions is for problems of bits or spins, not for {model.description.name}"
+        )
+    if count > 1 and count * model.size > MAX_LISTED_VALUES:
+        raise InputError(
+            f"{count:,} solutions of {model.size:,} variables are past the limit of "
             f"{MAX_LISTED_VALUES:,} values"
         )

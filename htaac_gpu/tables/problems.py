@@ -25,11 +25,11 @@ class ProblemKind(NamedTuple):
 TERMS = "variables", "terms"
 # A format's default problem is the first here that it can hold.
 PROBLEMS = {
-    "maxcut": ProblemKind(Content.GRAPH, "problems.maxcut:MaxCut"),
-    "max-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MaxBisection", ("ratio",)),
-    "min-bisection": ProblemKind(Content.GRAPH, "problems.bisection:MinBisection", ("ratio",)),
-    "max-dicut": ProblemKind(Content.GRAPH, "problems.dicut:MaxDiCut"),
-    "max-k-cut": ProblemKind(Content.GRAPH, "problems.kcut:from_file", ("parts",)),
+    "maxcut": ProblemKind(Content.GRAPH, "problems.cuts:MaxCut"),
+    "max-bisection": ProblemKind(Content.GRAPH, "problems.cuts:MaxBisection", ("ratio",)),
+    "min-bisection": ProblemKind(Content.GRAPH, "problems.cuts:MinBisection", ("ratio",)),
+    "max-dicut": ProblemKind(Content.GRAPH, "problems.cuts:MaxDiCut"),
+    "max-k-cut": ProblemKind(Content.GRAPH, "problems.cuts:k_cut_from_file", ("parts",)),
     "maxsat": ProblemKind(Content.CLAUSES, None, (), ("variables", "clauses")),
     "qubo": ProblemKind(Content.BIT_TERMS, "problems.quadratic:QUBO", ("sense",), TERMS),
     "ising": ProblemKind(Content.SPIN_TERMS, "problems.quadratic:Ising", ("sense",), TERMS),

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import threading
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -40,9 +41,17 @@ class Header:
 
 
 class Checkpoint:
-    """With no path, it keeps nothing."""
+    """With no path, it keeps nothing. `older` gives the digest that earlier releases had."""
 
-    def __init__(self, path: Path | None, interval: float, problem: str, given: Settings) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        interval: float,
+        problem: str,
+        given: Settings,
+        older: Callable[[], str] = str,
+    ) -> None:
+        self._older = older
         self._path, self.interval = path, interval if path else math.inf
         self._lock, self._saved_at = threading.RLock(), clock.now()
         self._groups: dict[str, dict[str, Array]] = {}
@@ -56,6 +65,10 @@ class Checkpoint:
                 self._load(path)
         self._origin = clock.now() - self.header.seconds
 
+    @property
+    def is_kept(self) -> bool:
+        return self._path is not None
+
     def _load(self, path: Path) -> None:
         try:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
@@ -68,7 +81,7 @@ class Checkpoint:
         except Exception as error:  # zipfile and NumPy raise many kinds for damaged data
             cause = "" if "pickle" in str(error) else f" ({first_line(error)})"
             raise InputError(f"{path} is not a usable checkpoint{cause}; it is unchanged") from None
-        if header.problem != self.header.problem:
+        if header.problem != self.header.problem and header.problem != self._older():
             raise InputError(f"{path} is the checkpoint of another problem; it is unchanged")
         wanted = self.header.given
         for name in sorted(header.given.keys() | wanted.keys()):

@@ -31,6 +31,7 @@ class Epoch:
     constraint_error: float | None = None
     squeeze_error: float | None = None
     estimated_value_error: float | None = None
+    stage: str = "train"  # in "polish" and "bound", `value` is the best so far, and the rest stays
 
 
 def history_columns(plan: Plan, records: Array) -> dict[str, Array]:

@@ -5,13 +5,13 @@ import threading
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from htaac_gpu.errors import JobError, SolveError, warn
+from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.scorer import Scorer
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.blocks import BlockPlanner
 from htaac_gpu.runtime.budget import Budget
@@ -105,7 +105,7 @@ class Loop:
             self.checkpoint.keep_running(restart, snapshot | so_far)
 
     def _is_on_target(self, run: Run) -> bool:
-        return self.scorer.meets_target(self.scorer.value(run.best_spins()))
+        return self.scorer.meets_target(self.scorer.evaluate(run.best_spins()).value)
 
     def _goal(self) -> float:
         """The energy at which the exact scorer should be asked if the target is met."""
@@ -124,7 +124,8 @@ class Loop:
     def _is_told_to_stop(self, restart: int, epoch: int, records: Array) -> bool:
         if self.callback is None:
             return False
-        measured = {k: float(v[0]) for k, v in history_columns(self.plan, records).items()}
+        columns = history_columns(self.plan, records)
+        measured: dict[str, Any] = {name: float(column[0]) for name, column in columns.items()}
         with self._callback_lock:
             answer = self.callback(Epoch(restart, epoch, **measured))
         return isinstance(answer, bool | np.bool_) and bool(answer)
@@ -133,9 +134,10 @@ class Loop:
         self, run: Run, records: Array, rng: np.random.Generator, budget: Budget
     ) -> Outcome:
         scorer, (candidates, states) = self.scorer, self.plan.read_out(run, rng, budget)
-        values = [scorer.value(candidate) for candidate in candidates]
-        best = max(range(len(values)), key=lambda index: scorer.rank(candidates[index]))
-        verdict = scorer.verdict(candidates[best])
+        evaluations = [scorer.evaluate(candidate) for candidate in candidates]
+        values = [evaluation.value for evaluation in evaluations]
+        best = max(range(len(values)), key=lambda index: evaluations[index].rank)
+        verdict = evaluations[best].verdict
         return Outcome(
             value=values[best],
             final_value=max(values[1:] or values, key=scorer.merit),

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.training.backend import Run, Shape

@@ -163,7 +163,7 @@ inline void bind_polish(py::module_& module) {
     module.def("absorb", [](const py::object& csr, const py::object& best, const Array<int8_t>& others) {
         return searched<absorb>(csr, best, others.data(), count_of(others, py::len(best)));
     });
-    module.def("fixed_sum_pass", searched<fixed_sum_pass, int64_t>);
+    module.def("fixed_sum_pass", searched<fixed_sum_pass, int64_t, bool>);
     module.def("colours", colours);
 }
 

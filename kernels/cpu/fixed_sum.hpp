@@ -11,14 +11,15 @@
 namespace htaac {
 
 // A pass flips the best spin that brings the sum towards `wanted`, even at a loss, and each spin at
-// most once. It then keeps the best stretch of flips that ends on that sum.
-inline void fixed_sum_pass(const Sparse<double>& matrix, int8_t* spins, int64_t wanted) {
+// most once. It then keeps the best stretch of flips that ends on that sum. A last spin that is held
+// neither moves nor counts.
+inline void fixed_sum_pass(const Sparse<double>& matrix, int8_t* spins, int64_t wanted, bool holds_last) {
     constexpr size_t PATIENCE = 300;
     std::vector<double> gains(matrix.rows);
     std::priority_queue<std::pair<double, int32_t>> queues[2];  // of spins -1 and +1; stale entries are skipped
     int64_t sum = 0;
     double magnitude = 0;
-    for (size_t row = 0; row < matrix.rows; ++row) {
+    for (size_t row = 0; row + holds_last < matrix.rows; ++row) {
         for (int64_t k = matrix.starts[row]; k < matrix.starts[row + 1]; ++k) {
             gains[row] += spins[row] * matrix.weights[k] * spins[matrix.columns[k]];
             magnitude += std::abs(matrix.weights[k]);
@@ -27,6 +28,7 @@ inline void fixed_sum_pass(const Sparse<double>& matrix, int8_t* spins, int64_t 
         sum += spins[row];
     }
     std::vector<bool> is_locked(matrix.rows);
+    if (holds_last && matrix.rows) is_locked.back() = true;
     const auto best_gain = [&](int side) {
         auto& queue = queues[side];
         while (!queue.empty() && (is_locked[queue.top().second] || queue.top().first != gains[queue.top().second])) queue.pop();

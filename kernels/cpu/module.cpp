@@ -1,5 +1,6 @@
 // The Python module, and the choice of a SIMD path.
 // The bindings are headers, since pybind11 alone costs each source file a long compile.
+#include "bind_anneals.hpp"
 #include "bind_bounds.hpp"
 #include "bind_entries.hpp"
 #include "bind_exact.hpp"
@@ -48,6 +49,7 @@ PYBIND11_MODULE(_native, module) {
     bind_training(module);
     bind_phase(module);
     bind_polish(module);
+    bind_anneals(module);
     bind_flips(module);
     bind_exact(module);
     bind_matching(module);

@@ -17,6 +17,7 @@ from helpers import (
     plan_for,
     random_matrix,
     scorer_for,
+    set_work,
 )
 from standins import fake_cupy
 
@@ -27,9 +28,9 @@ from htaac_gpu.backends.gpu.resident import RESIDENT_STRUCT, Residence
 from htaac_gpu.backends.routing import backend_for
 from htaac_gpu.backends.samples import advanced, annealed, hub_plan, started
 from htaac_gpu.formats.generate import generate
-from htaac_gpu.polish.chain import Chains, usual_heat
-from htaac_gpu.polish.landscape import Landscape
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.chain import Chains, usual_heat
+from htaac_gpu.search.landscape import Landscape
 
 UNLIKE = [graph_with_a_hub(201), ising_with_fields(130), MaxCut(generate("torus", 144))]
 QUICK = {"seed": 2, "epochs": 70, "restarts": 1}
@@ -150,7 +151,7 @@ def test_the_anneal_on_each_side_of_shared_memory_and_over_many_launches(
 
 @pytest.mark.parametrize("name", ["cuda", "custatevec"])
 def test_a_polish_on_the_device_is_the_cpu_s(gpu, monkeypatch, name):
-    monkeypatch.setattr("htaac_gpu.polish.loop._usual_work", lambda landscape: 2e6)
+    set_work(monkeypatch, 2e6)
     monkeypatch.setattr("htaac_gpu.backends.gpu.chains.LEAST_TESTS", 5000)
     solver = Solver(backend=name, seed=0, epochs=2, restarts=1, exact=False)
     problem = MaxCut(generate("regular", 1500, degree=3))

@@ -11,6 +11,7 @@ from helpers import (
     long_term_problems,
     plan_for,
     random_matrix,
+    value_of_spins,
 )
 from scipy import sparse
 from scipy.linalg import sinm
@@ -140,7 +141,9 @@ def test_the_fields_of_long_terms_are_the_energy_s_finite_differences(simd, prob
         slopes = [(terms.energy(x + d) - terms.energy(x - d)) / 4e-4 for d in nudges]
         assert_close(found[:-1, state], slopes)
     spins = np.sign(values[:, 0]).astype(np.int8)
-    assert plan.structure.value(terms.energy(spins)) == pytest.approx(problem._score(spins))
+    assert plan.structure.value(terms.energy(spins)) == pytest.approx(
+        value_of_spins(problem, spins)
+    )
 
 
 @pytest.mark.parametrize("size", [100, 121, 149])

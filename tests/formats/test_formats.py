@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
-from helpers import edges_of, random_matrix, read_bytes, written
+from helpers import edges_of, encoding_of, random_matrix, read_bytes, written
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -208,7 +208,7 @@ def test_damaged_bytes_give_a_clean_error_or_a_valid_graph(sample):
             assert str(error).startswith("input")
             refused += 1
             continue
-        matrix = problem._encode().matrix
+        matrix = encoding_of(problem).matrix
         assert np.isfinite(matrix.data).all() and not matrix.diagonal().any()
         assert len(set(problem.labels)) == problem.size
     assert refused

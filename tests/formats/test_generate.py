@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import encoding_of
 
 from htaac_gpu import InputError, MaxCut
 from htaac_gpu.formats.generate import FAMILIES, generate
@@ -12,7 +13,7 @@ def degrees(listing):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_graphs_are_simple_and_seeded(family):
     first, again, other = (
-        MaxCut(generate(family, 120, seed=s))._encode().matrix for s in (1, 1, 2)
+        encoding_of(MaxCut(generate(family, 120, seed=s))).matrix for s in (1, 1, 2)
     )
     assert (first != again).nnz == 0 < (first != other).nnz
 
@@ -22,11 +23,11 @@ def test_regular_and_random_degrees(size, degree):
     regular, random = (generate(family, size, degree=degree) for family in ("regular", "random"))
     assert set(degrees(regular)) == {degree}
     for listing in regular, random:
-        assert MaxCut(listing)._encode().matrix.nnz == size * degree
+        assert encoding_of(MaxCut(listing)).matrix.nnz == size * degree
 
 
 def test_regular_graphs_lose_the_triangles_they_start_with():
-    matrix = MaxCut(generate("regular", 1000, degree=4))._encode().matrix
+    matrix = encoding_of(MaxCut(generate("regular", 1000, degree=4))).matrix
     assert (matrix @ matrix * matrix).sum() / 6 < 20
 
 

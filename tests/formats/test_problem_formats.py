@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import htaac, read_bytes
+from helpers import encoding_of, htaac, read_bytes
 
 from htaac_gpu import InputError, Solver, read
 
@@ -71,7 +71,7 @@ def test_damaged_files_give_a_clean_error_or_a_valid_problem(content, options):
         except InputError as error:
             assert str(error).startswith("input")
         else:
-            assert np.isfinite(problem._encode().matrix.data).all()
+            assert np.isfinite(encoding_of(problem).matrix.data).all()
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,7 @@ def test_three_rows_that_fit_both_readings_are_refused():
     with pytest.raises(InputError, match="NumPy array.*list of tuples"):
         MaxCut([[0, 1, 5], [2, 0, 3], [1, 2, 0]])
     assert read_bytes(b"1 2 1\n3 1 1\n2 3 1\n").name == "maxcut"
-    assert read_bytes(b"0 1 1\n1 2 1\n2 0 -1\n", problem="ising")._term_count() == 3
+    assert read_bytes(b"0 1 1\n1 2 1\n2 0 -1\n", problem="ising")._model.description.terms == 3
     assert SOLVER.solve(MaxCut([(0.5, 1.5, 1), (1.5, 2.5, 2), (2.5, 0.5, 4)])).value == 6
     assert SOLVER.solve(QUBO([(-1, -1, -1), (1, 1, -2), (-1, 1, 5)])).value == -2
 

@@ -323,9 +323,9 @@ def test_max_k_cut_from_a_file_with_fixed_parts():
 def test_a_k_cut_descends_until_no_vertex_can_move(seed, parts):
     rng = np.random.default_rng(seed)
     weights = np.triu(rng.integers(-5, 9, (9, 9)), 1)
-    problem = MaxKCut(weights + weights.T, parts)
-    steps = list(problem._descents(rng.choice(np.int8([-1, 1]), 9 * parts + 1), rng))
-    assert (np.diff([problem._score(spins) for spins in steps]) > 0).all()
-    own = problem._values(steps[-1])
+    result = Solver(**QUICK | {"exact": False, "time_limit": 1e-9}).solve(
+        MaxKCut(weights + weights.T, parts)
+    )
+    own = np.array(list(result.assignment.values()))
     costs = (weights + weights.T) @ np.eye(parts)[own]
     assert (costs[np.arange(9), own] == costs.min(axis=1)).all()

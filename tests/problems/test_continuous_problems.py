@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.optimize import check_grad
 
 from htaac_gpu import SDP, Correlation, InputError, NearestCorrelation, Solver
-from htaac_gpu.bounds.certificate import Border, proved_margin
-from htaac_gpu.polish.relaxation import Lagrangian, Multipliers
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.sdp.certificate import Border, proved_margin
+from htaac_gpu.sdp.relaxation import Lagrangian, Multipliers
 
 KNOWN = {(0, 1): (-0.2, -0.1), (1, 2): (0.4, 0.5)}
 

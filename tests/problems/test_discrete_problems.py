@@ -23,8 +23,8 @@ from htaac_gpu import (
     MinBisection,
     Solver,
 )
-from htaac_gpu.problems.twosat import satisfy
 from htaac_gpu.sampler import HTAACSampler
+from htaac_gpu.search.twosat import satisfy
 
 sizes, seeds, senses = st.integers(1, 8), st.integers(0, 10**6), st.sampled_from(["min", "max"])
 

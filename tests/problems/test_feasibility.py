@@ -26,7 +26,7 @@ def test_whole_rows_of_any_size_are_exact_and_the_search_loses_no_answer(seed, k
     end = int(float(sums[rng.integers(64)] + int(rng.integers(-1, 2))))
     ends = [(end, end), (None, end), (end, None)][rng.integers(3)]
     given_ends = [None if each is None else kind(each) for each in ends]
-    rows = QUBO(np.eye(6), constraints=[(list(map(kind, values)), given_ends)])._constraints
+    rows = QUBO(np.eye(6), constraints=[(list(map(kind, values)), given_ends)])._model.rows
     linear = rows.linear()
     for x, total in zip(every, sums, strict=True):
         holds = (ends[0] is None or total >= end) and (ends[1] is None or total <= end)

@@ -96,7 +96,6 @@ def test_the_circuit_carries_a_formula_and_threads_change_nothing():
         {"ansatz": "tree"},
         {"preset": "paper"},
         {"shots": 9},
-        {"bound": True},
         {"optimizer": "sign"},
         {"backend": "custatevec"},
         {"backend": "tlq"},

@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from helpers import htaac, independent_set, write_graph
+from helpers import htaac, independent_set, set_work, write_graph
 from standins import everywhere
 
 from htaac_gpu import MaxCut, MinBisection, Solver
@@ -183,7 +183,7 @@ def test_the_computed_device_memory_covers_what_a_solve_allocates(gpu, problem, 
 
 
 def test_the_computed_device_memory_covers_the_anneals(gpu, monkeypatch):
-    monkeypatch.setattr("htaac_gpu.polish.loop._usual_work", lambda landscape: 4e7)
+    set_work(monkeypatch, 4e7)
     problem = MaxCut(generate("regular", 13_200, degree=3))
     settings = {"epochs": 1, "restarts": 1, "exact": False, "seed": 0}
     Solver(backend="cuda", **settings).solve(problem)

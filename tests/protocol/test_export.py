@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import twins
-from helpers import htaac, optional, random_matrix, write_graph
+from helpers import encoding_of, htaac, optional, random_matrix, write_graph
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -65,7 +65,7 @@ def test_too_many_terms_are_refused_with_the_count(tmp_path):
     with pytest.raises(InputError, match="has 2 Pauli terms, past the limit of 1;"):
         export(result, tmp_path / "out", max_terms=1)
     with pytest.raises(InputError, match=r"at least [\d,]{11} Pauli terms"):
-        pauli.decompose(MaxCut(generate("random", 20_000))._encode().matrix, 15)
+        pauli.decompose(encoding_of(MaxCut(generate("random", 20_000))).matrix, 15)
     assert not list(tmp_path.iterdir())
 
 
@@ -123,7 +123,7 @@ def test_a_matching_s_test_is_exact_at_any_alpha(tmp_path):
     result = Solver(ansatz="phase", alpha=0.7, epochs=2, seed=0).solve(problem)
     files = export(result, tmp_path)["files"]
     matchings = exporting._trained(result.to_dict(angles=True)).matchings
-    assert (sum(matchings) != problem._encode().matrix).nnz == 0
+    assert (sum(matchings) != encoding_of(problem).matrix).nnz == 0
     rows = Phase(3).state(result.angles).reshape(8, 2)[:6]
     for number, matching in enumerate(matchings):
         (loaded := qasm3.load(tmp_path / f"matching_{number}.qasm")).remove_final_measurements()

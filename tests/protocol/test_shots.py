@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import twins
-from helpers import assert_close, essence, halfway, plan_for, random_matrix, start
+from helpers import assert_close, encoding_of, essence, halfway, plan_for, random_matrix, start
 from scipy.linalg import sinm
 
 from htaac_gpu import (
@@ -158,7 +158,7 @@ def test_what_shots_cannot_do():
 @pytest.mark.parametrize("size", [20, 200])
 def test_distance_of_the_sine_from_the_matrix(size):
     matrix = random_matrix(size, density=0.2)
-    encoded, edges = MaxCut(matrix)._encode().matrix, np.count_nonzero(matrix) / 2
+    encoded, edges = encoding_of(MaxCut(matrix)).matrix, np.count_nonzero(matrix) / 2
     check = check_alpha(encoded, 0.02)
     exact = np.linalg.norm(sinm(0.02 * matrix) / 0.02 - matrix) / np.linalg.norm(matrix)
     assert check["distance"] == pytest.approx(exact, rel=1e-3 if size < 64 else 0.25)

@@ -12,17 +12,17 @@ from helpers import random_matrix, scorer_for
 from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, NearestCorrelation, Solver
 from htaac_gpu.backends.cpu import CpuRun
 from htaac_gpu.backends.cpu_phase import CpuPhaseRun
-from htaac_gpu.bounds import certificate, dual
-from htaac_gpu.bounds.constrained import energy_bound
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.numerics import spectrum
 from htaac_gpu.numerics.interior import Program
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish import clusters, rounding
-from htaac_gpu.polish.lagrangian import Lagrangian
 from htaac_gpu.protocol import measure
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT
+from htaac_gpu.sdp import certificate, dual, rounding
+from htaac_gpu.sdp.constrained import energy_bound
+from htaac_gpu.sdp.lagrangian import Lagrangian
+from htaac_gpu.search import clusters
 from htaac_gpu.settings import Settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
@@ -106,7 +106,7 @@ def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, setting
     for name, (owner, attribute) in PORTIONS.items():
         monkeypatch.setattr(owner, attribute, counting(name, getattr(owner, attribute)))
     given = Settings(seed=0, restarts=1, time_limit=100, bound=True, **settings)
-    result = solve(problem, given, threads=1, budget=budget, observers=Observers())
+    result = solve(problem._model, given, threads=1, budget=budget, observers=Observers())
     assert before["stop"]
     assert result.stop_reason == cause
     assert late.total() <= 2, late
@@ -152,7 +152,7 @@ def test_a_failed_proof_is_not_tried_again_too_late(monkeypatch, clock):
 
 
 def test_a_descent_that_never_settles_stops_in_time(monkeypatch, clock):
-    monkeypatch.setattr(kernels, "fixed_sum_pass", lambda matrix, spins, total: -spins)
+    monkeypatch.setattr(kernels, "fixed_sum_pass", lambda matrix, spins, *_: -spins)
     calls = spending(monkeypatch, clock, kernels, "fixed_sum_pass", 1)
     Solver(seed=0, restarts=1, time_limit=5, **TREE).solve(MinBisection(GRAPH))
     assert len(calls) == 5

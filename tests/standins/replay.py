@@ -7,7 +7,7 @@ import pytest
 from htaac_gpu.backends.cpu_phase import CpuPhaseRun
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.gpu.phase import CudaBallisticRun, CudaPhaseRun, CudaSignRun
-from htaac_gpu.polish.chain import Chains
+from htaac_gpu.search.chain import Chains
 from standins.fake_cupy import FakeCupy
 
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from helpers import (
+    encoding_of,
     essence,
     exact_problems,
     graph_with_a_hub,
@@ -66,7 +67,7 @@ def test_any_problem_of_spins_reaches_its_optimum_with_the_exact_methods(case):
     problem, optimum = case
     result = Solver(seed=0, ansatz="phase", restarts=1).solve(problem)
     assert abs(Fraction(result.value) - optimum) <= abs(optimum) / 10**9 + Fraction(
-        problem._encode().error
+        encoding_of(problem).error
     )
 
 

@@ -18,7 +18,7 @@ from htaac_gpu.backends.gpu.resident import (
 )
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.polish.chain import Layout
+from htaac_gpu.search.chain import Layout
 
 # Over all the chains: with fewer vertices in a colour, a core tests them before a block has passed
 # its barrier. With fewer in all the sweeps, a core ends before the round trip would.

@@ -16,9 +16,9 @@ from htaac_gpu.backends.gpu.signs import Schedule, packing_for
 from htaac_gpu.circuits.phase.ballistic import RESTRAINT, Ballistics
 from htaac_gpu.circuits.phase.matchings import COSINE_SHIFT, COSINES, SPEEDS, Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
+from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.problems.higher import HigherTerms
 
 STATES = kernels.STATES
 BYTES_PER_ANGLE = {"sign": 4, "ballistic": 18}

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.model.encoding import Linear
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.problems.encoding import Linear
 
 
 def _empty(dtype: type) -> Any:

@@ -16,7 +16,7 @@ from htaac_gpu.circuits.amplitude.form import (
 )
 from htaac_gpu.circuits.amplitude.paper import paper_beta, ring_depth
 from htaac_gpu.circuits.amplitude.sampled import slowing_by_shots
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS
 from htaac_gpu.tables.circuits import CIRCUITS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from htaac_gpu.circuits.alpha import PAPER_ALPHA, largest_safe_alpha
 from htaac_gpu.circuits.amplitude.loss import string_count
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.training.resolved import Resolved
 
 HYPERPLANES = 32  # more gain little, and each costs a pass over the edges

@@ -3,7 +3,7 @@
 import numpy as np
 
 from htaac_gpu.circuits.amplitude.form import HYPERPLANES, Form, Strengths, default_alpha
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.resolved import ancillas_for, pick
 

@@ -18,14 +18,14 @@ from htaac_gpu.circuits.amplitude.schedule import Schedule
 from htaac_gpu.circuits.amplitude.settings import resolve
 from htaac_gpu.circuits.sine import sine_series
 from htaac_gpu.errors import InputError, InputWarning, warn
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.spectrum import inner
-from htaac_gpu.polish.rounding import best_hyperplane, normalised, split
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.limits import MAX_QUBITS, MAX_RING_ANGLES
 from htaac_gpu.runtime.seeds import kernel_seed
+from htaac_gpu.sdp.rounding import best_hyperplane, normalised, split
 from htaac_gpu.settings import Settings
 from htaac_gpu.training.plan import Plan, Reading
 

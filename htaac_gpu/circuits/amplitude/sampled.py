@@ -2,7 +2,7 @@
 
 from htaac_gpu.circuits.amplitude.form import Form
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS
 from htaac_gpu.training.resolved import fill

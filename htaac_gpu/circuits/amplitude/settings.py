@@ -7,7 +7,7 @@ from htaac_gpu.circuits.amplitude import defaults, paper
 from htaac_gpu.circuits.amplitude.form import AmplitudeSettings, Form
 from htaac_gpu.circuits.amplitude.sampled import for_shots, gradient_for
 from htaac_gpu.errors import InputError, InputWarning, warn
-from htaac_gpu.problems.structure import Structure
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.settings import OPTIONS, Settings
 from htaac_gpu.training.resolved import fill, run_settings
 

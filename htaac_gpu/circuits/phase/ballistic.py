@@ -15,10 +15,10 @@ import math
 
 import numpy as np
 
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import is_dense, kernels, simd_path
 from htaac_gpu.numerics.spectrum import Product, extreme_eigenvalues, row_norms
-from htaac_gpu.problems.structure import Structure
 
 RESTRAINT = 0.21  # how much more slowly a decided vertex's pump fades
 LEAST_MASS = 0.3  # of the typical one

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import kernels
-from htaac_gpu.problems.structure import Structure
 
 CIRCLE = 1 << 16
 WHOLE_SHARE = (1 << 15) - 1

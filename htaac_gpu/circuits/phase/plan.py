@@ -15,9 +15,9 @@ from htaac_gpu.circuits.phase.settings import (
     resolve,
 )
 from htaac_gpu.circuits.phase.shape import Phase
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.native import is_dense, kernels
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed

@@ -7,8 +7,8 @@ import numpy as np
 
 from htaac_gpu.circuits.alpha import PAPER_ALPHA
 from htaac_gpu.errors import InputError
+from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.native import is_dense
-from htaac_gpu.problems.structure import Structure
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.circuits import PAIRS_ALONE
 from htaac_gpu.training.resolved import Resolved, pick, run_settings
@@ -50,8 +50,8 @@ def check(given: Settings) -> None:
 
 
 def resolve(given: Settings, structure: Structure) -> Resolved:
-    if structure.higher and (given.bound or given.optimizer == "sign"):
-        raise InputError(f"{'bound' if given.bound else 'the sign optimizer'} {PAIRS_ALONE}")
+    if structure.higher and given.optimizer == "sign":
+        raise InputError(f"the sign optimizer {PAIRS_ALONE}")
     optimizer = given.optimizer or _optimizer(given, structure)
     is_chaotic = optimizer == "ballistic" and not (structure.higher or structure.has_penalties)
     step, noise = EDGE_OF_CHAOS if is_chaotic else STRENGTHS[optimizer]

@@ -18,11 +18,11 @@ from htaac_gpu.formats.programs.values import (
     total,
 )
 from htaac_gpu.formats.text import Text, quoted
+from htaac_gpu.model.rows import SMALLEST_SHARE, TOLERANCE, LinearRows
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import as_written, exact_total
-from htaac_gpu.problems.constraints import SMALLEST_SHARE, TOLERANCE, Constraints
-from htaac_gpu.problems.graph import LARGEST_TOTAL_WEIGHT, Listing
-from htaac_gpu.runtime.limits import check_graph_size
+from htaac_gpu.problems.graph import Listing
+from htaac_gpu.runtime.limits import MAX_TOTAL_WEIGHT, check_graph_size
 
 KIND_NAMES = "continuous", "an integer", "semi-continuous"
 NEARLY_WHOLE = 1e-6  # other solvers round a bound that is this near to a whole number
@@ -75,10 +75,8 @@ class _Lowering:
         is_term = ~is_fixed[tails] & (weights != 0)
         constants = [self._program.offset, *weights[is_fixed[tails]].tolist()]
         offset = exact_total(filter(None, constants))
-        if abs(Fraction(offset)) > LARGEST_TOTAL_WEIGHT:
-            raise self._text.error(
-                None, f"the offset is past the limit of {LARGEST_TOTAL_WEIGHT:g}"
-            )
+        if abs(Fraction(offset)) > MAX_TOTAL_WEIGHT:
+            raise self._text.error(None, f"the offset is past the limit of {MAX_TOTAL_WEIGHT:g}")
         ends = places[tails[is_term]], places[heads[is_term]]
         terms = Listing(self._text.name, labels, *ends, weights[is_term])
         constraints = self._constraints(values, is_fixed, is_kept)
@@ -190,7 +188,7 @@ class _Lowering:
         heads = np.where(is_fixed[seconds], firsts, seconds)
         return tails, heads, weights
 
-    def _constraints(self, values: Array, is_fixed: Array, is_kept: Array) -> Constraints | None:
+    def _constraints(self, values: Array, is_fixed: Array, is_kept: Array) -> LinearRows | None:
         rows, entries = self._program.rows, self._entries
         columns = entries.variables[0]
         is_idle = (np.diff(self._starts) == 0) & (rows.lower <= 0) & (rows.upper >= 0)
@@ -206,7 +204,7 @@ class _Lowering:
         kept = np.flatnonzero(is_row)
         is_entry = is_row[entries.rows] & ~is_fixed[columns]
         lengths = np.bincount(entries.rows[is_entry], minlength=len(is_row))[kept]
-        return Constraints.checked(
+        return LinearRows.checked(
             names=[rows.names[row] for row in kept.tolist()],
             starts=np.append(0, np.cumsum(lengths)),
             columns=(np.cumsum(is_kept) - 1)[columns[is_entry]],

@@ -1,1 +1,0 @@
-"""Bounds on the optimum: the SDP dual and its certificate."""

@@ -1,0 +1,1 @@
+"""The one model that every problem becomes, its presolve, and the forms that the methods use."""

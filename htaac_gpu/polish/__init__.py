@@ -1,1 +1,0 @@
-"""What improves a solution classically: rounding, annealing, merging and refining."""

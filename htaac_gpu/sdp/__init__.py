@@ -1,0 +1,1 @@
+"""The semidefinite relaxation: its solvers, its rounding, and the bounds that it certifies."""

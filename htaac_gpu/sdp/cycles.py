@@ -1,0 +1,118 @@
+"""Tightens the SDP bound with the inequalities of triangles and four-cycles.
+
+Round a cycle, with an odd number of minus signs, spins keep the sum of sign * X_ij at most the
+cycle's length less 2. Any multipliers that are not negative give a valid bound, so an augmented
+Lagrangian may find them roughly. They change only W and a constant, which `dual.py` then certifies.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from htaac_gpu.model.encoding import Linear, symmetric
+from htaac_gpu.model.integer_graph import SpinGraph
+from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.lbfgs import minimise
+from htaac_gpu.numerics.native import kernels, simd_path
+from htaac_gpu.numerics.spectrum import row_norms
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.progress import Progress
+from htaac_gpu.sdp.certificate import Bound
+from htaac_gpu.sdp.constrained import with_linear
+from htaac_gpu.sdp.dual import SWEEPING_SHARE, lower_bound
+from htaac_gpu.sdp.rounding import unit_rows
+
+RANK, FIRST_SWEEPS = 16, 100
+STEPS, ROUNDS_RANGE, WORK = 20, (8, 30), 5e6  # work is steps times edges
+MOST_EDGES, MOST_PATHS = 100_000, 3e7
+LEAST_BREACH = 1e-2
+STIFFNESS = 1.0  # of the penalty, beside the mean weight
+
+
+class Cycles:
+    """The inequalities in use: four literals each, as `kernels.broken_cycles` gives them."""
+
+    def __init__(self, graph: SpinGraph) -> None:
+        self._graph = graph
+        self._use(np.empty((0, 4), np.int32), np.empty(0))
+
+    def _use(self, literals: Array, multipliers: Array) -> None:
+        self._literals, self.multipliers = literals, multipliers
+        owners, used = np.nonzero(literals >= 0)[0], literals[literals >= 0]
+        shape = len(literals), len(self._graph)
+        self.signs = sparse.csr_array((1.0 - 2 * (used % 2), (owners, used // 2)), shape=shape)
+        self.limits = (literals >= 0).sum(axis=1) - 2.0
+
+    def renew(self, products: Array, budget: Budget) -> None:
+        """Drops those that are idle, and adds those that these products break."""
+        found = kernels.broken_cycles(self._graph, products, 2 - LEAST_BREACH, budget.allows)
+        fresh, is_active = np.sort(found.reshape(-1, 4), axis=1), self.multipliers > 0
+        costs = np.where(fresh < 0, 0, 1 - (1 - 2 * (fresh % 2)) * products[fresh // 2]).sum(axis=1)
+        fresh = fresh[np.argsort(costs, kind="stable")[: 2 * len(self._graph)]]
+        both = np.concatenate([self._literals[is_active], fresh])
+        firsts = np.unique(both.view("V16"), return_index=True)[1]
+        self._use(
+            both[firsts], np.append(self.multipliers[is_active], np.zeros(len(fresh)))[firsts]
+        )
+
+    def pressed(self, products: Array, stiffness: float) -> Array:
+        return np.maximum(self.multipliers + stiffness * (self.signs @ products - self.limits), 0)
+
+    def as_linear(self) -> Linear:
+        entries, graph, none = self.signs.tocoo(), self._graph, np.zeros(len(self.limits))
+        ends = graph.firsts[entries.col], graph.seconds[entries.col]
+        return Linear(entries.row, *ends, entries.data, none - np.inf, self.limits, none > 0, none)
+
+
+def bound_with_cycles(
+    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress
+) -> Bound | None:
+    """None if the graph is too large, or breaks no inequality."""
+    paths = np.square(np.diff(matrix.indptr), dtype=np.float64).sum()
+    if not 0 < matrix.nnz <= 2 * MOST_EDGES or paths > MOST_PATHS or not budget.allows():
+        return None
+    cycles = _multipliers(matrix, rng, budget.share(SWEEPING_SHARE), bar)
+    if not cycles.multipliers.any():
+        return None
+    tightened, constant = with_linear(matrix, cycles.as_linear(), cycles.multipliers)
+    found = lower_bound(tightened, rng, budget)
+    return found and Bound(found.energy + constant, found.certified)
+
+
+def _multipliers(matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress) -> Cycles:
+    size, upper = matrix.shape[0], sparse.triu(matrix, format="coo")
+    firsts, seconds, slopes = upper.row, upper.col, 2 * upper.data
+    cycles = Cycles(SpinGraph(size, firsts, seconds, slopes))
+    # Entry k of the pattern belongs to this edge, so one gather refills it.
+    pattern = symmetric(firsts, seconds, np.arange(1, len(slopes) + 1), size)
+    edge_of, stiffness = pattern.data.astype(np.int64) - 1, STIFFNESS * np.abs(slopes).mean()
+
+    def products_of(vectors: Array) -> Array:
+        return np.asarray(
+            np.einsum("er,er->e", vectors.take(firsts, 0), vectors.take(seconds, 0)), np.float64
+        )
+
+    def loss(point: Array) -> tuple[float, Array]:
+        rows = point.reshape(size, RANK)
+        lengths = np.sqrt(np.einsum("ir,ir->i", rows, rows))[:, None]
+        vectors = rows / lengths
+        pressed = cycles.pressed(products := products_of(vectors), stiffness)
+        pattern.data = (slopes + pressed @ cycles.signs)[edge_of]
+        pull = pattern @ vectors
+        pull -= np.einsum("ir,ir->i", pull, vectors)[:, None] * vectors
+        value = (slopes * products).sum() + np.square(pressed).sum() / (2 * stiffness)
+        return float(value), (pull / lengths).ravel()
+
+    vectors = unit_rows(rng.standard_normal((size, RANK))).astype(np.float32)
+    kernels.relax(simd_path(), matrix.astype(np.float32), vectors, FIRST_SWEEPS, 1.5)
+    # A longer row turns more slowly, which evens out the curvature.
+    lengths = np.sqrt(row_norms(matrix) + stiffness)[:, None]
+    rounds = int(np.clip(WORK / STEPS / len(slopes), *ROUNDS_RANGE))
+    for done in range(rounds):
+        cycles.renew(products_of(vectors), budget)
+        if not len(cycles.limits) or not budget.allows():
+            break
+        point = minimise(loss, (lengths * vectors).ravel(), STEPS, 1e-9, budget)[0]
+        vectors = unit_rows(point.reshape(size, RANK))
+        cycles.multipliers = cycles.pressed(products_of(vectors), stiffness)
+        bar.report((done + 1) / rounds)
+    return cycles
