@@ -9,6 +9,7 @@ from standins.fake_custatevec import FakeCuStateVec
 from htaac_gpu.backends.gpu import driver, gather, trial
 from htaac_gpu.numerics.native import kernels
 
+sys.path.append(str(Path(__file__).parents[1]))  # for bench/, after any installed package
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -18,6 +18,7 @@ SUITES = {
     "peers": ("summary", "race", "time-to-solution", "curves"),
     "brief": ("brief", "brief-race"),
     "quality": ("quality-cpu", "quality-cuda", "quality-custatevec", "bounds"),
+    "equivalence": ("equivalence",),
     "control": ("control",),
     "longer": ("longer",),
     "paper": ("paper", "paper-g81"),

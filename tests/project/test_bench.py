@@ -6,11 +6,6 @@ from helpers import ROOT
 from htaac_gpu.backends.routing import open_backend
 
 
-@pytest.fixture(autouse=True)
-def bench_on_the_path(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-
-
 def test_two_files_are_compared_row_by_row():
     from bench.results import compared
 
