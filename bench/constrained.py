@@ -5,15 +5,16 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu import QUBO, MaxKCut, read
+from htaac_gpu import QUBO, read
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.base import Problem
 
 
 def _dense(problem: QUBO) -> Array:
     """Its upper triangle, with the linear terms on the diagonal."""
-    ends = np.sort([problem._first, problem._second], axis=0)
-    return sparse.coo_array((problem._weights, ends), (problem.size,) * 2).toarray()
+    terms = problem._model.objective.terms
+    ends = np.sort([terms.first, terms.second], axis=0)
+    return sparse.coo_array((terms.weights, ends), (problem.size,) * 2).toarray()
 
 
 def assignment(path: Path) -> QUBO:
@@ -46,8 +47,8 @@ def choosing(size: int, chosen: int) -> QUBO:
     return QUBO(terms, constraints=[(np.ones(size), chosen)])
 
 
-def k_cut(path: Path) -> MaxKCut:
-    return MaxKCut(_edges(path), 3)
+def k_cut(path: Path) -> Problem:
+    return read(path, problem="max-k-cut", parts=3)
 
 
 # How each is built from the folder of data, its best known value, and the seconds that it gets.
@@ -64,10 +65,3 @@ DECLARED = {
 
 def declared(name: str, data: Path) -> Problem:
     return DECLARED[name][0](data)
-
-
-def _edges(path: Path) -> list[tuple[int, ...]]:
-    graph = read(path)._graph
-    return list(
-        zip(graph.tails.tolist(), graph.heads.tolist(), graph.weights.tolist(), strict=True)
-    )

@@ -20,6 +20,7 @@ SUITES = {
     "quality": ("quality-cpu", "quality-cuda", "quality-custatevec", "bounds"),
     "equivalence": ("equivalence",),
     "control": ("control",),
+    "ablation": ("ablation",),
     "longer": ("longer",),
     "paper": ("paper", "paper-g81"),
     "epoch": ("simulators", "epoch"),

@@ -18,5 +18,5 @@ def run(context: Context) -> Rows:
     for path in paths:
         each = least_seconds(lambda path=path: read(path), 5) / len(path.read_bytes().split())
         first = first or each
-        row = {"Format": read(path)._format, "ns a number": round(1e9 * each)}
+        row = {"Format": read(path)._model.description.format, "ns a number": round(1e9 * each)}
         yield "readers", row | {"Over Gset": rounded(each / first, 2)}

@@ -1,5 +1,7 @@
 """The array types that pass between modules."""
 
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,3 +21,20 @@ def aligned_copy(array: Array) -> Array:
     copy = space[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """Each of its arrays is worked out when it is read, since all of them could fill the memory."""
+
+    function: Callable[[Array], Array]
+    sources: "Arrays"
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __iter__(self) -> Iterator[Array]:
+        return map(self.function, self.sources)
+
+
+Arrays: TypeAlias = Sequence[Array] | Array | Mapped

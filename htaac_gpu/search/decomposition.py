@@ -11,7 +11,7 @@ from htaac_gpu.model.model import Model
 from htaac_gpu.model.parts import Part, split
 from htaac_gpu.model.presolve import InfeasibleError, presolve, tidy
 from htaac_gpu.model.structure import Structure
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, Arrays, Mapped
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.loop import Polish
@@ -19,6 +19,7 @@ from htaac_gpu.search.state import SearchState
 from htaac_gpu.search.task import Resources, Task
 
 MOST_RUNNERS_UP = 32
+RESCUE_SHARE = 0.1  # of the time, for a part whose own share gave no feasible answer
 GATHERING_SHARE = 0.05  # of the time, at most, for showing the parts' progress
 
 
@@ -57,15 +58,18 @@ class Decomposition:
             self._gather_answer()
         self._gather_claims()
 
-    def improve(
-        self, budget: Budget, starts: Sequence[Array], states: Sequence[Array] = ()
-    ) -> None:
+    def improve(self, budget: Budget, starts: Sequence[Array], states: Arrays = ()) -> None:
         for part, polish in self._parts:
             polish.task.starts = [part.narrowed(x) for x in starts]
             for x in polish.task.starts:
                 polish.task.state.offer(x)
+        is_shared = self._resources.fills_time and len(self._parts) > 1
         for part, polish, share in self._in_turn(budget):
-            polish.improve(share, [part.narrowed(x) for x in states])
+            polish.improve(share, Mapped(part.narrowed, states))
+            if is_shared and not polish.task.state.evaluation.is_feasible:
+                polish.improve(budget.share(RESCUE_SHARE))
+        for _, polish, share in self._in_turn(budget) if is_shared and budget.allows() else ():
+            polish.improve(share)  # with the time that a later part's proof has left
         self._gather_answer()
         self._gather_claims()
 

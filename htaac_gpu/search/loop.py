@@ -1,10 +1,10 @@
 """Runs the searches of the table on one model, and offers all that they find to its state."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, Arrays, Mapped
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import resolve_name
@@ -43,7 +43,7 @@ class Polish:
             if not self.task.state.is_settled:
                 kind.tighten_bound(self.task, budget)
 
-    def improve(self, budget: Budget, states: Sequence[Array] = ()) -> None:
+    def improve(self, budget: Budget, states: Arrays = ()) -> None:
         """`states` are further answers, which some searches can combine."""
         task = self.task
         task.budget = budget.share(1, reserve=CLOSING_WORK * task.model.entries / FIRST_PACE)
@@ -56,17 +56,18 @@ class Polish:
             while task.may_go_on() and self._run_rounds(schedule, states):
                 schedule.refund()
                 states = ()
+            self._records.clear()  # which frees the searches' own arrays
         for name, kind in self._steps("finish"):
             if not task.state.is_settled:
                 with self._crediting(name):
                     kind.finish(task)
 
-    def _run_rounds(self, schedule: Schedule, states: Sequence[Array]) -> bool:
+    def _run_rounds(self, schedule: Schedule, states: Arrays) -> bool:
         """Goes on to the end, or until the view is replaced. It returns True for the latter."""
         task = self.task
         self._tune_temperatures(schedule)
         view = task.view
-        pool = Pool(view.landscape, view.spins(task.state.best), map(view.spins, states))
+        pool = Pool(view.landscape, view.spins(task.state.best), Mapped(view.spins, states))
         self.runners_up = (view.answer(spins) for own in [pool] for spins in own.ranked())
         records = self._records_for(schedule, pool)
         while task.may_go_on() and (turn := schedule.next_turn(records, self._level(pool))):

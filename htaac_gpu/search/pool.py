@@ -1,10 +1,8 @@
 """The best few solutions of a landscape."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from htaac_gpu.numerics.arrays import Spins
+from htaac_gpu.numerics.arrays import Arrays, Spins
 from htaac_gpu.search.landscape import Landscape
 
 MOST_KEPT = 32  # two runs' states; more would only slow the merging of them
@@ -13,9 +11,9 @@ MOST_KEPT = 32  # two runs' states; more would only slow the merging of them
 class Pool:
     """The first solutions are scored only when a search asks for them, as a short one may not."""
 
-    def __init__(self, landscape: Landscape, best: Spins, others: Iterable[Spins] = ()) -> None:
+    def __init__(self, landscape: Landscape, best: Spins, others: Arrays = ()) -> None:
         self._landscape = landscape
-        self._unscored = list(others)
+        self._unscored = others
         self._members = best[None]
         self._energies = landscape.energies(self._members)
 
@@ -32,8 +30,8 @@ class Pool:
 
     def ranked(self) -> Spins:
         """Distinct solutions, best first."""
-        if self._unscored:
-            self.add(np.array(self._unscored))
+        if len(self._unscored):
+            self.add(np.array(list(self._unscored)))
             self._unscored = []
         return self._members
 

@@ -7,7 +7,7 @@ from itertools import chain
 from htaac_gpu.model.model import Model
 from htaac_gpu.model.presolve import tidy
 from htaac_gpu.model.scorer import Scorer
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, Mapped
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
@@ -41,13 +41,14 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
     state.offer(starts[0], scorer.evaluate(training.best.solution))
     for x in starts[1:]:
         state.offer(x)
-    states = [scorer.answer(spins) for spins in training.pool]
-    states += [x for x in starts[1:] if model.evaluate(x).is_feasible]
+    given = [scorer.spins(x) for x in starts[1:] if model.evaluate(x).is_feasible]
+    states = Mapped(scorer.answer, [*training.pool, *given])
     if search and context.wants_polish(training):
         with context.stage("polish"):
             search.improve(searching, starts, states)
             context.loop.checkpoint.save()
     if not settings.solutions:
+        search = search if settings.bound else None  # which frees its arrays
         return conclude(context, training, state.best, state=state, search=search)
     with context.stage("polish"):
         others = chain(search.runners_up() if search else (), states, starts)

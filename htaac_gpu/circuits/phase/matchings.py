@@ -18,6 +18,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import kernels
 
 CIRCLE = 1 << 16
+VERTICES_AT_ONCE = 1 << 16  # in rounding, so that its copies stay small
 WHOLE_SHARE = (1 << 15) - 1
 LEAST_MASS = 0.3  # of the typical one
 # States differ in their steps, since no one step suits every graph.
@@ -92,9 +93,13 @@ class Matchings:
 
     def spins(self, angles: Array, diameters: Array) -> Array:
         """For each column of angles, the sides of its diameter, in the structure's numbering."""
-        turned = angles - (diameters * (CIRCLE // 2 // kernels.DIAMETERS)).astype(np.uint16)
-        sides = (turned.view(np.int16) >> 15).astype(np.int8) | 1
-        return np.ascontiguousarray(sides[self.places].T)
+        turns = (diameters * (CIRCLE // 2 // kernels.DIAMETERS)).astype(np.uint16)
+        spins = np.empty((len(turns), len(self.places)), np.int8)
+        for first in range(0, len(self.places), VERTICES_AT_ONCE):
+            span = slice(first, first + VERTICES_AT_ONCE)
+            turned = angles.take(self.places[span], axis=0) - turns
+            spins[:, span] = (turned.view(np.int16) >> 15 | 1).T
+        return spins
 
 
 def stable_order(labels: Array) -> Array:

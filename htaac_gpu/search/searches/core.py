@@ -12,9 +12,10 @@ from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.model import Model, Polynomial
 from htaac_gpu.model.parts import entangled, long_terms
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.profiler import OFF
-from htaac_gpu.runtime.seeds import kernel_seed
+from htaac_gpu.runtime.seeds import Stream, kernel_seed
 from htaac_gpu.search.chain import Heat
 from htaac_gpu.search.searches.base import Search
 from htaac_gpu.search.state import SearchState
@@ -54,17 +55,6 @@ class Core:
         own = self.search.state
         for x in (own.best, 1 - own.best) if own.has_answer else ():
             self._task.state.offer(x)
-
-    def is_near(self) -> bool:
-        """Says whether a good answer of the core comes close to keeping the rows."""
-        rows, size = self._task.model.rows, self._task.model.size
-        if not rows or entangled(self._task.model).mean() <= MOST_HELD:
-            return True
-        landscape, answer, spins_of = Task(self.search.state, self._resources).whole
-        start = self._task.rng.integers(2, size=size, dtype=np.int8)
-        sums = rows.matrix @ answer(landscape.descended(spins_of(start), self._task.budget))
-        misses = np.maximum(rows.lower - sums, sums - rows.upper).clip(0)
-        return bool((misses * np.diff(rows.matrix.indptr) / rows.sizes).sum() <= FEW * size)
 
     def mend(self) -> None:
         from htaac_gpu.search.searches.priced_flips import PricedFlips
@@ -134,8 +124,18 @@ def _core_for(task: Task) -> Core | None:
         has_few_rows = len(model.rows.lower) <= max(FEW * model.size, 10)
         if not (has_few_rows and (has_couplings or is_long)) or task.structure.fixed_sum:
             return None
-    core = Core(task)
-    return core if core.is_near() else None
+    return Core(task) if _is_core_near(task) else None
+
+
+def _is_core_near(task: Task) -> bool:
+    """Says whether a local minimum of the objective comes close to keeping the rows."""
+    rows, size = task.model.rows, task.model.size
+    if not rows or entangled(task.model).mean() <= MOST_HELD:
+        return True
+    start = task.generator(Stream.EXACT).choice(np.array([-1, 1], np.int8), size + 1)
+    sums = rows.matrix @ task.whole.answer(kernels.descend(task.structure.matrix, start))
+    misses = np.maximum(rows.lower - sums, sums - rows.upper).clip(0)
+    return bool((misses * np.diff(rows.matrix.indptr) / rows.sizes).sum() <= FEW * size)
 
 
 def _has_few_long_terms(model: Model) -> bool:

@@ -18,9 +18,9 @@ from htaac_gpu.search.searches.base import Search
 from htaac_gpu.search.state import SearchState
 from htaac_gpu.search.task import Task
 
-HEAT = Heat(0.16, 0.035)  # of the typical field for three parts, tuned on Gset and on cliques
+HEAT = Heat(0.35, 0.075)  # of the typical field for three parts, tuned on Gset and on cliques
 # With no time limit: the work for each entry, and the least and the most in all.
-WORK = 40_000, 2e7, 1e9
+WORK = 20_000, 2e7, 5e8
 MOST_SWEEPS = 20_000
 MOST_SWEEPS_A_VERTEX = 40  # past this, several anneals do better than one
 DESCENT_SWEEPS = 12
