@@ -115,7 +115,7 @@ public:
     virtual void read_spins(int8_t* replica_by_vertex) const = 0;
 };
 
-// Mirrors polish/chain.py. Only the vertices of `order` move, one colour after another.
+// Mirrors search/chain.py. Only the vertices of `order` move, one colour after another.
 constexpr size_t ANNEAL_BLOCK = 64, ANNEAL_DRAWS = 4096;
 struct ChainSpec {
     Sparse<double> matrix;
@@ -171,7 +171,7 @@ struct BallisticControls {
     float step, fading, noise;
 };
 
-// Mirrors problems/higher.py: products of any number of factors, listed at each of their variables.
+// Mirrors model/higher.py: products of any number of factors, listed at each of their variables.
 struct Incidence {
     float coefficient;
     int32_t others[3];  // literals; or ~(2 * a long term's number + this literal's last bit), and the term's span

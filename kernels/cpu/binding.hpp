@@ -60,7 +60,7 @@ struct Couplings {
     Array<int64_t> starts;
     Array<int32_t> incidences, literals, long_spans;
 
-    // In place of the matrix's entries, the terms of a problems.higher.Incidences.
+    // In place of the matrix's entries, the terms of a model.higher.Incidences.
     Couplings(const py::object& csr, const py::tuple& higher)
         : sparse(csr), spec{sparse.view, nullptr, sparse.view.rows}, starts(sized<int64_t>(higher[0], sparse.view.rows + 1)),
           incidences(sized<int32_t>(higher[1], 4 * starts.data()[sparse.view.rows])), literals(higher[2]), long_spans(higher[5]) {

@@ -1,4 +1,4 @@
-// The integer anneal of polish/chain.py, with one block for each chain. It gives the CPU's own
+// The integer anneal of search/chain.py, with one block for each chain. It gives the CPU's own
 // bits.
 //
 // No two vertices of a colour are joined, so all are tested at once. Those that flip add their rows

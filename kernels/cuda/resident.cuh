@@ -17,7 +17,7 @@ struct Resident {
     const int* columns;
     const float* entries;
     const int* whole_entries;
-    // Or else products of any length, as in problems/higher.py. `starts` is then theirs.
+    // Or else products of any length, as in model/higher.py. `starts` is then theirs.
     const int* incidences;
     const int* literals;
     const Index* term_starts;
@@ -43,7 +43,7 @@ struct Resident {
     const float* mobilities;
     float* motion;
     void* fields;
-    // The long anneal, as in polish/chain.py. It has `edges` and `fields` too.
+    // The long anneal, as in search/chain.py. It has `edges` and `fields` too.
     const void* rows;
     const unsigned short* draws;
     const unsigned* seeds;

@@ -193,3 +193,20 @@ def test_a_long_chain_of_hard_clauses_is_mended():
     problem = Max2Sat([(-k,) for k in range(1, 20_001)], hard=[(1,), *chain])
     result = Solver(seed=0, time_limit=1e-9).solve(problem)
     assert (result.feasible, result.value) == (True, 20_000)
+
+
+@pytest.mark.parametrize("stage", ["polish", "bound"])
+def test_a_callback_hears_every_stage_and_can_stop_it(monkeypatch, clock, stage):
+    def callback(epoch):
+        heard.append((epoch.stage, epoch.epoch, epoch.value, clock.time))
+        return [own[0] for own in heard].count(stage) == 3
+
+    heard = []
+    spending(monkeypatch, clock, kernels.Chain, "sweep", 0.2)
+    spending(monkeypatch, clock, kernels, "relax", 0.2)
+    solver = Solver(seed=0, restarts=1, epochs=5, threads=1, bound=True, callback=callback)
+    result = solver.solve(MaxCut(GRAPH))
+    stages, epochs, values, times = zip(*heard, strict=True)
+    assert (result.stop_reason, stages[-3:], epochs[-1]) == ("interrupted", (stage,) * 3, 4)
+    assert result.circuit_value <= values[-1] <= result.value
+    assert np.diff(times).max() < 0.5

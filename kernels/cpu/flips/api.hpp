@@ -1,4 +1,4 @@
-// Annealing by chains of flips, as polish/flips.py describes it.
+// Annealing by chains of flips, as search/flips.py describes it.
 #pragma once
 
 #include "../api.hpp"

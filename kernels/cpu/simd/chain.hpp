@@ -1,4 +1,4 @@
-// One Metropolis chain in integers, as polish/chain.py defines it.
+// One Metropolis chain in integers, as search/chain.py defines it.
 //
 // No two vertices of a colour are joined, so a whole block of them is tested at once. Only the few
 // that flip then touch their rows. Every SIMD path gives the same bits, and so do both widths.
