@@ -31,7 +31,12 @@ def run(arguments: argparse.Namespace) -> int:
         tables: dict[str, list[results.Row]] = {}
         with tempfile.TemporaryDirectory() as scratch:
             context = Context(
-                arguments.data, Path(scratch), arguments.quick, arguments.baseline, saved["tables"]
+                arguments.data,
+                Path(scratch),
+                arguments.quick,
+                arguments.baseline,
+                saved["tables"],
+                arguments.biqbin,
             )
             try:
                 for name, row in import_module(f"bench.suites.{suite}").run(context):
@@ -56,6 +61,7 @@ def main() -> int:
     runner.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
     runner.add_argument("--data", type=Path, help="public benchmark files; see docs/benchmarks.md")
     runner.add_argument("--baseline", type=Path, help="a Python with an older release, to compare")
+    runner.add_argument("--biqbin", type=Path, help="BiqBin's program, to time proofs beside it")
     runner.add_argument(
         "--quick", action="store_true", help="tiny generated problems, to find breakage"
     )

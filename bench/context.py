@@ -50,6 +50,7 @@ class Context:
     is_quick: bool
     baseline: Path | None = None  # a Python that has an older release installed
     tables: dict[str, list[Row]] = field(default_factory=dict)  # what is already measured
+    biqbin: Path | None = None  # its program, with its file `params` beside it
 
     def pick(self, full: T, quick: T) -> T:
         return quick if self.is_quick else full

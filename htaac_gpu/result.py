@@ -66,6 +66,8 @@ class Result:
     bound: float | None = None
     bound_certified: bool | None = None
     gap: float | None = None
+    certified_bound: float | None = field(default=None, repr=False)
+    certificate: str | None = field(default=None, repr=False)
     sdp_bound: float | None = field(default=None, repr=False)
     estimated_value: float | None = field(default=None, repr=False)
     estimated_value_error: float | None = field(default=None, repr=False)

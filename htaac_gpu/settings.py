@@ -113,6 +113,13 @@ class Settings:
     bound: bool = _option(
         bool, RUN, "also bound how far off the optimum can be", "off", default=False
     )
+    prove: bool = _option(
+        bool,
+        RUN,
+        "go on until the answer is proved optimal; it implies bound",
+        "off",
+        default=False,
+    )
     solutions: int | None = _option(
         int, RUN, "also list up to this many distinct answers", "no list", least=1, most=10_000
     )
@@ -222,6 +229,11 @@ class Settings:
         float, STEP, "first temperature of the fading noise in the gradient", CHOSEN, least=0
     )
 
+    @property
+    def time_to_fill(self) -> float | None:
+        """With `prove`, a limit only cuts the work short, since the provers need the time."""
+        return None if self.prove else self.time_limit
+
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
         values = ((item, getattr(self, item.name)) for item in fields(self))
@@ -238,4 +250,8 @@ def parse_settings(keywords: Mapping[str, Any]) -> Settings:
             hint = f"did you mean {close[0]}?" if close else "known: " + ", ".join(OPTIONS)
             raise InputError(f"unknown setting {name}; {hint}")
     given = {name: value for name, value in keywords.items() if value is not None}
-    return Settings(**{name: OPTIONS[name].accept(name, value) for name, value in given.items()})
+    settings = Settings(**{name: OPTIONS[name].accept(name, own) for name, own in given.items()})
+    for name in "polish", "exact":
+        if settings.prove and getattr(settings, name) is False:
+            raise InputError(f"prove needs {name}, which is turned off")
+    return settings

@@ -12,6 +12,8 @@ SUITES = {
     "fifty": ("fifty", "fifty-solves"),
     "stopping": ("stopping",),
     "larger": ("larger",),
+    "certified": ("certified",),
+    "proofs": ("proofs",),
     "matching": ("matching",),
     "reading": ("readers",),
     "parsing": ("parsing",),

@@ -31,6 +31,8 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
     }
     if bound is not None:
         kind = "certified" if result["bound_certified"] else "an estimate, not certified"
+        if result["bound_certified"] and result.get("certificate") == "randomised":
+            kind += ", by a randomised test"
         rows["bound"] = f"{'at most' if is_max else 'at least'} {short_bound(result)} ({kind})"
         rows["bound"] += "" if gap is None else f"; gap {short_gap(result)}"
     if result["estimated_value_error"] is not None:

@@ -10,6 +10,7 @@ from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
 
+FEW_STEPS = 64  # up to this, NumPy starts no threads, and spares the import of SciPy's routine
 GATHERED_AT_ONCE = 1 << 18
 
 
@@ -73,7 +74,13 @@ def extreme_eigenvalues(
             break
         couplings.append(length)
         previous, vector = vector, product / length
-    values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(couplings[1 : len(diagonal)], -1))
+    off_diagonal = couplings[1 : len(diagonal)]
+    if len(diagonal) > FEW_STEPS:
+        from scipy.linalg import eigvalsh_tridiagonal
+
+        values = eigvalsh_tridiagonal(diagonal, off_diagonal)
+    else:
+        values = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal, -1))
     return float(values[0]), float(values[-1])
 
 

@@ -16,6 +16,7 @@ class Progress:
         self._is_shown, self._merit = is_shown, merit
         self._bar: Any = None
         self._best: float | None = None
+        self._note = ""
         self._lock = threading.Lock()
         self._part = (0.0, 1.0)
 
@@ -43,6 +44,14 @@ class Progress:
         self.report(1)
         self._part = (0.0, 1.0)
 
+    def note(self, fraction: float, text: str) -> None:
+        """Shows a prover's own progress, which may be behind that of the stage so far."""
+        if self._bar is not None:
+            with self._lock:
+                self._note = f", {text}"
+                self._bar.n = fraction
+            self.report(0, self._best)
+
     def report(self, fraction: float, value: float | None = None) -> None:
         if self._bar is None:
             return
@@ -50,7 +59,7 @@ class Progress:
             if value is not None:
                 earlier = value if self._best is None else self._best
                 self._best = max(value, earlier, key=self._merit)
-                self._bar.set_postfix_str(f"best {self._best:.10g}", refresh=False)
+                self._bar.set_postfix_str(f"best {self._best:.10g}{self._note}", refresh=False)
             first, last = self._part
             self._bar.update(max(first + (last - first) * min(fraction, 1) - self._bar.n, 0))
 

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     EXACT = 3
     LIST = 4
     CLAUSES = 5
+    BRANCHING = 6
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """Proves, by a sparse factorisation, that a symmetric matrix is nearly positive semidefinite."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ UNDERFLOW = 1e-290  # more than all underflows together can lose, for each unit 
 class Bound(NamedTuple):
     energy: float
     certified: bool
+    is_randomised: bool = False  # its certificate has a tiny chance of error
+
+    def plus(self, constant: float) -> "Bound":
+        return self._replace(energy=self.energy + constant)
 
 
 @dataclass(frozen=True)
@@ -39,18 +44,24 @@ class Border:
         return -(self.length**2) / (self.corner + margin)
 
 
-def elimination_order(matrix: Csr, budget: Budget) -> Array | None:
-    """None where the factor would be too large, which is found without allocating it."""
-    if matrix.shape[0] > MOST_ROWS or matrix.nnz > 2 * MOST_ENTRIES:
+def elimination_order(
+    matrix: Csr, budget: Budget, most_operations: float = math.inf
+) -> Array | None:
+    """Returns None where the factor would be too large, which is found without allocating it."""
+    size = matrix.shape[0]
+    operations = min(most_operations, MOST_OPERATIONS)
+    entries = int(min(math.sqrt(size * operations / 2), MOST_ENTRIES))
+    if size > MOST_ROWS or matrix.nnz > 2 * entries + size:
         return None
     search = kernels.MinimumDegree(matrix)
     while not search.is_done():
-        if not budget.allows() or search.least_fill() > MOST_ENTRIES:
+        is_too_large = search.least_fill() > entries or search.width() ** 3 > 1.5 * operations
+        if is_too_large or not budget.allows():
             return None
-        search.advance(WORK_AT_ONCE)
+        search.advance(min(WORK_AT_ONCE, matrix.nnz + 10_000))
     order = search.order()
-    counts = kernels.fill_counts(matrix[order][:, order], MOST_ENTRIES)
-    if counts is None or 2 * np.square(counts, dtype=np.float64).sum() > MOST_OPERATIONS:
+    counts = kernels.fill_counts(matrix[order][:, order], entries)
+    if counts is None or 2 * np.square(counts, dtype=np.float64).sum() > operations:
         return None
     return order
 

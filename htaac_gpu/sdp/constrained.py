@@ -34,7 +34,7 @@ def energy_bound(
     if not budget.allows():
         return None
     if not (structure.fixed_sum or structure.linear or structure.has_free_diagonal):
-        return lower_bound(structure.matrix, rng, budget, bar)
+        return lower_bound(structure.matrix, rng, budget, bar, energy_of(structure, start))
     if not isinstance(start, Relaxed):
         if start.ndim == 1:
             start = np.column_stack([start, rng.standard_normal((len(start), RANK - 1))])
@@ -48,8 +48,15 @@ def energy_bound(
     elif structure.fixed_sum:
         found = _with_fixed_sum(structure, structure.fixed_sum, matrix, start, budget)
     else:
-        found = lower_bound(matrix, rng, budget, bar)
-    return found and Bound(found.energy + constant, found.certified)
+        found = lower_bound(matrix, rng, budget, bar, -math.inf if structure.rank else math.inf)
+    return found and found.plus(constant)
+
+
+def energy_of(structure: Structure, start: Array | Relaxed) -> float:
+    """A matrix has no gap to hide a loose bound in, so it gets minus infinity."""
+    if isinstance(start, Relaxed) or start.ndim > 1:
+        return -math.inf
+    return float(start @ (structure.matrix @ start))
 
 
 def with_linear(matrix: Csr, linear: Linear, multipliers: Array) -> tuple[Csr, float]:
@@ -71,7 +78,7 @@ def _with_fixed_trace(matrix: Csr, mean: float, budget: Budget) -> Bound | None:
         return None
     size = float(abs(matrix).sum(axis=1).max())
     found = certify(Dual(matrix, -mean * ones, shift + 1e-9 * size, ones), budget)
-    return Bound(found.energy - TRACE_ERROR * size * len(ones), found.certified)
+    return found.plus(-TRACE_ERROR * size * len(ones))
 
 
 def _with_fixed_sum(

@@ -5,6 +5,8 @@ cycle's length less 2. Any multipliers that are not negative give a valid bound,
 Lagrangian may find them roughly. They change only W and a constant, which `dual.py` then certifies.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -21,10 +23,18 @@ from htaac_gpu.sdp.constrained import with_linear
 from htaac_gpu.sdp.dual import SWEEPING_SHARE, lower_bound
 from htaac_gpu.sdp.rounding import unit_rows
 
-RANK, FIRST_SWEEPS = 16, 100
-STEPS, ROUNDS_RANGE, WORK = 20, (8, 30), 5e6  # work is steps times edges
-MOST_EDGES, MOST_PATHS = 100_000, 3e7
+RANK = 16
+FIRST_SWEEPS = 100
+STEPS = 20  # in a round
+WORK = 5e6  # steps times edges, with no time limit
+ROUNDS_RANGE = 8, 30
+MOST_ROUNDS = 200  # under a time limit
+LEAST_GAIN = 1e-6  # of the energy, in a round
+MOST_EDGES = 100_000
+MOST_PATHS = 3e7  # of two edges; those through the busiest vertices are left out
 LEAST_BREACH = 1e-2
+LOAD = 0.3  # what each inequality adds to the curvature at its vertices, beside the stiffness
+LEAST_PROMISE = 0.02  # of the gap; if two rounds close less, the graph has too few short cycles
 STIFFNESS = 1.0  # of the penalty, beside the mean weight
 
 
@@ -33,6 +43,9 @@ class Cycles:
 
     def __init__(self, graph: SpinGraph) -> None:
         self._graph = graph
+        degrees = np.sort(np.bincount(np.append(graph.firsts, graph.seconds)))
+        is_affordable = np.cumsum(np.square(degrees, dtype=np.float64)) <= MOST_PATHS
+        self._most_degree = int(np.append(degrees, graph.size)[is_affordable.sum()]) - 1
         self._use(np.empty((0, 4), np.int32), np.empty(0))
 
     def _use(self, literals: Array, multipliers: Array) -> None:
@@ -44,7 +57,9 @@ class Cycles:
 
     def renew(self, products: Array, budget: Budget) -> None:
         """Drops those that are idle, and adds those that these products break."""
-        found = kernels.broken_cycles(self._graph, products, 2 - LEAST_BREACH, budget.allows)
+        found = kernels.broken_cycles(
+            self._graph, products, 2 - LEAST_BREACH, self._most_degree, budget.allows
+        )
         fresh, is_active = np.sort(found.reshape(-1, 4), axis=1), self.multipliers > 0
         costs = np.where(fresh < 0, 0, 1 - (1 - 2 * (fresh % 2)) * products[fresh // 2]).sum(axis=1)
         fresh = fresh[np.argsort(costs, kind="stable")[: 2 * len(self._graph)]]
@@ -57,6 +72,12 @@ class Cycles:
     def pressed(self, products: Array, stiffness: float) -> Array:
         return np.maximum(self.multipliers + stiffness * (self.signs @ products - self.limits), 0)
 
+    def loads(self) -> Array:
+        """Returns how many of the inequalities hold each vertex."""
+        graph, counts = self._graph, np.bincount(self.signs.indices, minlength=len(self._graph))
+        ends = np.append(graph.firsts, graph.seconds)
+        return np.bincount(ends, np.tile(counts, 2), graph.size) / 2
+
     def as_linear(self) -> Linear:
         entries, graph, none = self.signs.tocoo(), self._graph, np.zeros(len(self.limits))
         ends = graph.firsts[entries.col], graph.seconds[entries.col]
@@ -64,21 +85,22 @@ class Cycles:
 
 
 def bound_with_cycles(
-    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress
+    matrix: Csr, reached: float, rng: np.random.Generator, budget: Budget, bar: Progress
 ) -> Bound | None:
-    """None if the graph is too large, or breaks no inequality."""
-    paths = np.square(np.diff(matrix.indptr), dtype=np.float64).sum()
-    if not 0 < matrix.nnz <= 2 * MOST_EDGES or paths > MOST_PATHS or not budget.allows():
+    """`reached` is the best energy known. It returns None if the graph is too large for this."""
+    if not 0 < matrix.nnz <= 2 * MOST_EDGES or not budget.allows():
         return None
-    cycles = _multipliers(matrix, rng, budget.share(SWEEPING_SHARE), bar)
-    if not cycles.multipliers.any():
+    cycles = _multipliers(matrix, reached, rng, budget.share(SWEEPING_SHARE), bar)
+    if not cycles or not cycles.multipliers.any():
         return None
     tightened, constant = with_linear(matrix, cycles.as_linear(), cycles.multipliers)
-    found = lower_bound(tightened, rng, budget)
-    return found and Bound(found.energy + constant, found.certified)
+    found = lower_bound(tightened, rng, budget, reached=reached - constant)
+    return found and found.plus(constant)
 
 
-def _multipliers(matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress) -> Cycles:
+def _multipliers(
+    matrix: Csr, reached: float, rng: np.random.Generator, budget: Budget, bar: Progress
+) -> Cycles | None:
     size, upper = matrix.shape[0], sparse.triu(matrix, format="coo")
     firsts, seconds, slopes = upper.row, upper.col, 2 * upper.data
     cycles = Cycles(SpinGraph(size, firsts, seconds, slopes))
@@ -96,7 +118,7 @@ def _multipliers(matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Pro
         lengths = np.sqrt(np.einsum("ir,ir->i", rows, rows))[:, None]
         vectors = rows / lengths
         pressed = cycles.pressed(products := products_of(vectors), stiffness)
-        pattern.data = (slopes + pressed @ cycles.signs)[edge_of]
+        pattern.data = (slopes + pressed @ cycles.signs).astype(np.float32)[edge_of]
         pull = pattern @ vectors
         pull -= np.einsum("ir,ir->i", pull, vectors)[:, None] * vectors
         value = (slopes * products).sum() + np.square(pressed).sum() / (2 * stiffness)
@@ -104,15 +126,28 @@ def _multipliers(matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Pro
 
     vectors = unit_rows(rng.standard_normal((size, RANK))).astype(np.float32)
     kernels.relax(simd_path(), matrix.astype(np.float32), vectors, FIRST_SWEEPS, 1.5)
-    # A longer row turns more slowly, which evens out the curvature.
-    lengths = np.sqrt(row_norms(matrix) + stiffness)[:, None]
+    norms = row_norms(matrix)
     rounds = int(np.clip(WORK / STEPS / len(slopes), *ROUNDS_RANGE))
+    rounds = rounds if budget.seconds_left == math.inf else MOST_ROUNDS
+    energy = first_energy = (slopes * products_of(vectors)).sum()
     for done in range(rounds):
         cycles.renew(products_of(vectors), budget)
         if not len(cycles.limits) or not budget.allows():
             break
-        point = minimise(loss, (lengths * vectors).ravel(), STEPS, 1e-9, budget)[0]
+        # A longer row turns more slowly, which evens out the curvature.
+        lengths = np.sqrt(norms + stiffness * (1 + LOAD * cycles.loads()))[:, None]
+        point = minimise(loss, (lengths * vectors).astype(np.float32).ravel(), STEPS, 1e-9, budget)[
+            0
+        ]
+        if not budget.allows() and done:  # half a round would leave the multipliers worse
+            break
         vectors = unit_rows(point.reshape(size, RANK))
-        cycles.multipliers = cycles.pressed(products_of(vectors), stiffness)
+        cycles.multipliers = cycles.pressed(products := products_of(vectors), stiffness)
         bar.report((done + 1) / rounds)
+        before = energy
+        energy = (slopes * products).sum()
+        if done == 1 and energy - first_energy < LEAST_PROMISE * (reached - first_energy):
+            return None
+        if abs(energy - before) < LEAST_GAIN * abs(energy):
+            break
     return cycles

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.arrays import Array, Csr, aligned_copy
 from htaac_gpu.numerics.exact import EPSILON
 from htaac_gpu.numerics.native import kernels, simd_path
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, rescaled, row_norms
@@ -18,14 +18,25 @@ from htaac_gpu.runtime.blocks import BlockPlanner
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import SILENT, Progress
 from htaac_gpu.sdp.certificate import Border, Bound, elimination_order, proved_margin
+from htaac_gpu.sdp.randomised import probable_margin, steps_needed
 
-TOLERANCE = 1e-4  # of the relaxation's energy
+# The dual may be this far from the primal, as a share of its energy. A large matrix may be further,
+# up to a share of the gap that is left anyway. The randomised certificate may bring it to 1.7
+# times that.
+TOLERANCE = 1e-4
+LARGE_TOLERANCE = 5e-4
+SHARE_OF_GAP = 0.05
+SMALL_SIZE = 1000  # up to this, a factorisation is always affordable
 FIRST_SWEEPS = 64
 MOST_SWEEPS = 8192
 MOST_WORK = 2e11  # sweeps x matrix entries x rank
+MOST_RANK = 256
+MOST_VECTOR_ENTRIES = 1 << 24
+STALLED = 16  # a gap of this many times the primal's last gain shows too low a rank
 LANCZOS_STEPS = 300
 OVERSHOOT = 1.8
 ATTEMPTS = 12
+OPERATIONS_AN_ENTRY = 3  # that a factorisation does while a step of the probes visits one
 SWEEPING_SHARE = 0.5  # of the time; the rest is for the proof
 
 
@@ -38,6 +49,8 @@ class Dual:
     shift: float
     squares: Array  # the squared length of each row of a solution, which scaling W changes
     border: Border | None = None
+    top: float = 0.0  # an estimate of the greatest eigenvalue, with that diagonal
+    gap: float = 0.0  # from the energy of the primal solution
 
     def energy(self, shifted: Array, margin: float = 0.0) -> float:
         """The bound, if the matrix plus this diagonal and margin is semidefinite."""
@@ -47,13 +60,30 @@ class Dual:
 
 
 def lower_bound(
-    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress = SILENT
+    matrix: Csr,
+    rng: np.random.Generator,
+    budget: Budget,
+    bar: Progress = SILENT,
+    reached: float = math.inf,
 ) -> Bound | None:
-    """None if the budget allowed not even an estimate."""
+    """`reached` is the best energy known. It returns None if the budget allowed no estimate."""
     if not matrix.nnz:
         return Bound(0.0, certified=True)
-    dual = _solve_dual(matrix, rng, budget, bar)
-    return certify(dual, budget) if dual else None
+    if not (dual := _solve_dual(matrix, rng, budget, bar, reached)):
+        return None
+    size = matrix.shape[0]
+    allowed = _allowed_loss(size, dual.energy(dual.diagonal), reached)
+    precision = (1.3 * allowed - 0.8 * min(dual.gap, allowed)) / dual.squares.sum()
+    steps = steps_needed(size, dual.top + dual.shift + precision, precision)
+    probing = OPERATIONS_AN_ENTRY * steps * (matrix.nnz + 4 * size)
+    found = certify(dual, budget, probing if size > SMALL_SIZE else math.inf)
+    if found.certified or not budget.allows():
+        return found
+    slack = sparse.csr_array(dual.matrix + sparse.diags_array(dual.diagonal))
+    margin = probable_margin(slack, (-dual.shift, dual.top), precision, rng, budget)
+    if margin is None:
+        return found
+    return Bound(dual.energy(dual.diagonal, margin), certified=True, is_randomised=True)
 
 
 def least_shift(slack: Csr, budget: Budget) -> float | None:
@@ -62,9 +92,9 @@ def least_shift(slack: Csr, budget: Budget) -> float | None:
     return max(-least, 0) if budget.allows() else None
 
 
-def certify(dual: Dual, budget: Budget) -> Bound:
+def certify(dual: Dual, budget: Budget, most_operations: float = math.inf) -> Bound:
     estimate = Bound(dual.energy(dual.diagonal + dual.shift), certified=False)
-    if (order := elimination_order(dual.matrix, budget)) is None:
+    if (order := elimination_order(dual.matrix, budget, most_operations)) is None:
         return estimate
     # Lanczos errs towards too small a shift, so try a little more, then much more.
     shift = 1.3 * dual.shift + 0.1 * TOLERANCE * abs(estimate.energy) / dual.squares.sum()
@@ -83,34 +113,82 @@ def certify(dual: Dual, budget: Budget) -> Bound:
 
 
 def _solve_dual(
-    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress
+    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress, reached: float
 ) -> Dual | None:
     # With rows scaled alike, a weak vertex pays a weak share of the shift. exp2 is exact.
     norms = row_norms(matrix)
     factors = np.exp2(-np.rint(np.log2(np.maximum(norms, 1e-6 * norms.mean() or 1.0)) / 2))
     scaled, squares, size = rescaled(matrix, factors), factors**-2, matrix.shape[0]
 
-    steps = 1 if size < 100 or size > 200_000 else 2 if matrix.nnz < 50 * size else 4
-    rank = steps * kernels.RELAX_RANK_STEP
-    vectors = rng.standard_normal((size, rank), dtype=np.float32)
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    single, sweeping = matrix.astype(np.float32), budget.share(SWEEPING_SHARE)
-    most = min(MOST_SWEEPS, MOST_WORK / (rank * (matrix.nnz + 8 * size)))
-    sweeps, done, dual = FIRST_SWEEPS, 0, None
+    vectors = _widened(np.empty((size, 0), np.float32), _first_rank(matrix), rng)
+    single = matrix.astype(np.float32)
+    sweeping = budget.share(SWEEPING_SHARE)
+    sweeps = FIRST_SWEEPS
+    done = 0
+    dual = None
     while True:
-        planner = BlockPlanner(sweeps, sweeping)
-        while count := len(planner.next_block()):
-            kernels.relax(simd_path(), single, vectors, count, OVERSHOOT)
-            planner.advance(count)
-            # The sweeps double until they are enough, which is seldom near the most.
-            bar.report(math.log1p(done + planner.done) / math.log1p(most))
-        done, began, products = done + sweeps, clock.now(), single @ vectors
-        fields = np.linalg.norm(products, axis=1).astype(np.float64)
-        if (shift := least_shift(scaled + sparse.diags_array(fields / squares), budget)) is None:
+        rank = vectors.shape[1]
+        most = min(MOST_SWEEPS, MOST_WORK / (rank * (matrix.nnz + 8 * size)))
+        _relax(single, vectors, sweeps - sweeps // 4, sweeping.share(0.75))
+        earlier = _measured(single, vectors)[0]
+        _relax(single, vectors, sweeps // 4, sweeping)
+        done += sweeps
+        # The sweeps double until they are enough, which is seldom near the most.
+        bar.report(math.log1p(done) / math.log1p(most))
+        began = clock.now()
+        primal, fields = _measured(single, vectors)
+        slack = scaled + sparse.diags_array(fields / squares)
+        least, top = extreme_eigenvalues(slack, LANCZOS_STEPS, budget)
+        if not budget.allows():
             return dual
-        dual = Dual(scaled, fields / squares, shift, squares)
-        primal = float(np.einsum("ir,ir->", vectors, products, dtype=np.float64))
-        is_close = fields.sum() + shift * squares.sum() + primal <= TOLERANCE * abs(primal)
+        shift = max(-least, 0)
+        gap = fields.sum() + shift * squares.sum() + primal
+        dual = Dual(scaled, fields / squares, shift, squares, top=top, gap=gap)
+        is_close = gap <= _allowed_loss(size, primal, reached)
         if is_close or 2 * done > most or not sweeping.allows(clock.now() - began):
             return dual
         sweeps = done
+        if gap > STALLED * (earlier - primal) and _can_widen(vectors):
+            vectors = _widened(vectors, rank + 2 * kernels.RELAX_RANK_STEP, rng)
+            sweeps = FIRST_SWEEPS
+
+
+def _allowed_loss(size: int, energy: float, reached: float) -> float:
+    most = (LARGE_TOLERANCE if size > SMALL_SIZE else TOLERANCE) * abs(energy)
+    return float(np.clip(SHARE_OF_GAP * (reached - energy), TOLERANCE * abs(energy), most))
+
+
+def _first_rank(matrix: Csr) -> int:
+    """Lattices are content with 32, and random graphs with longer rows need twice that."""
+    size = matrix.shape[0]
+    steps = 1 if size < 100 or size > 200_000 else 2 if matrix.nnz < 7 * size else 4
+    return int(steps * kernels.RELAX_RANK_STEP)
+
+
+def _can_widen(vectors: Array) -> bool:
+    """Some optimum has a rank below the root of twice the size (Barvinok, Pataki)."""
+    size, rank = vectors.shape
+    return bool(rank < min(MOST_RANK, math.sqrt(2 * size)) and vectors.size <= MOST_VECTOR_ENTRIES)
+
+
+def _widened(vectors: Array, rank: int, rng: np.random.Generator) -> Array:
+    """Adds random columns, which together weigh a tenth of each row."""
+    size, before = vectors.shape
+    columns = rng.standard_normal((size, rank - before), np.float32)
+    wider = np.hstack([vectors, columns * np.float32(math.sqrt(0.1 / (rank - before)))])
+    wider /= np.linalg.norm(wider, axis=1, keepdims=True)
+    return aligned_copy(wider)
+
+
+def _relax(matrix: Csr, vectors: Array, sweeps: int, budget: Budget) -> None:
+    planner = BlockPlanner(sweeps, budget)
+    while count := len(planner.next_block()):
+        kernels.relax(simd_path(), matrix, vectors, count, OVERSHOOT)
+        planner.advance(count)
+
+
+def _measured(matrix: Csr, vectors: Array) -> tuple[float, Array]:
+    """Returns the energy, and the length of each row's field."""
+    products = matrix @ vectors
+    energy = float(np.einsum("ir,ir->", vectors, products, dtype=np.float64))
+    return energy, np.sqrt(np.einsum("ir,ir->i", products, products)).astype(np.float64)

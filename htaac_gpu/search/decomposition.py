@@ -73,6 +73,18 @@ class Decomposition:
         self._gather_answer()
         self._gather_claims()
 
+    def prove(self, budget: Budget) -> bool:
+        """Returns whether a prover could take on every part."""
+        were_taken = [polish.prove(share) for _, polish, share in self._in_turn(budget)]
+        self._gather_answer()
+        self._gather_claims()
+        return all(were_taken)
+
+    def fill_time(self, budget: Budget) -> None:
+        for _, polish in self._parts:
+            polish.task.resources = replace(polish.task.resources, fills_time=True)
+        self.improve(budget, [self.state.best])
+
     def tighten_bound(self, budget: Budget) -> None:
         for part, polish, share in self._in_turn(budget):
             polish.task.state.offer(part.narrowed(self.state.best))

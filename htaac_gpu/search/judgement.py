@@ -4,7 +4,7 @@ All is worked out for a minimum, in exact fractions, and rounded away from the v
 """
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from htaac_gpu.errors import warn
 from htaac_gpu.model.scorer import Scorer
@@ -13,13 +13,15 @@ from htaac_gpu.numerics.exact import rounded_down
 from htaac_gpu.sdp.certificate import Bound
 
 SCORING_ERROR = 1e-12  # of a continuous problem's value, whose vectors are unit only to rounding
+EXACT = "exact"
+RANDOMISED = "randomised"
 
 
 class Floor(NamedTuple):
     """No solution is below `least`."""
 
     least: Fraction
-    is_certified: bool
+    certificate: str | None  # EXACT or RANDOMISED, or None for an estimate
     proof: str | None = None  # set if it shows that the solution is optimal
 
 
@@ -40,19 +42,20 @@ class Judgement:
         return None if self._verdict.unmet else next(proofs, None)
 
     def add_proved(self, least: Fraction, method: str) -> None:
-        self._add(least, True, method)
+        self._add(least, EXACT, method)
 
     def add_trivial(self) -> None:
-        self._plain = self._add(self._scorer.model.least_cost, True, "every term")
+        self._plain = self._add(self._scorer.model.least_cost, EXACT, "every term")
 
     def add_energy(self, found: Bound | None, *, is_plain: bool) -> None:
         if found:
             least = self._sign * self._scorer.structure.proved_value(found.energy)
-            kept = self._add(least, found.certified, "bound")
+            certificate = RANDOMISED if found.is_randomised else EXACT
+            kept = self._add(least, certificate if found.certified else None, "bound")
             if is_plain and kept is not None:
                 self._plain = kept if self._plain is None else max(self._plain, kept)
 
-    def _add(self, least: Fraction, is_certified: bool, method: str) -> Fraction | None:
+    def _add(self, least: Fraction, certificate: str | None, method: str) -> Fraction | None:
         """Returns it as it is before any rounding to the step; None if it was dropped."""
         reached, is_continuous = self._reached, bool(self._scorer.structure.rank)
         if (rounded_down(least) if is_continuous else least) > reached and not self._verdict.unmet:
@@ -62,7 +65,7 @@ class Judgement:
                 is_continuous
                 and (self._verdict.violation or least - reached <= SCORING_ERROR * size)
             ):
-                if is_certified:
+                if certificate:
                     self._report_fault(least)
                 return None
             least = reached
@@ -71,8 +74,8 @@ class Judgement:
         if self._step and gain >= 0 and not self._verdict.unmet:
             gain -= gain % self._step
             tightest = max(least, reached - gain)
-        is_proof = is_certified and gain == 0 and not is_continuous
-        self._floors.append(Floor(tightest, is_certified, method if is_proof else None))
+        is_proof = certificate == EXACT and gain == 0 and not is_continuous
+        self._floors.append(Floor(tightest, certificate, method if is_proof else None))
         return least
 
     def _unit(self) -> Fraction:
@@ -89,18 +92,25 @@ class Judgement:
     def _shown(self, least: Fraction) -> float:
         return self._sign * rounded_down(least) + 0.0
 
-    def bound_fields(self, *, only_certified: bool = False) -> dict[str, float | bool | None]:
+    def bound_fields(self, *, only_certified: bool = False) -> dict[str, Any]:
         """An estimate is reported only where it is tighter than all that was proved."""
-        takes_estimates = not (only_certified or self.proof)
-        floors = [floor for floor in self._floors if floor.is_certified or takes_estimates]
+        certified = [floor for floor in self._floors if floor.certificate]
+        floors = certified if only_certified or self.proof else self._floors
         if not floors:
             return {}
-        least, is_certified = max(floor[:2] for floor in floors)
+        least, certificate, _ = max(floors, key=_strength)
         bound, reached = Fraction(rounded_down(least)), self._reached
         gap = 0 if self.proof else (reached - bound) / max(abs(bound), abs(reached), self._unit())
+        proved = max(certified, key=_strength, default=None)
         return {
             "bound": self._shown(least),
-            "bound_certified": is_certified,
+            "bound_certified": certificate is not None,
+            "certified_bound": proved and self._shown(proved.least),
+            "certificate": proved and proved.certificate,
             "gap": None if self._verdict.unmet else float(gap),
             "sdp_bound": None if self._plain is None else self._shown(self._plain),
         }
+
+
+def _strength(floor: Floor) -> tuple[Fraction, int]:
+    return floor.least, (None, RANDOMISED, EXACT).index(floor.certificate)

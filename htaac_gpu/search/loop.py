@@ -38,6 +38,14 @@ class Polish:
                 with self._crediting(name):
                     kind.prove_early(self.task, budget)
 
+    def prove(self, budget: Budget) -> bool:
+        """Returns whether any prover could take the model on."""
+        for name, kind in self._steps("prove"):
+            with self._crediting(name):
+                if self.task.state.is_settled or kind.prove(self.task, budget):
+                    return True
+        return self.task.state.is_settled
+
     def tighten_bound(self, budget: Budget) -> None:
         for _, kind in self._steps("tighten_bound"):
             if not self.task.state.is_settled:

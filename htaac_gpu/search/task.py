@@ -31,6 +31,7 @@ class Resources:
     threads: int = 1
     fills_time: bool = False  # if not, neither the clock nor the threads may change a result
     is_exact: bool = True  # whether proofs may be tried
+    wants_bound: bool = False
     accelerator: Accelerator | None = None
     bar: Progress = SILENT
     profiler: Profiler = OFF

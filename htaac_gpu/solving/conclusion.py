@@ -116,7 +116,7 @@ def _step(state: SearchState | None) -> Fraction:
     return whole_form(state.model).step
 
 
-def _bound_at_hand(judgement: Judgement, is_tight: bool) -> dict[str, float | bool | None]:
+def _bound_at_hand(judgement: Judgement, is_tight: bool) -> dict[str, Any]:
     """Returns what the solve proved on its way, if that says something of the answer."""
     found = judgement.bound_fields(only_certified=True)
     gap = found.get("gap")
@@ -127,7 +127,7 @@ def _bound_at_hand(judgement: Judgement, is_tight: bool) -> dict[str, float | bo
 def _add_relaxations(
     context: Context, judgement: Judgement, start: "Array | Relaxed", is_tight: bool
 ) -> None:
-    from htaac_gpu.sdp.constrained import energy_bound
+    from htaac_gpu.sdp.constrained import energy_bound, energy_of
     from htaac_gpu.sdp.cycles import bound_with_cycles
 
     structure = context.scorer.structure
@@ -138,7 +138,9 @@ def _add_relaxations(
     judgement.add_energy(plain, is_plain=True)
     if structure.signs_solve and plain and plain.certified and not (is_tight or judgement.proof):
         with context.bar.part(PLAIN_SHARE, 1):
-            tighter = bound_with_cycles(structure.matrix, rng, budget, context.bar)
+            tighter = bound_with_cycles(
+                structure.matrix, energy_of(structure, start), rng, budget, context.bar
+            )
         judgement.add_energy(tighter if tighter and tighter.certified else None, is_plain=False)
 
 

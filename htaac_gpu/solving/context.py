@@ -34,6 +34,7 @@ from htaac_gpu.training.resolved import Resolved
 from htaac_gpu.training.restarts import Restarts, Training
 
 BOUND_SHARE = 0.3  # of a time limit
+PROVING_BOUND_SHARE = 0.1  # with `prove`, whose own bound is usually the tighter
 LIST_SHARE = 0.15  # of what the bound leaves, for further solutions
 
 
@@ -72,7 +73,8 @@ class Context:
 
     def search_budget(self) -> Budget:
         """What the circuit, the polish and the list of solutions may use between them."""
-        return self.budget.share(1 - BOUND_SHARE if self.settings.bound else 1)
+        share = PROVING_BOUND_SHARE if self.settings.prove else BOUND_SHARE
+        return self.budget.share(1 - share if self.settings.bound else 1)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

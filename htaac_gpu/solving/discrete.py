@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 
+from htaac_gpu.errors import InputWarning, warn
 from htaac_gpu.model.model import Model
 from htaac_gpu.model.presolve import tidy
 from htaac_gpu.model.scorer import Scorer
@@ -21,6 +22,7 @@ from htaac_gpu.training.restarts import Training
 
 EARLY_SHARE = 0.45  # of a time limit, for provers before the circuit; it costs the search little
 MOST_SILENT_SECONDS = 0.3  # of those, with a callback, which has no epoch to be told of until then
+UNPROVABLE_SHARE = 0.7  # of the time that `prove` cannot use, for the polish and not the bound
 # The circuit still runs once all is proved, since its own value is always reported.
 SECONDS_ONCE_PROVED = 1.0
 LEAST_SECONDS_ONCE_PROVED = 0.1
@@ -47,6 +49,8 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
         with context.stage("polish"):
             search.improve(searching, starts, states)
             context.loop.checkpoint.save()
+            if settings.prove:
+                _prove(context, search, searching)
     if not settings.solutions:
         search = search if settings.bound else None  # which frees its arrays
         return conclude(context, training, state.best, state=state, search=search)
@@ -56,6 +60,14 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
     for x in listed[:1]:
         state.offer(x)
     return conclude(context, training, state.best, state=state, search=search, listed=listed)
+
+
+def _prove(context: Context, search: Decomposition, budget: Budget) -> None:
+    if search.state.is_settled or not budget.allows() or search.prove(budget):
+        return
+    warn(InputWarning("prove: none of our methods can prove this problem, so it is only bounded"))
+    if context.settings.time_limit:
+        search.fill_time(budget.share(UNPROVABLE_SHARE))
 
 
 def _search_for(context: Context, state: SearchState) -> Decomposition:
@@ -76,6 +88,7 @@ def _search_for(context: Context, state: SearchState) -> Decomposition:
         threads=context.threads,
         fills_time=settings.fills_time,
         is_exact=settings.exact,
+        wants_bound=settings.bound,
         accelerator=context.accelerator,
         bar=context.bar,
         profiler=context.loop.profiler,

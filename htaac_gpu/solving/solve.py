@@ -32,6 +32,10 @@ def solve(
     """
     if given.solutions:
         _check_list(model, given.solutions)
+    if given.prove and isinstance(model, MatrixModel):
+        raise InputError(
+            f"prove is for problems of bits or spins, not for {model.description.name}"
+        )
     if observers.callback:  # a launch for each epoch would be slower than the CPU
         site = replace(site, least_work=math.inf)
     context = prepare(model, fixed, given, threads, budget, observers, site)

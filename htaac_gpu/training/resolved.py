@@ -28,6 +28,7 @@ class Resolved:
     polish: bool
     exact: bool
     bound: bool
+    prove: bool
     solutions: int | None
     ansatz: str
     ancillas: int
@@ -65,9 +66,10 @@ def run_settings(
         "time_limit": given.time_limit,
         "target": given.target,
         "threads": given.threads,
-        "polish": pick(given.polish, polishes),
+        "polish": pick(given.polish, polishes or given.prove),
         "exact": pick(given.exact, True),
-        "bound": given.bound,
+        "bound": given.bound or given.prove,
+        "prove": given.prove,
         "solutions": given.solutions,
     }
 

@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "inequalities.hpp"
+
 namespace htaac {
 
 using std::size_t;
@@ -142,6 +144,7 @@ public:
 
 constexpr size_t ANNEAL_REPLICAS = 8;
 constexpr size_t RELAX_RANK_STEP = 16;
+constexpr size_t PROBES = 8;  // the random columns of sdp/randomised.py
 
 // The phase circuit trains this many states side by side. Its arrays are vertices x STATES.
 constexpr size_t STATES = 16;
@@ -227,6 +230,9 @@ struct SimdPath {
                              uint64_t first_epoch, uint32_t seed);
     void (*relax)(const Sparse<float>&, float* vectors, size_t rank, int sweeps, float overshoot);
     std::unique_ptr<Chain> (*chain)(const ChainSpec&);
+    std::unique_ptr<NodeRelaxation> (*node)(NodeSpec);
+    bool (*factorise)(double* matrix, size_t size);
+    double (*chebyshev_step)(const Sparse<double>&, const double* current, double* earlier);
 };
 
 namespace portable {

@@ -19,6 +19,24 @@ void relax_in_place(const std::string& simd, const py::object& csr, py::array_t<
     path.relax(matrix.view, data, vectors.shape(1), sweeps, overshoot);
 }
 
+using Probes = py::array_t<double, py::array::c_style>;
+
+// Each step overwrites the earlier of the two arrays, so an even count leaves `current` the later.
+// It returns the last squared norm, and the greatest.
+std::pair<double, double> chebyshev_steps(const std::string& simd, const py::object& csr, Probes current, Probes earlier, int pairs) {
+    const Matrix<double> matrix(csr);
+    require(size_t(current.size()) == matrix.view.rows * PROBES && earlier.size() == current.size(), "an array has the wrong size");
+    const SimdPath& path = find_path(simd);
+    double *later = current.mutable_data(), *other = earlier.mutable_data();
+    Unlocked unlocked;
+    double last = 0, greatest = 0;
+    for (int step = 0; step < 2 * pairs; ++step, std::swap(later, other)) {
+        last = path.chebyshev_step(matrix.view, later, other);
+        greatest = std::max(greatest, last);
+    }
+    return {last, greatest};
+}
+
 py::object fill_counts(const py::object& csr, int64_t limit) {
     const Matrix<double> matrix(csr);
     Array<int64_t> counts(matrix.view.rows);
@@ -36,6 +54,9 @@ inline void bind_bounds(py::module_& module) {
     module.attr("RELAX_RANK_STEP") = RELAX_RANK_STEP;
     module.def("relax", relax_in_place, py::arg("simd"), py::arg("matrix"), py::arg("vectors").noconvert(),
                py::arg("sweeps"), py::arg("overshoot"));
+    module.attr("PROBES") = PROBES;
+    module.def("chebyshev_steps", chebyshev_steps, py::arg("simd"), py::arg("matrix"), py::arg("current").noconvert(),
+               py::arg("earlier").noconvert(), py::arg("pairs"));
     module.def("fill_counts", fill_counts);
     py::class_<MinimumDegree>(module, "MinimumDegree")
         .def(py::init([](const py::object& csr) { return MinimumDegree(Matrix<double>(csr).view); }))

@@ -84,10 +84,10 @@ inline void bind_exact(py::module_& module) {
         return sides ? py::object(as_array(*sides)) : py::none();
     });
     module.def("handles", handles);
-    module.def("broken_cycles", [](const py::object& source, const py::object& given, double ceiling, const py::object& allows) {
+    module.def("broken_cycles", [](const py::object& source, const py::object& given, double ceiling, size_t most_degree, const py::object& allows) {
         const SpinGraph graph = shape_of(source);
         const auto products = sized<double>(given, graph.edges());
-        return as_array(permitted(allows, [&](Permit& permit) { return broken_cycles(graph, products.data(), ceiling, permit); }));
+        return as_array(permitted(allows, [&](Permit& permit) { return broken_cycles(graph, products.data(), ceiling, most_degree, permit); }));
     });
 }
 

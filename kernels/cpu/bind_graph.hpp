@@ -1,4 +1,4 @@
-// What the exact methods' bindings share. A graph is a polish.exact.graph.SpinGraph.
+// What the exact methods' bindings share. A graph is a model.integer_graph.SpinGraph.
 #pragma once
 
 #include "binding.hpp"

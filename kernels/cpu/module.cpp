@@ -2,6 +2,7 @@
 // The bindings are headers, since pybind11 alone costs each source file a long compile.
 #include "bind_anneals.hpp"
 #include "bind_bounds.hpp"
+#include "bind_branching.hpp"
 #include "bind_entries.hpp"
 #include "bind_exact.hpp"
 #include "bind_flips.hpp"
@@ -54,6 +55,7 @@ PYBIND11_MODULE(_native, module) {
     bind_exact(module);
     bind_matching(module);
     bind_bounds(module);
+    bind_branching(module);
     bind_entries(module);
     bind_words(module);
 }

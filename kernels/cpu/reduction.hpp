@@ -27,17 +27,21 @@ public:
 
     // Returns whether it has finished. If not, it can be called again.
     bool advance(Permit& permit) {
-        while (!waiting_.empty()) {
-            const int32_t vertex = waiting_.front();
+        while (!waiting_.empty() || (!hubs_.empty() && hub_work_ > 0)) {
+            const bool is_hub_turn = waiting_.empty();
+            std::deque<int32_t>& queue = is_hub_turn ? hubs_ : waiting_;
+            const int32_t vertex = queue.front();
             Row& row = rows_[vertex];
-            const bool is_hub = row.least_degree > MOST_DEGREE;
-            if (!permit.spend(WORK_A_TERM * (is_hub ? 1 : 1 + row.terms.size()))) return false;
-            waiting_.pop_front();
-            row.is_waiting = false;
-            if (is_hub) continue;
+            const bool is_put_off = !is_hub_turn && row.least_degree > HUB_DEGREE;
+            if (!permit.spend(WORK_A_TERM * (is_put_off ? 1 : 1 + row.terms.size()))) return false;
+            queue.pop_front();
+            (is_hub_turn ? row.is_put_off : row.is_waiting) = false;
+            if (is_put_off && !std::exchange(row.is_put_off, true)) hubs_.push_back(vertex);
+            if (is_put_off) continue;
+            if (is_hub_turn) hub_work_ -= row.terms.size();
             tidy(row.terms);
             row.least_degree = row.terms.size();
-            if (row.terms.empty() || row.least_degree > MOST_DEGREE) continue;
+            if (row.terms.empty()) continue;
             if (!follow_dominant(vertex, row.terms) && !replace_star(vertex, row.terms)) continue;
             row.is_removed = true;
             for (const auto& [neighbour, weight] : std::exchange(row.terms, Terms())) {
@@ -76,7 +80,10 @@ public:
 
 private:
     using Terms = std::vector<std::pair<int32_t, Whole>>;
-    static constexpr int64_t MOST_DEGREE = 64;  // a longer row is seldom removed, and slow to try
+    // A longer row is slow to try, so it waits until the shorter ones are done. All such tries may
+    // visit this many terms, which keeps the worst case linear.
+    static constexpr int64_t HUB_DEGREE = 64;
+    static constexpr int64_t HUB_WORK = 20'000'000;
     static constexpr size_t WORK_A_TERM = 30;   // in the permit's units
 
     // Changes are appended, and summed only when the row may be short enough to remove.
@@ -84,6 +91,7 @@ private:
         Terms terms;
         int64_t least_degree = 0;
         bool is_waiting = true;
+        bool is_put_off = false;
         bool is_removed = false;
     };
 
@@ -141,6 +149,8 @@ private:
 
     std::vector<Row> rows_;
     std::deque<int32_t> waiting_;
+    std::deque<int32_t> hubs_;
+    int64_t hub_work_ = HUB_WORK;
     Numbers removed_;
     std::vector<size_t> starts_{0};
     Terms causes_;

@@ -49,7 +49,8 @@ def test_bound_on_gset(data, no_cycles, name, sdp):
 
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_ENTRIES", "MOST_OPERATIONS"])
-def test_too_large_a_factor_gives_an_estimate(monkeypatch, no_cycles, limit):
+def test_too_large_a_factor_gives_an_estimate_if_the_probes_fail(monkeypatch, no_cycles, limit):
+    monkeypatch.setattr("htaac_gpu.sdp.dual.probable_margin", lambda *_: None)
     problem = MaxCut(generate("random", 200))
     proved = bounded(problem)
     monkeypatch.setattr(certificate, limit, 1500 if limit == "MOST_ENTRIES" else 100)
@@ -147,6 +148,7 @@ def test_a_bound_falls_to_the_objective_s_own_steps(no_prover, no_cycles):
 
 
 def test_an_estimate_proves_nothing(no_prover, monkeypatch):
+    monkeypatch.setattr("htaac_gpu.sdp.dual.probable_margin", lambda *_: None)
     monkeypatch.setattr(certificate, "MOST_ROWS", 1)
     result = Solver(seed=0, bound=True).solve(MaxCut(1 - np.eye(7)))
     assert (result.bound, result.bound_certified, result.optimal) == (12, False, False)

@@ -154,7 +154,7 @@ def test_every_cycle_that_is_offered_is_broken_and_holds_for_spins():
     rng = np.random.default_rng(0)
     graph = weighted(nx.gnp_random_graph(9, 0.5, 0), rng)
     products, spins = rng.uniform(-1, 1, len(graph)), every_spins(9)
-    found = kernels.broken_cycles(graph, products, 1.99, ALWAYS).reshape(-1, 4)
+    found = kernels.broken_cycles(graph, products, 1.99, 99, ALWAYS).reshape(-1, 4)
     assert {(cycle >= 0).sum() for cycle in found} == {3, 4}
     for literals in (cycle[cycle >= 0] for cycle in found):
         edges, signs = literals // 2, 1 - 2 * (literals % 2)

@@ -110,7 +110,7 @@ def choose_effort(
     given: Settings, form: Form, structure: Structure
 ) -> tuple[int | None, int | None]:
     """Epochs and restarts, except those that a time limit will plan."""
-    if given.time_limit and not structure.rank:
+    if given.time_to_fill and not structure.rank:
         return given.epochs, given.restarts
     affordable = affordable_epochs(form, given.backend, structure)
     if structure.has_free_diagonal and given.polish is not False and not form.gradient:

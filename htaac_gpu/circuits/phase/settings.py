@@ -56,7 +56,7 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
     is_chaotic = optimizer == "ballistic" and not (structure.higher or structure.has_penalties)
     step, noise = EDGE_OF_CHAOS if is_chaotic else STRENGTHS[optimizer]
     epochs, restarts = given.epochs, given.restarts
-    if not given.time_limit:
+    if not given.time_to_fill:
         work = epoch_work(optimizer, structure)
         enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS[optimizer])
         run_work = HIGHER_RUN_WORK if structure.higher else RUN_WORK

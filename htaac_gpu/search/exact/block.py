@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.exact import narrow
 from htaac_gpu.search.exact.faces import find_faces
 from htaac_gpu.search.exact.surface import Relaxed, Surface
+
+if TYPE_CHECKING:
+    from htaac_gpu.search.exact.tree import Tree
 
 TINY_BLOCK = 24  # edges; all such blocks are contracted together, to spare a call for each
 LARGE_BLOCK = 5000  # edges; past this, a numbering that suits the cache repays its sort
@@ -56,6 +60,7 @@ class Block:
         self.least = -int(np.abs(graph.weights).sum())  # no spins have a lower energy
         if graph.weights.dtype != object:  # the step of wide weights is slow, and of little use
             self._raise_least(self.least)
+        self.tree: Tree | None = None
         self._allowance = allowance
         self._is_whole = is_whole  # False for the tiny blocks taken together
         self._ordering: narrow.Ordering | None = None
@@ -134,6 +139,21 @@ class Block:
         if budget.allows():
             self._take(self._surface.with_seam(self.energy, budget))
             self._has_sought_seam = budget.allows()
+
+    def planted(self, rng: np.random.Generator) -> "Tree":
+        from htaac_gpu.search.exact.tree import Tree
+
+        self.tree = self.tree or Tree(self.graph, self.spins, self.least, rng)
+        return self.tree
+
+    def branch(self, work: float, threads: int, budget: Budget) -> None:
+        assert self.tree
+        self.tree.offer(self.energy, self.spins)
+        self.tree.grow(work, threads, budget)
+        self.offer(self.tree.spins)
+        self._raise_least(max(self.tree.least, self.least))
+        if self.is_solved or self.method != "matching":
+            self.method = "branch and bound"
 
     def _order(self, budget: Budget) -> None:
         if self._surface and self._surface.girth() > narrow.MOST_WIDTH:

@@ -14,11 +14,12 @@ from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.exact.block import Block, split_into_blocks
 
-METHODS = ("reduction", "contraction", "matching")  # a proof is named for the last that it used
+# A proof is named for the last of these that it used.
+METHODS = ("reduction", "contraction", "matching", "branch and bound")
 MOST_EDGES = 4_000_000  # the reduction takes about 100 bytes for each
-# Past both, a problem is too dense for any of this: entries in a mean row, and vertices.
-DENSE_ROW = 60
-SMALL_SIZE = 200
+DENSE_ROW = 60  # entries in a mean row, past which only a few problems repay the analysis
+SMALL_SIZE = 200  # vertices, up to which it costs little
+MOST_DENSE_ENTRIES = 500_000  # in a dense problem that may be reduced
 ANALYSIS_WORK = 20  # for each entry, in steps of a matching, as measured on lattices
 LEAST_SHRINK = 0.9  # a remainder with more of the edges would not repay a matrix of its own
 
@@ -75,6 +76,11 @@ class Prover:
             self._split(budget)
         for block in self._blocks:
             block.analyse(budget)
+
+    def blocks_to_branch_on(self) -> list[Block]:
+        """Returns the unsolved ones, or none if any is too large."""
+        left = [block for block in self._blocks if not block.is_solved]
+        return left if all(own.graph.size <= kernels.MOST_NODE_VERTICES for own in left) else []
 
     def find_remainder(self) -> Csr | None:
         """Returns what is left to search, if that is much less. See `narrowed` and `widened`."""
@@ -154,8 +160,16 @@ class Prover:
         return sides_of(spins, self._model.size)
 
 
-def prover_for(model: Model, structure: Structure, rng: np.random.Generator) -> Prover | None:
-    """Returns None if the pair terms are too many or too dense."""
+def prover_for(
+    model: Model, structure: Structure, rng: np.random.Generator, *, is_eager: bool = False
+) -> Prover | None:
+    """Returns None if the pair terms are too many, or too dense for a proof to be likely."""
     entries = structure.matrix.nnz
     is_sparse = entries <= min(2 * MOST_EDGES, DENSE_ROW * max(structure.vertices, SMALL_SIZE))
-    return Prover(model, entries, rng) if is_sparse else None
+    strengths, norms = structure.row_measures
+    may_reduce = (
+        entries <= min(MOST_DENSE_ENTRIES, 2 * MOST_EDGES) and (2 * norms > strengths).any()
+    )
+    may_branch = structure.vertices <= (kernels.MOST_NODE_VERTICES if is_eager else SMALL_SIZE)
+    is_worth_it = is_sparse or may_reduce or (may_branch and entries <= 2 * MOST_EDGES)
+    return Prover(model, entries, rng) if is_worth_it else None

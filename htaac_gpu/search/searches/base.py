@@ -57,5 +57,10 @@ class Search:
         """This follows the last round, even if no time is left."""
 
     @classmethod
+    def prove(cls, task: Task, budget: Budget) -> bool:
+        """With `prove`, this goes on until a proof or the budget's end. False says it cannot."""
+        return False
+
+    @classmethod
     def tighten_bound(cls, task: Task, budget: Budget) -> None:
         """This is called when a bound is asked for. It must not change the best answer."""

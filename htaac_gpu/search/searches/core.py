@@ -105,6 +105,15 @@ class CoreSearch(Search):
             core.improve_with_entangled_held(task.budget.share(HELD_SHARE))
 
     @classmethod
+    def prove(cls, task: Task, budget: Budget) -> bool:
+        """The core's optimum proves the whole's only if the rest costs nothing."""
+        if core := task.shared(_core_for):
+            core.search.state.offer(task.state.best)
+            core.search.prove(budget.share(CORE_SHARE))
+            core.report()
+        return False
+
+    @classmethod
     def tighten_bound(cls, task: Task, budget: Budget) -> None:
         if core := task.shared(_core_for):
             own = core.search.state

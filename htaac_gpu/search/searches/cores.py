@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from htaac_gpu.model.formula import Formula
+from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.clauses import Clauses
 from htaac_gpu.search.oracle import CLAUSE_WORK, QUICK_SOLVER, Meter, OutOfWorkError
 from htaac_gpu.search.pool import Pool
@@ -28,32 +30,49 @@ class Cores(Search):
             self.first_share = 0.1 if task.fills_time else 0.25
 
     def applies(self, pool: Pool) -> bool:
-        """Soft clauses of two literals are pair terms like any others."""
-        model = self.task.model
-        is_suited = model.is_formula and (model.clauses or model.degree > 2)
-        if not (is_suited and self.task.resources.is_exact) or model.objective.error:
-            return False
-        weights = self.task.shared(Clauses).formula.weights
-        return len(weights) <= MOST_SOFT and sum(weights).bit_length() < MOST_BITS
+        return _is_suited(self.task)
 
     def least_work(self) -> float:
         return GROWTH * self.task.shared(Clauses).core_work
 
     def run(self, pool: Pool, work: float, work_left: float) -> Round:
-        state, clauses = self.task.state, self.task.shared(Clauses)
+        clauses = self.task.shared(Clauses)
         clauses.core_work = work
-        try:
-            truths = _optimum(clauses.formula, clauses.meter(work, work_left))
-        except OutOfWorkError:
-            return Round(pool.best[None], work)
-        if truths is None:
-            state.declare_infeasible()
-            return Round(pool.best[None], work)
-        clauses.take_model(truths)
-        assert clauses.best is not None
-        state.raise_bound(state.offer(clauses.best).cost, "cores", is_tight=not state.model.rows)
-        clauses.core_work = math.inf
-        return Round(self.task.view.spins(clauses.best)[None], work)
+        found = _settle(self.task, clauses.meter(work, work_left))
+        return Round((pool.best if found is None else self.task.view.spins(found))[None], work)
+
+    @classmethod
+    def prove(cls, task: Task, budget: Budget) -> bool:
+        if can_prove := _is_suited(task) and not task.model.rows:
+            _settle(task, Meter(math.inf, budget))
+        return can_prove
+
+
+def _is_suited(task: Task) -> bool:
+    """Soft clauses of two literals are pair terms like any others."""
+    model = task.model
+    is_suited = model.is_formula and (model.clauses or model.degree > 2)
+    if not (is_suited and task.resources.is_exact) or model.objective.error:
+        return False
+    weights = task.shared(Clauses).formula.weights
+    return len(weights) <= MOST_SOFT and sum(weights).bit_length() < MOST_BITS
+
+
+def _settle(task: Task, meter: Meter) -> Array | None:
+    """Returns the formula's best answer, if it was found. That may break a row."""
+    state, clauses = task.state, task.shared(Clauses)
+    try:
+        truths = _optimum(clauses.formula, meter)
+    except OutOfWorkError:
+        return None
+    if truths is None:
+        state.declare_infeasible()
+        return None
+    clauses.take_model(truths)
+    assert clauses.best is not None
+    state.raise_bound(state.offer(clauses.best).cost, "cores", is_tight=not state.model.rows)
+    clauses.core_work = math.inf
+    return clauses.best
 
 
 class _Metered:

@@ -23,6 +23,10 @@ namespace {
 #include "anneal.hpp"
 #include "chain.hpp"
 #include "relax.hpp"
+#include "chebyshev.hpp"
+#include "dense.hpp"
+#include "separation.hpp"
+#include "node.hpp"
 // clang-format on
 
 template <class Circuit, class Shape>
@@ -40,7 +44,12 @@ std::unique_ptr<Chain> make_chain(const ChainSpec& spec) {
     return std::unique_ptr<Chain>(new IntegerChain<int32_t, int32_t>(spec));
 }
 
+std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
+    return std::unique_ptr<NodeRelaxation>(new SimdNode(std::move(spec)));
+}
+
 }  // namespace
 
 const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
-                    sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain};
+                    sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain,
+                    make_node, factorise, chebyshev_step};
