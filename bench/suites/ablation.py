@@ -10,12 +10,14 @@ from pathlib import Path
 from statistics import fmean
 from unittest.mock import patch
 
+import numpy as np
+
 from bench import constrained, shapes
 from bench.context import Context, Rows
 from bench.hard import Recipe, stem, workers
 from bench.results import rounded
 from bench.suites.bisection import bisection
-from htaac_gpu import Result, Solver, read
+from htaac_gpu import MaxCut, Result, Solver, read
 from htaac_gpu.search.searches import SEARCHES
 
 SEEDS = 4
@@ -49,6 +51,13 @@ def losses(pool: Executor, recipe: Recipe, seconds: float | None, seeds: int) ->
     }
 
 
+def two_scales(size: int) -> MaxCut:
+    """Heavy edges bind each eight vertices into a rigid group, and light ones join the groups."""
+    light = shapes.SHAPES["random"](size, np.random.default_rng(0)).tolist()
+    heavy = [(u, u // 8 * 8 + 4 + k, 1000) for u in range(size) if u % 8 < 4 for k in range(4)]
+    return MaxCut([*heavy, *((u, v, 1) for u, v in light if u // 8 != v // 8)])
+
+
 def recipes(context: Context) -> dict[str, Recipe]:
     paths: dict[str, Path] = {"G55": context.graph("G55")}
     found = {}
@@ -56,6 +65,7 @@ def recipes(context: Context) -> dict[str, Recipe]:
         paths |= {name: shapes.written(context.scratch, name) for name in SHAPES}
         paths |= {stem(Path(name)): context.file("hard", name) for name in HARD}
         found["memplus"] = Recipe(bisection, (context.file("hard", "memplus.graph.xz"),))
+        found["two scales"] = Recipe(two_scales, (5000,))
         found["tsp30"] = Recipe(constrained.declared, ("tsp30", context.data))
     return {name: Recipe(read, (path,)) for name, path in paths.items()} | found
 
@@ -63,7 +73,7 @@ def recipes(context: Context) -> dict[str, Recipe]:
 def run(context: Context) -> Rows:
     with workers() as pool:
         for name, recipe in recipes(context).items():
-            limits = [0.5, None] if name in SHAPES else [context.pick(1, 0.02)]
+            limits = [0.5, None] if name in (*SHAPES, "two scales") else [context.pick(1, 0.02)]
             for seconds in limits:
                 for search, loss in losses(pool, recipe, seconds, context.pick(SEEDS, 1)).items():
                     row = {"Case": f"{name}, {f'{seconds} s' if seconds else 'defaults'}"}

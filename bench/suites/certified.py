@@ -1,7 +1,7 @@
 """The fifty graphs with `--bound`, on one thread.
 
-The SDP's value lies between `sdp_bound` and that of the relaxation's own solution, so their distance
-is the most that the bound can have lost. The seconds are those of that bound, and of all the bounds.
+The SDP's value lies between `sdp_bound` and that of the relaxation's own solution, so their
+distance is the most that the bound can have lost. The seconds are for that bound, and for them all.
 """
 
 from pathlib import Path

@@ -20,7 +20,7 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.sdp.certificate import Bound
 from htaac_gpu.sdp.constrained import with_linear
-from htaac_gpu.sdp.dual import SWEEPING_SHARE, lower_bound
+from htaac_gpu.sdp.dual import lower_bound
 from htaac_gpu.sdp.rounding import unit_rows
 
 RANK = 16
@@ -29,13 +29,14 @@ STEPS = 20  # in a round
 WORK = 5e6  # steps times edges, with no time limit
 ROUNDS_RANGE = 8, 30
 MOST_ROUNDS = 200  # under a time limit
+RELAXING_SHARE = 0.6  # of that time; the rest is for the certificate
 LEAST_GAIN = 1e-6  # of the energy, in a round
-MOST_EDGES = 100_000
+MOST_EDGES = 150_000
 MOST_PATHS = 3e7  # of two edges; those through the busiest vertices are left out
 LEAST_BREACH = 1e-2
 LOAD = 0.3  # what each inequality adds to the curvature at its vertices, beside the stiffness
 LEAST_PROMISE = 0.02  # of the gap; if two rounds close less, the graph has too few short cycles
-STIFFNESS = 1.0  # of the penalty, beside the mean weight
+STIFFNESS = 0.5  # beside the mean weight; more makes the multipliers swing on a clustered graph
 
 
 class Cycles:
@@ -49,7 +50,8 @@ class Cycles:
         self._use(np.empty((0, 4), np.int32), np.empty(0))
 
     def _use(self, literals: Array, multipliers: Array) -> None:
-        self._literals, self.multipliers = literals, multipliers
+        self._literals = literals
+        self.multipliers = multipliers
         owners, used = np.nonzero(literals >= 0)[0], literals[literals >= 0]
         shape = len(literals), len(self._graph)
         self.signs = sparse.csr_array((1.0 - 2 * (used % 2), (owners, used // 2)), shape=shape)
@@ -60,14 +62,17 @@ class Cycles:
         found = kernels.broken_cycles(
             self._graph, products, 2 - LEAST_BREACH, self._most_degree, budget.allows
         )
-        fresh, is_active = np.sort(found.reshape(-1, 4), axis=1), self.multipliers > 0
-        costs = np.where(fresh < 0, 0, 1 - (1 - 2 * (fresh % 2)) * products[fresh // 2]).sum(axis=1)
-        fresh = fresh[np.argsort(costs, kind="stable")[: 2 * len(self._graph)]]
+        fresh = np.sort(found.reshape(-1, 4), axis=1)
+        if len(fresh) > (most := 2 * len(self._graph)):
+            costs = np.append(1 - np.outer(products, [1, -1]), 0)[fresh].sum(axis=1)
+            fresh = fresh[np.argsort(costs, kind="stable")[:most]]
+        is_active = self.multipliers > 0
         both = np.concatenate([self._literals[is_active], fresh])
-        firsts = np.unique(both.view("V16"), return_index=True)[1]
-        self._use(
-            both[firsts], np.append(self.multipliers[is_active], np.zeros(len(fresh)))[firsts]
-        )
+        multipliers = np.append(self.multipliers[is_active], np.zeros(len(fresh)))
+        # Three edges, with their signs, determine the cycle's fourth.
+        keys = both[:, 1:].astype(np.int64) @ (1 << 20 * np.arange(3))
+        firsts = np.unique(keys, return_index=True)[1]
+        self._use(both[firsts], multipliers[firsts])
 
     def pressed(self, products: Array, stiffness: float) -> Array:
         return np.maximum(self.multipliers + stiffness * (self.signs @ products - self.limits), 0)
@@ -90,17 +95,18 @@ def bound_with_cycles(
     """`reached` is the best energy known. It returns None if the graph is too large for this."""
     if not 0 < matrix.nnz <= 2 * MOST_EDGES or not budget.allows():
         return None
-    cycles = _multipliers(matrix, reached, rng, budget.share(SWEEPING_SHARE), bar)
-    if not cycles or not cycles.multipliers.any():
+    relaxed = _relaxed(matrix, reached, rng, budget.share(RELAXING_SHARE), bar)
+    if not relaxed or not relaxed[0].multipliers.any():
         return None
+    cycles, vectors = relaxed
     tightened, constant = with_linear(matrix, cycles.as_linear(), cycles.multipliers)
-    found = lower_bound(tightened, rng, budget, reached=reached - constant)
+    found = lower_bound(tightened, rng, budget, reached=reached - constant, start=vectors)
     return found and found.plus(constant)
 
 
-def _multipliers(
+def _relaxed(
     matrix: Csr, reached: float, rng: np.random.Generator, budget: Budget, bar: Progress
-) -> Cycles | None:
+) -> tuple[Cycles, Array] | None:
     size, upper = matrix.shape[0], sparse.triu(matrix, format="coo")
     firsts, seconds, slopes = upper.row, upper.col, 2 * upper.data
     cycles = Cycles(SpinGraph(size, firsts, seconds, slopes))
@@ -136,9 +142,8 @@ def _multipliers(
             break
         # A longer row turns more slowly, which evens out the curvature.
         lengths = np.sqrt(norms + stiffness * (1 + LOAD * cycles.loads()))[:, None]
-        point = minimise(loss, (lengths * vectors).astype(np.float32).ravel(), STEPS, 1e-9, budget)[
-            0
-        ]
+        point = (lengths * vectors).astype(np.float32).ravel()
+        point, _ = minimise(loss, point, STEPS, 1e-9, budget)
         if not budget.allows() and done:  # half a round would leave the multipliers worse
             break
         vectors = unit_rows(point.reshape(size, RANK))
@@ -150,4 +155,4 @@ def _multipliers(
             return None
         if abs(energy - before) < LEAST_GAIN * abs(energy):
             break
-    return cycles
+    return cycles, vectors

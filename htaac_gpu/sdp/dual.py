@@ -30,6 +30,7 @@ SMALL_SIZE = 1000  # up to this, a factorisation is always affordable
 FIRST_SWEEPS = 64
 MOST_SWEEPS = 8192
 MOST_WORK = 2e11  # sweeps x matrix entries x rank
+MOST_WARM_WORK = 4e9  # from a start, with no time limit; such a dual closes slowly
 MOST_RANK = 256
 MOST_VECTOR_ENTRIES = 1 << 24
 STALLED = 16  # a gap of this many times the primal's last gain shows too low a rank
@@ -65,11 +66,15 @@ def lower_bound(
     budget: Budget,
     bar: Progress = SILENT,
     reached: float = math.inf,
+    start: Array | None = None,
 ) -> Bound | None:
-    """`reached` is the best energy known. It returns None if the budget allowed no estimate."""
+    """Returns None if the budget allowed not even an estimate.
+
+    `reached` is the best energy known, and `start` has vectors that nearly solve the relaxation.
+    """
     if not matrix.nnz:
         return Bound(0.0, certified=True)
-    if not (dual := _solve_dual(matrix, rng, budget, bar, reached)):
+    if not budget.allows() or not (dual := _solve_dual(matrix, rng, budget, bar, reached, start)):
         return None
     size = matrix.shape[0]
     allowed = _allowed_loss(size, dual.energy(dual.diagonal), reached)
@@ -113,14 +118,23 @@ def certify(dual: Dual, budget: Budget, most_operations: float = math.inf) -> Bo
 
 
 def _solve_dual(
-    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress, reached: float
+    matrix: Csr,
+    rng: np.random.Generator,
+    budget: Budget,
+    bar: Progress,
+    reached: float,
+    start: Array | None,
 ) -> Dual | None:
     # With rows scaled alike, a weak vertex pays a weak share of the shift. exp2 is exact.
     norms = row_norms(matrix)
     factors = np.exp2(-np.rint(np.log2(np.maximum(norms, 1e-6 * norms.mean() or 1.0)) / 2))
     scaled, squares, size = rescaled(matrix, factors), factors**-2, matrix.shape[0]
 
-    vectors = _widened(np.empty((size, 0), np.float32), _first_rank(matrix), rng)
+    if start is None:
+        vectors = _widened(np.empty((size, 0), np.float32), _first_rank(matrix), rng)
+    else:
+        vectors = _widened(start.astype(np.float32), start.shape[1] + kernels.RELAX_RANK_STEP, rng)
+    most_work = MOST_WORK if start is None or budget.seconds_left < math.inf else MOST_WARM_WORK
     single = matrix.astype(np.float32)
     sweeping = budget.share(SWEEPING_SHARE)
     sweeps = FIRST_SWEEPS
@@ -128,10 +142,13 @@ def _solve_dual(
     dual = None
     while True:
         rank = vectors.shape[1]
-        most = min(MOST_SWEEPS, MOST_WORK / (rank * (matrix.nnz + 8 * size)))
+        most = min(MOST_SWEEPS, most_work / (rank * (matrix.nnz + 8 * size)))
         _relax(single, vectors, sweeps - sweeps // 4, sweeping.share(0.75))
         earlier = _measured(single, vectors)[0]
-        _relax(single, vectors, sweeps // 4, sweeping)
+        if sweeping.allows():
+            _relax(single, vectors, sweeps // 4, sweeping)
+        if not budget.allows():
+            return dual
         done += sweeps
         # The sweeps double until they are enough, which is seldom near the most.
         bar.report(math.log1p(done) / math.log1p(most))

@@ -48,14 +48,14 @@ class Merging:
     budget: Budget
     accelerator: Accelerator | None = None
     work: float = 0
+    has_annealed: bool = False
 
     def merged(self, landscape: Landscape, best: Spins, others: Spins) -> Spins:
         """Holds what the solutions agree on. With no fixed sum, it is no worse than `best`."""
         # In a dense matrix, feeble edges would tie distant regions into one cluster.
         least = (is_dense(landscape.matrix) and least_leading(landscape)) or 0
         while len(others) and self.budget.allows():
-            self.work += SETUP_WORK * landscape.entries + LEAST_WORK
-            coarse, cluster = contract(landscape, best, others, least)
+            coarse, cluster = self.contract(landscape, best, others, least)
             if coarse.entries > WANTED_SHRINK * landscape.entries and len(others) > 1:
                 others = others[: len(others) // 2]
                 continue
@@ -65,13 +65,20 @@ class Merging:
             members[cluster] = np.arange(landscape.size)
             parents = np.ones((len(others) + 1, coarse.size), np.int8)
             parents[1:] = others.take(members, axis=1) * best[members]
-            return np.asarray(best * self._searched(coarse, parents)[cluster])
+            return np.asarray(best * self.searched(coarse, parents)[cluster])
         return best
 
-    def _searched(self, coarse: Landscape, parents: Spins) -> Spins:
+    def contract(
+        self, landscape: Landscape, best: Spins, others: Spins, least_weight: float = 0
+    ) -> tuple[Landscape, Array]:
+        self.work += SETUP_WORK * landscape.entries + LEAST_WORK
+        return contract(landscape, best, others, least_weight)
+
+    def searched(self, coarse: Landscape, parents: Spins) -> Spins:
         """Anneals replicas of the first parent, and merges them with each other and the parents."""
         if not coarse.entries or not self.budget.allows():
             return np.asarray(parents[0])
+        self.has_annealed = True
         replicas = replicas_for(coarse, accelerator=self.accelerator)
         found = np.concatenate(
             [parents, replicas.annealed(parents[0], self.sweeps, self.rng, self.budget)]

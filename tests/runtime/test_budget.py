@@ -23,6 +23,7 @@ from htaac_gpu.sdp import certificate, dual, rounding
 from htaac_gpu.sdp.constrained import energy_bound
 from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
+from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
 from htaac_gpu.solving.context import Observers
 from htaac_gpu.solving.solve import solve
@@ -48,6 +49,8 @@ PORTIONS = {
     "drawing": (kernels, "planar_faces"),
     "winding": (kernels, "lightest_winding"),
     "separating": (kernels, "broken_cycles"),
+    "branching": (kernels.NodeRelaxation, "minimise"),
+    "probing": (kernels, "chebyshev_steps"),
 }
 ONCE = ("reducing", "drawing", "winding")
 GRAPH = generate("random", 300)
@@ -65,6 +68,9 @@ CASES = [
     ("drawing", None, MaxCut(generate("torus", 2500)), {"epochs": 1}),
     ("winding", None, MaxCut(nx.grid_2d_graph(31, 40, periodic=True)), {"epochs": 1}),
     ("separating", None, MaxCut(GRAPH), {"epochs": 20, "polish": False}),
+    ("branching", None, MaxCut(GRAPH), {"epochs": 20}),
+    ("branching", None, MaxCut(GRAPH), {"prove": True}),
+    ("probing", None, MaxCut(generate("random", 3000)), {"epochs": 20, "polish": False}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
     ("chains", None, MaxCut(GRAPH), TREE),
@@ -87,6 +93,8 @@ CASES = [
 def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, settings):
     monkeypatch.setattr(certificate, "WORK_AT_ONCE", 1000)
     monkeypatch.setattr(measure, "UPDATES_AT_ONCE", 1)
+    if phase != "branching":  # which would go on for as long as this clock stands still
+        monkeypatch.delitem(SEARCHES, "branch and bound")
     budget, before, late = Budget(), Counter(), Counter()
 
     def counting(name, work):

@@ -49,7 +49,9 @@ def test_bound_on_gset(data, no_cycles, name, sdp):
 
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_ENTRIES", "MOST_OPERATIONS"])
-def test_too_large_a_factor_gives_an_estimate_if_the_probes_fail(monkeypatch, no_cycles, limit):
+def test_too_large_a_factor_gives_an_estimate_if_the_probes_fail(
+    monkeypatch, no_prover, no_cycles, limit
+):
     monkeypatch.setattr("htaac_gpu.sdp.dual.probable_margin", lambda *_: None)
     problem = MaxCut(generate("random", 200))
     proved = bounded(problem)

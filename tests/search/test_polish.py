@@ -133,6 +133,7 @@ def lognormal_graph(size):
         ("population", MaxCut(generate("torus", 2500)), 1.01),
         ("long anneal", MaxCut(generate("random", 1000)), 1.01),
         ("long anneal", lognormal_graph(1000), 1.002),
+        ("light edges", lognormal_graph(1000), 1.002),
         ("reheat", MaxCut(random_matrix(300, density=1) - 1 + np.eye(300)), 1.005),
     ],
 )

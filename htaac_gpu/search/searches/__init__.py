@@ -25,6 +25,7 @@ SEARCHES = {
     "reheat": _row("reheat:Reheat"),
     "exact": _row("exact:ExactSearch", has_steps=True),
     "branch and bound": _row("branching:BranchAndBound", has_steps=True),
+    "light edges": _row("light_edges:LightEdges"),
     "population": _row("population:PopulationAnneal"),
     "long anneal": _row("long_anneal:LongAnneal"),
     # It follows the single flips, so that its first gain shows what they cannot do.
