@@ -2,7 +2,7 @@
 // It returns the sum of the new entries' squares.
 
 inline double chebyshev_step(const Sparse<double>& shared_matrix, const double* current,
-                           double* earlier) {
+                             double* earlier) {
     using Doubles = VectorOf<double, LANES / 2>::type;
     constexpr size_t PARTS = PROBES / (LANES / 2);
     const Sparse<double> matrix = shared_matrix;
