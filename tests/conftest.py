@@ -28,6 +28,12 @@ def simd(request, monkeypatch):
     return request.param
 
 
+@pytest.fixture(autouse=True)
+def epochs_only(monkeypatch):
+    """A callback's later calls follow the clock, so a test gets them only by asking."""
+    monkeypatch.setattr("htaac_gpu.solving.heartbeat.INTERVAL", float("inf"))
+
+
 class Clock:
     time = 0.0
 

@@ -107,6 +107,7 @@ def test_a_dask_worker_spreads_graphs_over_processes_and_survives_a_fault(monkey
     monkeypatch.syspath_prepend(Path.cwd())  # which the worker hands to its processes
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     Path("illegal").touch()
+    Path("patient").touch()
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=3, silence_logs=50, **loopback
     ) as cluster:

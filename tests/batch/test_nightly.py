@@ -25,7 +25,7 @@ def graphs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()
     write_graph(Path("in/torus"), 36, family="torus")
-    write_graph(Path("in/hard"), 120)
+    write_graph(Path("in/hard"), 250)
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, earlier)

@@ -25,7 +25,9 @@ from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
 from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
+from htaac_gpu.solving import heartbeat
 from htaac_gpu.solving.context import Observers
+from htaac_gpu.solving.heartbeat import INTERVAL
 from htaac_gpu.solving.solve import solve
 
 PORTIONS = {
@@ -210,6 +212,7 @@ def test_a_callback_hears_every_stage_and_can_stop_it(monkeypatch, clock, stage)
         return [own[0] for own in heard].count(stage) == 3
 
     heard = []
+    monkeypatch.setattr(heartbeat, "INTERVAL", INTERVAL)
     spending(monkeypatch, clock, kernels.Chain, "sweep", 0.2)
     spending(monkeypatch, clock, kernels, "relax", 0.2)
     solver = Solver(seed=0, restarts=1, epochs=5, threads=1, bound=True, callback=callback)

@@ -1,10 +1,12 @@
 """Puts the stand-in GPU into every process that starts with a folder first on its path.
 
-Files in that folder steer it and record it. `runs.N` appears when a launch serves N runs.
+Files in that folder steer it and record it. `runs.N` appears when a launch serves N runs. With
+`patient`, launches are slow until one has served several, so that others can queue.
 """
 
 import os
 import sys
+import time
 from pathlib import Path
 
 from standins import fake_cupy
@@ -51,6 +53,8 @@ def install(file, *, executes=True, loads_nvrtc=False, is_trusted=False, fault=N
 
     def noted(self, grid, *rest, **options):
         (folder / f"runs.{grid[1]}").touch()
+        if (folder / "patient").exists() and not any(folder.glob("runs.[2-9]")):
+            time.sleep(0.2)
         if (folder / "illegal").exists():
             (folder / "illegal").unlink()
             gpu.fault = 700
