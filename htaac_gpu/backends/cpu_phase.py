@@ -28,6 +28,7 @@ from htaac_gpu.training.backend import ENERGY, RECORD, too_large
 BLOCK_VERTICES = 256  # a few blocks' angles fit a first-level cache
 VERTICES_PER_THREAD = 1 << 16
 MOST_SEAM = 0.2  # of the edges; with more, threads would mostly wait
+SURE_BYTES = 1 << 16  # that any machine has, so that a tiny solve need not ask
 BYTES_PER_ANGLE = {"sign": 8, "ballistic": 32}  # with the copies that rounding makes
 
 
@@ -234,7 +235,8 @@ class CpuPhaseBackend:
     def concurrent_runs(self, plan: PhasePlan, threads: int) -> int:
         size, parts = plan.structure.vertices, 1
         needed = BYTES_PER_ANGLE[plan.settings.optimizer] * kernels.STATES * size
-        if needed > (present := usable_memory()):
+        present = usable_memory() if needed * threads > SURE_BYTES else SURE_BYTES
+        if needed > present:
             raise too_large(plan.circuit, needed, present, "this machine", "use a larger one")
         if isinstance(plan.optimizer, Matchings):
             wanted = min(

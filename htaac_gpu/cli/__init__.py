@@ -1,13 +1,14 @@
 """The `htaac` command. Subcommands import NumPy only when they run, so help is quick."""
 
 import argparse
+import atexit
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 
-from htaac_gpu.cli import batch, doctor, export, fetch, generate, profile, report, solve
+from htaac_gpu.cli import batch, doctor, export, fetch, generate, profile, report, solve, startup
 from htaac_gpu.cli.console import BAD_INPUT, FAILED, INTERRUPTED, show_warning, tell
 from htaac_gpu.errors import InputError, InputWarning, SolveError
 from htaac_gpu.runtime.version import __version__
@@ -66,6 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parsed(argv)
     # Nothing here gains from BLAS threads, and idle ones spin on the cores that we use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None and arguments.run is solve.run:
+        startup.hasten()
+        atexit.register(startup.hasten_exit)
     # `docker stop` sends SIGTERM, which then means what Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

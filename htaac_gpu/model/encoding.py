@@ -13,6 +13,7 @@ from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.numerics.spectrum import pair_products
 
+FEW_ENTRIES = 2000  # up to which a sort is quicker than SciPy's conversions
 FARTHEST_END = 1e100  # of a constraint of norm 1: as good as any that is farther
 
 
@@ -161,7 +162,21 @@ class Encoding:
 
 def symmetric(rows: Array, columns: Array, values: Array, size: int) -> Csr:
     """Each value at (i, j) and at (j, i), with repeats summed."""
+    if len(values) <= FEW_ENTRIES:
+        rows, columns, values = _in_order_if_distinct(rows, columns, values, size)
     if len(values) and values.all() and (ordered := kernels.symmetric(rows, columns, values, size)):
         return sparse.csr_array(ordered, shape=(size, size))
     half = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(size, size))
     return half + half.T
+
+
+def _in_order_if_distinct(
+    rows: Array, columns: Array, values: Array, size: int
+) -> tuple[Array, Array, Array]:
+    """Repeats are left as they are, since the order of their sum must not change."""
+    keys = np.minimum(rows, columns).astype(np.int64) * size + np.maximum(rows, columns)
+    order = np.argsort(keys)
+    order = order[values[order] != 0]
+    if (np.diff(keys[order]) == 0).any():
+        return rows, columns, values
+    return *np.divmod(keys[order], size), values[order]

@@ -15,7 +15,7 @@ from htaac_gpu.model.model import Model, PairTerms
 from htaac_gpu.model.penalties import first_penalties, with_penalties
 from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.model.terms import REFERENCE, CutTerms, ProductTerms, SpinTerms
-from htaac_gpu.numerics.arrays import Array, Csr
+from htaac_gpu.numerics.arrays import Array, Csr, row_of
 from htaac_gpu.numerics.exact import rational_sum, summing_error
 
 NOISE = 1e-13  # of a spin's sum of |weight|; a field this weak is what rounding left of none
@@ -86,13 +86,15 @@ def balance_of(rows: LinearRows) -> int | None:
 def without_noise(encoding: Encoding) -> Encoding:
     """Drops the fields that only rounding has left, as when a cut is written as a QUBO."""
     matrix = encoding.matrix
-    if not encoding.has_reference or encoding.rank or not (fields := matrix[[-1]]).nnz:
+    owners, fields = row_of(matrix, matrix.shape[0] - 1)
+    if not encoding.has_reference or encoding.rank or not len(fields):
         return encoding
-    if np.abs(fields.data).max() > NOISE * np.abs(matrix.data).sum():  # the usual case, quickly
+    sizes = np.abs(fields)
+    if sizes.max() > NOISE * np.abs(matrix.data).sum():  # the usual case, quickly
         return encoding
-    if (np.abs(fields.data) > NOISE * abs(matrix).sum(axis=1)[fields.indices]).any():
+    if (sizes > NOISE * abs(matrix).sum(axis=1)[owners]).any():
         return encoding
-    error = encoding.error + 2 * abs(encoding.slope) * float(np.abs(fields.data).sum())
+    error = encoding.error + 2 * abs(encoding.slope) * float(sizes.sum())
     return replace(encoding, matrix=_resized(matrix[:-1, :-1], matrix.shape[0]), error=error)
 
 

@@ -1,5 +1,6 @@
 """Ties the solutions of an encoding to the model's answers, and judges them as those."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,6 +82,14 @@ class Scorer:
             self._known.clear()
             self._known[key] = found
         return found
+
+    def evaluate_all(self, solutions: Sequence[Array]) -> list[Evaluation]:
+        """A run's states often end alike, so each distinct one is scored once."""
+        if len(solutions) <= 2 or solutions[0].dtype != np.int8:
+            return [self.evaluate(solution) for solution in solutions]
+        distinct = {spins.tobytes(): spins for spins in solutions}
+        found = {key: self.evaluate(spins) for key, spins in distinct.items()}
+        return [found[spins.tobytes()] for spins in solutions]
 
     def merit(self, value: float) -> float:
         """A higher merit is better, whatever the problem's sense."""

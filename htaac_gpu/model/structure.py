@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.model.encoding import Encoding
-from htaac_gpu.numerics.arrays import Array, Spins
+from htaac_gpu.numerics.arrays import Array, Spins, row_of
 from htaac_gpu.numerics.exact import root_rounded_down
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled
@@ -136,7 +136,7 @@ class Structure:
         """
         if self.anchor is None or self.higher:
             return False
-        fields = self.matrix[[self.anchor]].toarray().ravel()
+        fields = np.bincount(*row_of(self.matrix, self.anchor), self.vertices)
         obedient = -np.sign(fields)
         opposition = np.minimum(obedient * (self.matrix @ obedient), np.abs(fields))
         by_chance = np.sqrt(np.maximum(np.delete(self.norms**2 - fields**2, self.anchor), 0))

@@ -38,3 +38,9 @@ class Mapped:
 
 
 Arrays: TypeAlias = Sequence[Array] | Array | Mapped
+
+
+def row_of(matrix: Csr, row: int) -> tuple[Array, Array]:
+    """Returns its columns and values, far sooner than SciPy's indexing does."""
+    own = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[own], matrix.data[own]

@@ -128,7 +128,8 @@ class Decomposition:
         return x if self.state.model.is_k_cut else x.astype(np.int8)
 
     def _gather_answer(self) -> None:
-        self.state.offer(self._joined())
+        if not any(polish.task.state is self.state for _, polish in self._parts[:1]):
+            self.state.offer(self._joined())
 
     def _gather_claims(self) -> None:
         """The whole's cost is the sum of the parts' and a constant, and so is its bound."""

@@ -53,6 +53,13 @@ def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
 def thinned(history: dict[str, Array]) -> dict[str, list[float]]:
     """Enough for a picture, and small enough for every saved result."""
     count = len(history["loss"])
-    epochs = np.unique(np.linspace(0, count - 1, TRACE_EPOCHS).round().astype(int))
-    short = {name: [float(f"{x:.6g}") for x in column[epochs]] for name, column in history.items()}
+    spread = np.linspace(0, count - 1, min(count, TRACE_EPOCHS))
+    epochs = spread.round().astype(int)
+    short = {name: _shortened(column[epochs].tolist()) for name, column in history.items()}
     return {"epoch": epochs.tolist(), **short}
+
+
+def _shortened(values: list[float]) -> list[float]:
+    """Most of the phase circuit's values repeat, so each is rounded only once."""
+    rounded = {value: float(f"{value:.6g}") for value in set(values)}
+    return list(map(rounded.__getitem__, values))

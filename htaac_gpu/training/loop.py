@@ -134,7 +134,7 @@ class Loop:
         self, run: Run, records: Array, rng: np.random.Generator, budget: Budget
     ) -> Outcome:
         scorer, (candidates, states) = self.scorer, self.plan.read_out(run, rng, budget)
-        evaluations = [scorer.evaluate(candidate) for candidate in candidates]
+        evaluations = scorer.evaluate_all(candidates)
         values = [evaluation.value for evaluation in evaluations]
         best = max(range(len(values)), key=lambda index: evaluations[index].rank)
         verdict = evaluations[best].verdict

@@ -58,7 +58,7 @@ def test_a_week_of_nights(capsys):
 
     write_graph(Path("in/torus"), 64, family="torus")
     assert batch(capsys, "--exclude=README") == (0, "1 solved, 1 already done, 0 failed")
-    assert [(row["size"], bool(row["bound"])) for row in rows()] == [("120", False), ("64", True)]
+    assert [(row["size"], bool(row["bound"])) for row in rows()] == [("250", False), ("64", True)]
     assert main(["report", "out", "--output=r.csv"]) == 0
     assert rows("r.csv") == rows()
     assert main(["report", "out", "--output=r.csv", "--all"]) == 0

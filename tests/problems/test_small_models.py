@@ -210,3 +210,10 @@ def test_a_status_claims_nothing_that_was_not_proved():
     solver = Solver(**QUICK, polish=False)
     assert solver.solve(MaxCut(1 - np.eye(30))).status == "feasible"
     assert solver.solve(QUBO(np.eye(30), constraints=[([2] * 30, 7)])).status == "unknown"
+
+
+def test_a_tiny_problem_gets_one_short_run_and_a_proof():
+    rng = np.random.default_rng(0)
+    results = [Solver(seed=0).solve(QUBO(rng.integers(-9, 10, (10, 10)))) for _ in range(20)]
+    assert all(own.optimal and [run["epochs"] for run in own.runs] == [64] for own in results)
+    assert sum(own.circuit_value == own.value for own in results) >= 15

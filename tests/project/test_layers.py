@@ -77,3 +77,11 @@ def test_asking_which_searches_apply_loads_no_slow_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
     for slow in "csgraph", "scipy.linalg", "scipy.optimize", "pysat", "pymetis", "highspy":
         assert slow not in loaded
+
+
+def test_the_command_leaves_out_the_parts_of_numpy_that_it_never_uses(tmp_path):
+    (tmp_path / "edge").write_text("2 1\n1 2 1\n")
+    command = [sys.executable, "-X", "importtime", "-m", "htaac_gpu", "solve", tmp_path / "edge"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "scipy.sparse" in loaded
+    assert "numpy.f2py." not in loaded

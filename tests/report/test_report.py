@@ -152,7 +152,7 @@ def test_the_summary_always_says_whether_the_answer_is_proved():
 
 @pytest.mark.parametrize("kind", [MaxCut, QUBO])
 def test_a_profile_credits_each_search_with_its_gain(kind):
-    result = Solver(seed=0, epochs=2, restarts=1, profile=True).solve(kind(random_matrix(90)))
+    result = Solver(seed=0, epochs=2, restarts=1, profile=True).solve(kind(random_matrix(300)))
     gains = [own["gain"] for own in result.searches.values()]
     assert len(gains) > 2 and min(gains) >= 0
     assert sum(gains) == pytest.approx(abs(result.value - result.circuit_value))

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from helpers import keep_searches, random_matrix
+from scipy.sparse import block_diag
 
 from htaac_gpu import QUBO, SDP, InputError, InputWarning, MaxCut, MaxSat, MinBisection, Solver
 from htaac_gpu.model.integer_graph import SpinGraph
@@ -200,3 +201,10 @@ def test_long_rows_are_reduced():
     upper = np.triu(np.random.default_rng(0).choice([-1, 1], (300, 300)), 1)
     upper[np.arange(299), np.arange(1, 300)] *= 10**6 * np.arange(1, 300)
     assert Solver(**QUICK).solve(MaxCut(upper + upper.T)).proof == "reduction"
+
+
+def test_a_time_limit_ends_early_with_a_proof_and_many_small_blocks_are_cheap():
+    result = Solver(seed=0, time_limit=1e4).solve(MaxCut(abs(random_matrix(60)).clip(max=1)))
+    assert result.proof == "branch and bound"
+    blocks = block_diag([random_matrix(32, seed, 1) for seed in range(12)])
+    assert Solver(**QUICK).solve(MaxCut(blocks)).proof == "branch and bound"

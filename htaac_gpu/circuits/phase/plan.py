@@ -9,8 +9,10 @@ from htaac_gpu.circuits.phase.ballistic import Ballistics
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.settings import (
     LEAST_USEFUL_EPOCHS,
+    TINY_EPOCHS,
     epoch_work,
     epochs_in,
+    is_tiny,
     longest_useful_run,
     resolve,
 )
@@ -73,7 +75,9 @@ class PhasePlan(Plan):
         )
         self.epoch_work = epoch_work(settings.optimizer, structure)
         least = LEAST_COSTLY_INTERVAL if self.epoch_work > COSTLY_WORK else 1
-        self.interval = int(np.clip(self.epochs // LEAST_READINGS, least, LONGEST_INTERVAL))
+        if is_tiny(structure) and self.epochs == TINY_EPOCHS:
+            least = TINY_EPOCHS // 2
+        self.interval = min(max(self.epochs // LEAST_READINGS, least), LONGEST_INTERVAL)
 
     @property
     def epochs(self) -> int:

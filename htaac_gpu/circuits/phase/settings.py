@@ -29,6 +29,9 @@ LEAST_EPOCHS = {"sign": 2000, "ballistic": 900}  # on Gset, fewer would lose 0.0
 MOST_EPOCHS = {"sign": 40_000, "ballistic": 3000}  # past these, a restart gains more
 EPOCHS_PER_VERTEX = 40
 MOST_PLANNED_EPOCHS = 1_000_000
+# One short run nearly always finds the optimum of so few, and a proof follows it.
+TINY_VERTICES = 13
+TINY_EPOCHS = 64
 MOST_RESTARTS = 4
 MOST_PAIRED_WORK = {"sign": 4.5e4, "ballistic": 2e6}  # of an epoch, for runs to come in pairs
 CACHED_VERTICES = 12_000  # past this, the states outgrow a core's cache
@@ -56,7 +59,10 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
     is_chaotic = optimizer == "ballistic" and not (structure.higher or structure.has_penalties)
     step, noise = EDGE_OF_CHAOS if is_chaotic else STRENGTHS[optimizer]
     epochs, restarts = given.epochs, given.restarts
-    if not given.time_to_fill:
+    if is_tiny(structure) and pick(given.polish, True) and not given.time_to_fill:
+        epochs = epochs or TINY_EPOCHS
+        restarts = restarts or 1
+    elif not given.time_to_fill:
         work = epoch_work(optimizer, structure)
         enough = np.clip(EPOCHS_PER_VERTEX * structure.vertices, 500, MOST_EPOCHS[optimizer])
         run_work = HIGHER_RUN_WORK if structure.higher else RUN_WORK
@@ -76,6 +82,10 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
         noise=pick(given.noise, noise),
         **run_settings(given, epochs, restarts, polishes=True),
     )
+
+
+def is_tiny(structure: Structure) -> bool:
+    return structure.vertices <= TINY_VERTICES
 
 
 def longest_useful_run(optimizer: str, structure: Structure) -> int:

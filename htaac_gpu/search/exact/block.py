@@ -99,6 +99,8 @@ class Block:
         if (energy := self.graph.energy(spins)) <= before:
             self.spins = spins
             self.energy = energy
+            if self.tree:
+                self.tree.offer(energy, spins)
         return energy < before
 
     def analyse(self, budget: Budget) -> None:
@@ -148,7 +150,6 @@ class Block:
 
     def branch(self, work: float, threads: int, budget: Budget) -> None:
         assert self.tree
-        self.tree.offer(self.energy, self.spins)
         self.tree.grow(work, threads, budget)
         self.offer(self.tree.spins)
         self._raise_least(max(self.tree.least, self.least))

@@ -16,6 +16,7 @@ MOST_WIDTH = 23  # a tensor then takes 128 MB
 HOPEFUL_WIDTH = 32  # least fill has narrowed orders of this width to the most
 MOST_BYTES = 1 << 29
 QUICK_WORK = 1e6  # tensor entries, about 10 ms: a better order would not repay its search
+ANY_ORDER_SIZE = 13  # vertices, for which any order is quicker than the search for a good one
 ORDERING_PORTIONS = 40  # each visits the matrix once; narrow graphs need under ten
 FILL_TRIALS = 4
 FILL_WORK = 4e6  # cubed widths, summed over the trials: about 0.15 s, whether they win or not
@@ -47,11 +48,16 @@ class Ordering:
     def __init__(self, graph: SpinGraph) -> None:
         self.best = NO_ORDER
         self._size = graph.size
+        if graph.size <= ANY_ORDER_SIZE:
+            self.best = Order(np.arange(1, graph.size), np.arange(graph.size - 1.0)[::-1])
+            return
         self._hub = np.bincount(np.concatenate([graph.firsts, graph.seconds])).argmax()
         is_kept = (graph.firsts != self._hub) & (graph.seconds != self._hub)
         self._rest, self._vertices = graph.part(np.flatnonzero(is_kept))
 
     def try_quick_orders(self, budget: Budget) -> None:
+        if self._size <= ANY_ORDER_SIZE:
+            return
         if not len(self._rest):
             self._keep(np.empty(0, np.int32), np.empty(0))
         elif len(self._rest) <= HOPEFUL_WIDTH * self._rest.size:

@@ -16,6 +16,9 @@ from htaac_gpu.search.exact import narrow
 
 LEAF_SIZE = 14  # vertices, up to which a contraction is quicker than a round
 WORK_AN_ENTRY = 2000  # of a node's dense matrix, for all its rounds
+# The first rounds at the root also seek good spins, since the forecast depends on them.
+YOUNG_ROUNDS = 2
+YOUNG_ROUNDINGS = 6
 GAP_A_LEVEL = 1.6  # each level of a tree closes about this much, as measured on Biq Mac's graphs
 
 
@@ -33,7 +36,7 @@ class Root:
         spread -= 2 * self.weights.sum() / (graph.size * (graph.size - 1))
         np.fill_diagonal(spread, 0)
         # A clique of equal weights has no spread about its mean.
-        self.scale = float(max(np.linalg.norm(spread, axis=1).mean(), total / len(graph)))
+        self.scale = float(max(np.linalg.norm(spread, axis=1).mean(), total / len(graph) / 4))
 
 
 def _dense(size: int, firsts: Array, seconds: Array, weights: Array) -> Array:
@@ -92,13 +95,15 @@ class Node:
         while self.least <= target and self.work < most_work and budget.allows():
             goal = self._scaled(target)
             is_worn_out = planes.run_round(goal, budget)
-            if planes.may_reach(goal):
+            is_young = not self.depth and planes.rounds <= YOUNG_ROUNDS
+            if planes.may_reach(goal) or (is_young and planes.rounds == 1):
                 self._close(planes, goal, budget)
             # The root may last long, and a search that is stopped needs its bound.
             if self.least <= target and (
                 is_worn_out or (not self.depth and planes.rounds % 4 == 0)
             ):
                 self._raise_least(planes.any_bound(budget))
+            for _ in range(YOUNG_ROUNDINGS if is_young else is_worn_out or not self.depth):
                 self._round(planes)
             if self.best:
                 target = min(target, self.best[0] - self._root.graph.step)

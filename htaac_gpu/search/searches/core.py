@@ -21,7 +21,7 @@ from htaac_gpu.search.searches.base import Search
 from htaac_gpu.search.state import SearchState
 from htaac_gpu.search.task import Task
 
-LEAST_SIZE = 100  # variables; the general searches do as well on fewer
+LEAST_SIZE = 30  # variables; the general searches do as well on fewer
 FEW = 0.025  # rows, long terms, or flips that mend them, for each variable
 CORE_SHARE = 0.6  # of a time limit
 HELD_SHARE = 0.7  # of what then remains
