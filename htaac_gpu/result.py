@@ -31,7 +31,7 @@ class Operator:
     degree: int = 2  # of the longest term; past 2, there is no W
 
     def to_dict(self) -> dict[str, Any]:
-        entries = self.matrix.tocoo()
+        entries = self.matrix.tocsr().tocoo()
         upper = entries.row < entries.col
         return {
             "variables": self.variables.tolist(),

@@ -212,9 +212,9 @@ class Settings:
     optimizer: str | None = _option(
         str,
         STEP,
-        "natural needs the tree; sign and ballistic, the phase circuit",
+        "natural needs the tree; sign, ballistic and dense, the phase circuit",
         CHOSEN,
-        choices=("adam", "amsgrad", "natural", "sign", "ballistic"),
+        choices=("adam", "amsgrad", "natural", "sign", "ballistic", "dense"),
     )
     learning_rate: float | None = _option(float, STEP, "size of a step", CHOSEN, above=0)
     momentum: float | None = _option(

@@ -15,7 +15,8 @@ from htaac_gpu.backends.gpu import device, driver
 from htaac_gpu.backends.gpu.chains import EagerAnnealer
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
-from htaac_gpu.backends.samples import advanced, annealed, hub_plan, started
+from htaac_gpu.backends.samples import advanced, annealed, dense_plan, hub_plan, started
+from htaac_gpu.numerics.native import LEAST_DENSE_SIZE
 
 
 def trained(name, plan, epochs=4):
@@ -44,6 +45,8 @@ def try_phase_kernels():
             np.testing.assert_equal(found, annealed(plan, 3, None))
     plan = plan_for(ising_with_fields(130), optimizer="sign")
     np.testing.assert_equal(trained("cuda", plan), trained("cpu", plan))
+    plan = dense_plan(LEAST_DENSE_SIZE, noise=0.1)
+    np.testing.assert_equal(trained("cuda", plan, 2), trained("cpu", plan, 2))
     for problem in ising_with_fields(130), long_term_problems()[0]:
         plan = plan_for(problem, optimizer="ballistic")
         assert_close(trained("cuda", plan)["state"], trained("cpu", plan)["state"], 1e-3)

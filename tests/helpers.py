@@ -220,8 +220,8 @@ def read_bytes(content, name="input", **options):
 
 def edges_of(problem):
     """The weight of each pair of labels."""
-    graph, labels = problem._graph, problem.labels
-    pairs = (sorted((labels[u], labels[v])) for u, v in zip(graph.tails, graph.heads, strict=True))
+    graph, labels = problem._model.listed_terms, problem.labels
+    pairs = (sorted((labels[u], labels[v])) for u, v in zip(graph.first, graph.second, strict=True))
     return dict(zip(map(tuple, pairs), graph.weights.tolist(), strict=True))
 
 

@@ -30,7 +30,7 @@ SMALL_RING = {"ansatz": "ring", "repetitions": 10, "epochs": 10, "restarts": 1}
 def rows_of(backend: str, context: Context) -> Iterator[Row]:
     """The quick cases come first, so that a time limit costs the least."""
     kind = BACKENDS[backend]
-    large, dense, small = context.pick((20_000, 2000, 256), (36, 16, 16))
+    large, dense, small = context.pick((20_000, 5000, 256), (36, 16, 16))
     usual = context.pick({}, {"epochs": 3, "restarts": 1})
     groups = [] if kind.uses_torch else [(large, dense, kind.circuits, usual, "")]
     if kind.uses_torch or not kind.wants_gpu:

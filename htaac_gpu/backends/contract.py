@@ -14,9 +14,11 @@ from htaac_gpu.backends.gpu.epochs import Request
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
 from htaac_gpu.backends.samples import (
+    DENSE_VERTICES,
     G81_VERTICES,
     advanced,
     annealed,
+    dense_plan,
     hub_plan,
     started,
     torus_plan,
@@ -101,6 +103,25 @@ def _annealing(vertices: int) -> Check:
     )
 
 
+def _dense_states(name: str, vertices: int, count: int) -> Figures:
+    """Steps several runs on threads of their own, which a GPU joins in one product."""
+    plan = dense_plan(vertices, noise=0.1)
+    backend = backend_for(name, plan)
+
+    def stepped(seed: int) -> Array:
+        with started(backend, plan, seed) as run:
+            advanced(run, plan, EPOCHS + seed % 2)
+            return np.asarray(run.snapshot()["state"])
+
+    with ThreadPoolExecutor(count) as pool:
+        return {"state": np.array(list(pool.map(stepped, range(count))))}
+
+
+def _dense(name: str, vertices: int, count: int) -> Check:
+    found, expected = (partial(_dense_states, each, vertices, count) for each in (name, "cpu"))
+    return Check(f"phase, {vertices:,} variables, dense steps of {count} runs", found, expected, 0)
+
+
 def _many(name: str, settings: dict[str, Any], threads: int) -> Figures:
     plans = [torus_plan(SMALL + 4 * (k % 4), **settings) for k in range(THREADS)]
     with ThreadPoolExecutor(threads) as pool:
@@ -140,6 +161,7 @@ def checks(name: str, *, is_full: bool) -> Iterator[Check]:
             yield _against_cpu(name, _evaluated, vertices, **settings)
     if "phase" in kind.circuits:
         yield _against_cpu(name, _stepped, SMALL)
+        yield _dense(name, DENSE_VERTICES, 2)
     if kind.anneals:
         yield _annealing(SMALL)
     if name == "custatevec":
@@ -162,6 +184,7 @@ def _further_checks(name: str, circuits: list[dict[str, Any]]) -> Iterator[Check
             )
             yield Check(f"phase, {vertices:,} vertices with a hub, sign steps", found, expected, 0)
         yield _against_cpu(name, _stepped, SMALL, optimizer="ballistic")
+        yield _dense(name, 2 * DENSE_VERTICES, 11)
         yield _annealing(shared // 4)  # whose fields are in global memory
         together, alone = (partial(_many, name, TREE, threads) for threads in (THREADS, 1))
         yield Check("trees in shared launches", together, alone, 0, "each alone")

@@ -6,7 +6,8 @@ from typing import Any
 
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.site import HERE, RESIDENCE, Site
-from htaac_gpu.circuits.phase.matchings import Matchings
+from htaac_gpu.circuits.phase.ballistic import Ballistics
+from htaac_gpu.circuits.phase.dense import DenseBallistics
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
 from htaac_gpu.errors import CpuWarning, DeviceLostError, SolveError, warn
@@ -25,6 +26,9 @@ MOST_SMALL_QUBITS = 12  # past this, torch's tensors are slower than cuStateVec'
 MOST_BLOCK_WORK = 2, 6
 LEAST_ANNEALED = 5000  # vertices, for which a batch starts its device for the polish alone
 WORK_A_SECOND = 5e8
+# What a core does in one dense epoch of all its runs: about 0.15 ms. A launch, with its share of
+# the readings on the host, takes about half that by the model.
+LEAST_LAUNCH_WORK = 5e4
 
 
 def open_backend(name: str, site: Site = HERE, *arguments: object) -> Any:
@@ -51,10 +55,10 @@ def choose_backend(plan: Plan, threads: int, site: Site) -> Backend:
 def accelerator_for(plan: Plan, backend: Backend, site: Site) -> Accelerator | None:
     """In a batch, `auto` also anneals on the device where the circuit stays on the CPU."""
     settings, structure = plan.settings, plan.structure
-    if not settings.polish or not structure.signs_solve or structure.higher:
+    if not settings.polish or not structure.signs_solve or structure.higher or structure.dense:
         return None
     kind = BACKENDS.get(backend.name)
-    is_large = structure.vertices >= LEAST_ANNEALED and site.pays_for(structure.matrix.nnz * 1e4)
+    is_large = structure.vertices >= LEAST_ANNEALED and site.pays_for(structure.entries * 1e4)
     if not (kind and kind.anneals):
         may_offload = settings.backend == "auto" and site.feeder and is_large
         if not (may_offload and _checked_vertices(site) and _has_room(site)):
@@ -92,15 +96,22 @@ def by_speed(kind: BackendKind, plan: Plan, threads: int, site: Site) -> Backend
 
 
 def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:
-    """Only sign steps give the same bits on a GPU, so `auto` sends nothing else there."""
+    """Only steps in integers give the same bits on a GPU, so `auto` sends nothing else there."""
     settings, own = plan.settings, plan.optimizer
-    if not isinstance(own, Matchings):
+    if isinstance(own, Ballistics):
         return False
-    work = plan.epoch_work * plan.epochs * math.ceil((settings.restarts or 1) / threads)
+    turns = math.ceil((settings.restarts or 1) / threads)
+    work = plan.epoch_work * plan.epochs * turns
     if settings.time_limit:
         work = min(math.inf if settings.fills_time else work, WORK_A_SECOND * settings.time_limit)
     if not site.pays_for(work) or not (site.feeder or driver.may_have_gpu()):
         return False
+    if isinstance(own, DenseBallistics):
+        from htaac_gpu.backends.gpu.dense import MOST_RUNS, bytes_needed
+
+        side_by_side = min(settings.restarts or MOST_RUNS, MOST_RUNS)
+        is_quicker = plan.epoch_work * math.ceil(side_by_side / threads) > LEAST_LAUNCH_WORK
+        return bool(is_quicker and _checked_vertices(site) and _has_room(site, bytes_needed(plan)))
     from htaac_gpu.backends.gpu.phase_parcels import bytes_a_run
     from htaac_gpu.backends.gpu.signs import Schedule
 

@@ -13,6 +13,7 @@ from htaac_gpu.formats.generate import generate
 from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.cuts import MaxCut
+from htaac_gpu.problems.quadratic import QUBO
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.chain import Accelerator, Chains, usual_heat
@@ -22,6 +23,7 @@ from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
 
 G81_VERTICES = 20_000
+DENSE_VERTICES = 530  # a row takes a warp more than one pass, and ends within a load
 
 
 def plan_on(graph: Any, **settings: Any) -> Any:
@@ -42,6 +44,13 @@ def hub_plan(vertices: int) -> Any:
     heads = np.concatenate([everyone + 1, everyone + 2, spokes]) % vertices
     matrix = sparse.csr_array((rng.normal(size=len(tails)), (tails, heads)), (vertices, vertices))
     return plan_on(matrix + matrix.T)
+
+
+def dense_plan(vertices: int, **settings: Any) -> Any:
+    """Returns the plan of a QUBO with real weights on every pair."""
+    model = QUBO(np.random.default_rng(0).normal(size=(vertices, vertices)))._model
+    structure = Scorer.of(model, drop_isolated=False).structure
+    return make_plan(Settings(seed=0, optimizer="dense", **settings), structure)
 
 
 def annealed(plan: Plan, sweeps: int, accelerator: Accelerator | None) -> dict[str, Array]:

@@ -65,7 +65,7 @@ def evidence(opening: Opening) -> Evidence:
     if opening.problem == "correlation":
         return Evidence(Strength.ASKED)
     widest, text = max((len(fields) for _, fields in opening.rows), default=0), opening.text
-    lines = text.data.count(b"\n")
+    lines = text.line_ends
     is_triangle = opening.widths[:5] == [1, 2, 3, 4, 5]
     if not widest or (lines > 2 * widest + SAMPLE and not is_triangle):
         return NO_EVIDENCE

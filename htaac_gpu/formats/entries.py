@@ -54,7 +54,8 @@ def quick_entries(text: Text, after_line: int, widths: tuple[int, ...]) -> Entri
         ends = _loaded(text, offset, "i8,i8")
         return Entries(ends[0], ends[1], np.ones(len(ends[0]), np.int64)) if ends else None
     columns = (
-        _loaded(text, offset, "i8,i8,i8")
+        kernels.whole_entries(text.data, offset)
+        or _loaded(text, offset, "i8,i8,i8")
         or kernels.real_entries(text.data, offset)
         or _loaded(text, offset, "i8,i8,f8")
     )

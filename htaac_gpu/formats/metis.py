@@ -54,7 +54,7 @@ def _layout(header: list[str]) -> tuple[int, int] | None:
 
 def _begins_mutually(opening: Opening, skipped: int, width: int) -> bool:
     size, start = opening.counts[0], opening.numeric[0][0]
-    if opening.text.data.count(b"\n") > 2 * size + MOST_COMMENT_LINES:
+    if opening.text.line_ends > 2 * size + MOST_COMMENT_LINES:
         return False
     lines = [line for _, line in islice(opening.text.all_lines(), start, start + CHECKED_LINES)]
     rows = [line.split()[skipped::width] for line in lines if not line.startswith(COMMENT_MARKS)]

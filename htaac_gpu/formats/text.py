@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from htaac_gpu.errors import InputError, InputWarning, warn
@@ -27,6 +28,10 @@ class Text:
     encoding_is_guess: bool = False
     # What detection has worked out, so that the reader need not do it again.
     found: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def line_ends(self) -> int:
+        return self.data.count(b"\n")
 
     def all_lines(self) -> Iterator[tuple[int, str]]:
         """Stripped, and numbered from 1."""
@@ -69,7 +74,8 @@ def decode(name: str, data: bytes, encoding: str | None = None) -> Text:
     elif is_guess:
         data = _from_legacy(data.removeprefix(codecs.BOM_UTF8))
     # Joined files have a mark at each joint, and DOS ends a file with ^Z.
-    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
+    data = data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")
+    data = data.rstrip(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = Text(name, data, is_guess)

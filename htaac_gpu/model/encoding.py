@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.dense_matrix import DenseMatrix
 from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.numerics.arrays import Array, Csr
 from htaac_gpu.numerics.native import kernels
@@ -119,7 +120,8 @@ class Linear:
 class Encoding:
     """The objective is offset + slope * <W, X>, and lower <W, X>, the energy, is better.
 
-    W is sparse, symmetric and float64, with an empty diagonal unless that of X is free.
+    W is symmetric, with an empty diagonal unless that of X is free. It is sparse and float64, or
+    else a `DenseMatrix`, which comes with no constraint.
     """
 
     matrix: Csr
@@ -139,6 +141,8 @@ class Encoding:
 
     def digest(self) -> str:
         """Checkpoints store this, so it must never change."""
+        if isinstance(self.matrix, DenseMatrix):
+            return _dense_digest(self.matrix, self.offset, self.slope)
         matrix = self.matrix.sorted_indices()
         extras: list[Any] = []
         if self.fixed_sum:
@@ -158,6 +162,14 @@ class Encoding:
         ):
             digest.update(np.asarray(values, "<f8").tobytes())
         return digest.hexdigest() + ("" if self.rank is None else " continuous")
+
+
+def _dense_digest(matrix: DenseMatrix, offset: float, slope: float) -> str:
+    entries = matrix.square.entries
+    border = np.empty(0) if matrix.border is None else matrix.border
+    digest = hashlib.sha256(np.array([offset, slope, matrix.factor, *border], "<f8").tobytes())
+    digest.update(entries.astype(entries.dtype.newbyteorder("<"), copy=False).data)
+    return f"{digest.hexdigest()} dense"
 
 
 def symmetric(rows: Array, columns: Array, values: Array, size: int) -> Csr:

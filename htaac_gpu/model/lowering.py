@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.dense_matrix import DenseMatrix
+from htaac_gpu.model.dense_terms import FACTORS, DenseTerms
 from htaac_gpu.model.encoding import Encoding, FixedSum, symmetric
 from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.model import Model, PairTerms
@@ -16,7 +18,7 @@ from htaac_gpu.model.penalties import first_penalties, with_penalties
 from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.model.terms import REFERENCE, CutTerms, ProductTerms, SpinTerms
 from htaac_gpu.numerics.arrays import Array, Csr, row_of
-from htaac_gpu.numerics.exact import rational_sum, summing_error
+from htaac_gpu.numerics.exact import rational_sum, rounding_error, summing_error
 
 NOISE = 1e-13  # of a spin's sum of |weight|; a field this weak is what rounding left of none
 # With fields on more of the spins, a balance is one constraint like any other, and not a bisection.
@@ -26,7 +28,9 @@ PINNING = 4  # the reference's weight in a balance, beside that of all the other
 
 def encode(model: Model, penalties: Array | None = None) -> Encoding:
     """Returns the encoding of the objective, and of the hard clauses at these prices."""
-    terms, offset = model.objective.terms, float(model.objective.offset)
+    if isinstance(dense := model.objective.terms, DenseTerms) and model.is_plain:
+        return _of_dense(model, dense)
+    terms, offset = model.listed_terms, float(model.objective.offset)
     if isinstance(terms, HigherTerms):
         if model.clauses:
             terms = with_penalties(
@@ -86,6 +90,8 @@ def balance_of(rows: LinearRows) -> int | None:
 def without_noise(encoding: Encoding) -> Encoding:
     """Drops the fields that only rounding has left, as when a cut is written as a QUBO."""
     matrix = encoding.matrix
+    if isinstance(matrix, DenseMatrix):
+        return _without_dense_noise(encoding, matrix)
     owners, fields = row_of(matrix, matrix.shape[0] - 1)
     if not encoding.has_reference or encoding.rank or not len(fields):
         return encoding
@@ -96,6 +102,16 @@ def without_noise(encoding: Encoding) -> Encoding:
         return encoding
     error = encoding.error + 2 * abs(encoding.slope) * float(sizes.sum())
     return replace(encoding, matrix=_resized(matrix[:-1, :-1], matrix.shape[0]), error=error)
+
+
+def _without_dense_noise(encoding: Encoding, matrix: DenseMatrix) -> Encoding:
+    if matrix.border is None:
+        return encoding
+    sizes = np.abs(matrix.border)
+    if (sizes > NOISE * matrix.row_measures()[0][:-1]).any():
+        return encoding
+    error = encoding.error + 2 * abs(encoding.slope) * float(sizes.sum())
+    return replace(encoding, matrix=replace(matrix, border=np.zeros_like(sizes)), error=error)
 
 
 def _resized(matrix: Csr, size: int) -> Csr:
@@ -183,3 +199,24 @@ def _of_pairs(terms: PairTerms, size: int, offset: float, sign: int, error: floa
     matrix.eliminate_zeros()
     offset += math.fsum(weights[first == second])
     return Encoding(matrix, offset, sign / 2, error, has_reference=True)
+
+
+def _of_dense(model: Model, terms: DenseTerms) -> Encoding:
+    """Each factor a + b x is p + q s in the spin, and the terms are multiplied out."""
+    (p, q), (r, t) = ((a + b / 2, -b / 2) for a, b in FACTORS[terms.form])
+    square = terms.square
+    share = float(terms.share)
+    linear = terms.linear.astype(np.float64)
+    offset = float(model.objective.offset)
+    size = float(square.survey.strengths.sum() + np.abs(linear).sum())
+    error = model.objective.error + rounding_error(size, square.count + model.size, offset)
+    offset += share * p * r * math.fsum(square.survey.sums) + p * math.fsum(linear)
+    if terms.form == "cut":
+        return Encoding(DenseMatrix(square, -model.sign), offset, model.sign / 4, error)
+    fields = q * linear + share * (q * r * square.survey.sums + p * t * square.column_sums())
+    factor = model.sign * share * q * t
+    if square.is_symmetric:
+        matrix = DenseMatrix(square, 2 * factor, model.sign * fields)
+    else:
+        matrix = DenseMatrix(square.plus_transpose(), factor, model.sign * fields)
+    return Encoding(matrix, offset, model.sign / 2, error, has_reference=True)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from htaac_gpu.model.dense_terms import DenseTerms
 from htaac_gpu.model.encoding import Encoding
 from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.rows import LinearRows
@@ -36,7 +37,7 @@ class Description:
 
 @dataclass(frozen=True)
 class Polynomial:
-    terms: PairTerms | HigherTerms
+    terms: PairTerms | DenseTerms | HigherTerms
     offset: Exact = 0
     error: float = 0.0  # the most that reading has moved its value
 
@@ -81,16 +82,30 @@ class Model:
     def is_formula(self) -> bool:
         """Says whether each term is the price of a clause that fails."""
         terms = self.objective.terms
-        is_conjunctive = isinstance(terms, HigherTerms) and not terms.are_spins
-        return is_conjunctive and bool((self.sign * terms.weights >= 0).all())
+        if not isinstance(terms, HigherTerms) or terms.are_spins:
+            return False
+        return bool((self.sign * terms.weights >= 0).all())
 
     @property
     def entries(self) -> int:
         """Counts the mentions of variables, as a measure of its size."""
         terms = self.objective.terms
-        own = len(terms.literals) if isinstance(terms, HigherTerms) else 2 * len(terms.weights)
+        if isinstance(terms, DenseTerms):
+            own = terms.entries
+        else:
+            own = len(terms.literals) if isinstance(terms, HigherTerms) else 2 * len(terms.weights)
         own += len(self.clauses.literals) if self.clauses else 0
         return int(own + (self.rows.matrix.nnz if self.rows else 0))
+
+    @property
+    def has_whole_weights(self) -> bool:
+        terms = self.objective.terms
+        return terms.is_whole if isinstance(terms, DenseTerms) else terms.weights.dtype.kind != "f"
+
+    @property
+    def listed_terms(self) -> PairTerms | HigherTerms:
+        terms = self.objective.terms
+        return terms.listed if isinstance(terms, DenseTerms) else terms
 
     def with_terms(self, terms: PairTerms | HigherTerms) -> "Model":
         return replace(self, objective=replace(self.objective, terms=terms))
@@ -118,7 +133,7 @@ class Model:
             named = [*verdict.unmet, *map(self._clause_name, broken[:MOST_UNMET_LISTED])]
             violation = max(len(broken), verdict.violation)
             verdict = Verdict(violation, named[:MOST_UNMET_LISTED], miss + len(broken))
-        is_whole = terms.weights.dtype.kind != "f" and isinstance(offset, int)
+        is_whole = self.has_whole_weights and isinstance(offset, int)
         value = int(exact) if is_whole and exact.denominator == 1 else float(exact)
         return Evaluation(value, self.sign * exact, verdict, miss)
 
@@ -136,11 +151,12 @@ class Model:
 
     @property
     def least_weight(self) -> float:
-        return least_weight(self.objective.terms.weights)
+        terms = self.objective.terms
+        return terms.least_weight if isinstance(terms, DenseTerms) else least_weight(terms.weights)
 
     def identity(self, x: Array) -> bytes:
         """Two answers count as one if this is equal. A cut does not depend on its parts' names."""
-        if not isinstance(self.objective.terms, CutTerms):
+        if not isinstance(self.listed_terms, CutTerms):
             return x.tobytes()
         _, firsts, parts = np.unique(x, return_index=True, return_inverse=True)
         return firsts[parts].tobytes()

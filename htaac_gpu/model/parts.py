@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from htaac_gpu.model.dense_terms import DenseTerms
 from htaac_gpu.model.encoding import symmetric
 from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.model import FREE, Model, Polynomial
@@ -13,7 +14,7 @@ from htaac_gpu.model.presolve import without_constant_terms
 from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.model.terms import REFERENCE, spins_of
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.native import LEAST_DENSE_SIZE, kernels
 
 SMALL_PART = 20  # variables, up to which every answer can be tried
 MOST_LARGE_PARTS = 16  # more are bundled, since each part's search has a fixed cost
@@ -55,6 +56,11 @@ def split(model: Model) -> list[Part]:
 
 def restricted(model: Model, kept: Array, x: Array) -> Model:
     """Holds the other variables as in `x`. A kept one is flipped where `x` has 1."""
+    stays_dense = model.is_plain and len(kept) >= LEAST_DENSE_SIZE and not x[kept].any()
+    if isinstance(dense := model.objective.terms, DenseTerms) and stays_dense:
+        dense, error = dense.restricted(kept, x)
+        objective = Polynomial(dense, error=model.objective.error + error)
+        return Model(size=len(kept), sense=model.sense, objective=objective)
     places = np.full(model.size + 1, REFERENCE, np.int32)
     places[kept] = np.arange(len(kept))
     signs = spins_of(x)

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.dense_matrix import DenseMatrix
 from htaac_gpu.model.encoding import Encoding, FixedSum, Linear
 from htaac_gpu.model.terms import REFERENCE
 from htaac_gpu.numerics.arrays import Array, Spins
-from htaac_gpu.numerics.exact import summing_error
+from htaac_gpu.numerics.exact import rounding_error, summing_error
 
 
 class Pinning:
@@ -29,6 +30,8 @@ class Pinning:
         return np.asarray(self._signs * spins[self._places] * spins[-1])
 
     def applied(self, whole: Encoding) -> Encoding:
+        if isinstance(whole.matrix, DenseMatrix):
+            return self._applied_to_dense(whole)
         everyone = np.arange(len(self._signs))
         shape = len(everyone), self._reference + 1
         joining = sparse.csr_array((self._signs.astype(float), (everyone, self._places)), shape)
@@ -52,6 +55,18 @@ class Pinning:
             fixed_sum=None,
             linear=linear and self._linear(linear),
             higher=higher,
+            has_reference=True,
+        )
+
+    def _applied_to_dense(self, whole: Encoding) -> Encoding:
+        is_free = self._places < self._reference
+        matrix, constant = whole.matrix.pinned(np.flatnonzero(is_free), self._signs * ~is_free)
+        size = abs(whole.slope) * float(whole.matrix.row_measures()[0].sum())
+        return replace(
+            whole,
+            matrix=matrix if is_free.any() else sparse.csr_array((1, 1)),
+            offset=whole.offset + whole.slope * constant,
+            error=whole.error + rounding_error(size, whole.matrix.nnz, whole.offset),
             has_reference=True,
         )
 

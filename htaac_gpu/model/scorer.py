@@ -21,7 +21,7 @@ def relaxation(
     """Returns what the circuit and the SDP bound work on, and how its fixed spins were removed."""
     if isinstance(model, MatrixModel):
         return model.encode(), None
-    encoding = encode(model)
+    encoding = encode(model if is_tidy else model.with_terms(model.listed_terms))
     encoding = for_circuit(model, without_noise(encoding) if is_tidy else encoding)
     if model.fixed is None:
         return encoding, None

@@ -8,11 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.dense_matrix import DenseMatrix
 from htaac_gpu.model.encoding import Encoding
-from htaac_gpu.numerics.arrays import Array, Spins, row_of
+from htaac_gpu.model.higher import HigherTerms
+from htaac_gpu.model.rounded import RoundedMatrix
+from htaac_gpu.numerics.arrays import Array, Csr, Spins, row_of
 from htaac_gpu.numerics.exact import root_rounded_down
-from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.native import LEAST_DENSE_SIZE, is_dense, kernels
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled
+from htaac_gpu.numerics.square import Square
 
 LEAST_ROW_WEIGHT = 0.1
 OUTLIER = 100  # times the median
@@ -23,10 +27,14 @@ SCALING_ERROR = 1e-13  # of the matrix's sum of |weight|, for the rounding in a 
 
 
 class Structure:
-    """`matrix` is W / `scale`. The scale is a power of two, so integer weights stay exact."""
+    """`matrix` is W / `scale`. The scale is a power of two, so integer weights stay exact.
+
+    `stored` is the same as the encoding holds it. If that is dense, `matrix` is made on first use.
+    """
 
     def __init__(self, encoding: Encoding, *, drop_isolated: bool) -> None:
         matrix = encoding.matrix
+        degrees = _degrees(matrix)
         self._size = matrix.shape[0]
         self._kept: Array | slice = slice(None)
         self.fixed_sum, self.rank = encoding.fixed_sum, encoding.rank
@@ -35,19 +43,19 @@ class Structure:
         self.signs_solve = not (self.rank or self.fixed_sum or self.linear)  # any spins will do
         self.constrains_bits = bool(self.linear) and not self.rank
         self.ends_in_reference = encoding.has_reference  # unless that row is dropped
-        is_used = self.constrains_bits or bool(np.diff(matrix.indptr[-2:]))
+        is_used = self.constrains_bits or bool(degrees[-1])
         self.has_reference = encoding.has_reference and is_used
         drop_isolated &= not encoding.needs_every_row
-        if drop_isolated and not (degrees := np.diff(matrix.indptr)).all():
+        if drop_isolated and not degrees.all():
             self._kept = np.flatnonzero(degrees) if matrix.nnz else np.arange(1)
-            matrix = matrix[self._kept][:, self._kept]
-        weights = encoding.higher.weights if encoding.higher else matrix.data
-        mean_weight = float(np.abs(weights).mean()) if len(weights) else 1.0
+            matrix = _only(matrix, self._kept)
+        mean_weight = _mean_weight(matrix, encoding.higher)
         self.scale = math.ldexp(1, math.frexp(mean_weight)[1] - 1)
         self.mean_weight = mean_weight / self.scale
-        data = matrix.data if self.scale == 1 else matrix.data / self.scale
-        self.matrix = sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.higher = encoding.higher and replace(encoding.higher, weights=weights / self.scale)
+        self.stored = _divided(matrix, self.scale)
+        self.entries: int = matrix.nnz
+        higher = encoding.higher
+        self.higher = higher and replace(higher, weights=higher.weights / self.scale)
         self.has_free_diagonal = encoding.has_free_diagonal
         self.has_spare_row = encoding.has_spare_row
         self.fineness = encoding.fineness
@@ -55,6 +63,27 @@ class Structure:
         self.vertex_qubits = max(1, (self.vertices - 1).bit_length())
         self._offset, self._slope, self._error = encoding.offset, encoding.slope, encoding.error
         self._is_squared = encoding.is_squared
+
+    @cached_property
+    def matrix(self) -> Csr:
+        return self.stored.tocsr()
+
+    @cached_property
+    def dense(self) -> DenseMatrix | None:
+        """It is set for any large, dense problem of free spins, however that was given."""
+        if not (self.signs_solve and self.vertices >= LEAST_DENSE_SIZE and is_dense(self.stored)):
+            return None
+        if isinstance(self.stored, DenseMatrix):
+            return self.stored
+        return DenseMatrix(Square(self.stored.toarray()))
+
+    @cached_property
+    def rounded(self) -> RoundedMatrix | None:
+        """It is set if the problem is dense, and if bytes can stand for its weights."""
+        if not self.dense or self.has_penalties:
+            return None
+        rounded = RoundedMatrix(self.dense, self.anchor)
+        return rounded if rounded.is_faithful() else None
 
     def value(self, energy: Array | float) -> Array:
         """The problem's objective where s^T `matrix` s is this energy."""
@@ -85,7 +114,9 @@ class Structure:
     @cached_property
     def row_measures(self) -> tuple[Array, Array]:
         """Each row's sum of |weight|, and its 2-norm."""
-        return kernels.row_measures(self.matrix)
+        if isinstance(self.stored, DenseMatrix):
+            return self.stored.row_measures()
+        return kernels.row_measures(self.stored)
 
     @cached_property
     def strengths(self) -> Array:
@@ -122,7 +153,7 @@ class Structure:
         """The vertex whose edges act as linear terms: the reference spin, or a hub like it."""
         if self.has_reference or self.higher:
             return self.vertices - 1
-        reaches_far = np.diff(self.matrix.indptr) > HUB_REACH * self.vertices
+        reaches_far = _degrees(self.stored) > HUB_REACH * self.vertices
         hub = int(np.argmax(self.norms * reaches_far))
         return (
             hub if reaches_far[hub] and self.norms[hub] > HUB_NORM * np.median(self.norms) else None
@@ -136,9 +167,12 @@ class Structure:
         """
         if self.anchor is None or self.higher:
             return False
-        fields = np.bincount(*row_of(self.matrix, self.anchor), self.vertices)
+        if isinstance(self.stored, DenseMatrix):
+            fields = self.stored.row(self.anchor)
+        else:
+            fields = np.bincount(*row_of(self.stored, self.anchor), self.vertices)
         obedient = -np.sign(fields)
-        opposition = np.minimum(obedient * (self.matrix @ obedient), np.abs(fields))
+        opposition = np.minimum(obedient * (self.stored @ obedient), np.abs(fields))
         by_chance = np.sqrt(np.maximum(np.delete(self.norms**2 - fields**2, self.anchor), 0))
         return bool(opposition.sum() > PENALTY_PRESSURE * by_chance.sum())
 
@@ -166,3 +200,25 @@ class Structure:
     def norms(self) -> Array:
         """Each row's 2-norm."""
         return self.higher.norms() if self.higher else self.row_measures[1]
+
+
+def _degrees(matrix: Csr | DenseMatrix) -> Array:
+    return matrix.row_counts if isinstance(matrix, DenseMatrix) else np.diff(matrix.indptr)
+
+
+def _only(matrix: Csr | DenseMatrix, kept: Array) -> Csr | DenseMatrix:
+    return matrix.only(kept) if isinstance(matrix, DenseMatrix) else matrix[kept][:, kept]
+
+
+def _mean_weight(matrix: Csr | DenseMatrix, higher: HigherTerms | None) -> float:
+    if isinstance(matrix, DenseMatrix):
+        return float(matrix.row_measures()[0].sum()) / matrix.nnz if matrix.nnz else 1.0
+    weights = higher.weights if higher else matrix.data
+    return float(np.abs(weights).mean()) if len(weights) else 1.0
+
+
+def _divided(matrix: Csr | DenseMatrix, scale: float) -> Csr | DenseMatrix:
+    if isinstance(matrix, DenseMatrix):
+        return matrix / scale
+    data = matrix.data if scale == 1 else matrix.data / scale
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

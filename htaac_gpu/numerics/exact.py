@@ -60,7 +60,13 @@ def root_rounded_down(number: Fraction) -> Fraction:
 
 def summing_error(terms: Array, offset: Exact = 0) -> float:
     """The most that float64 can lose in all, if it converts, halves and adds these in any order."""
-    size, steps = float(np.abs(terms.astype(np.float64, copy=False)).sum()), len(terms) + 8
+    size = float(np.abs(terms.astype(np.float64, copy=False)).sum())
+    return rounding_error(size, len(terms), offset)
+
+
+def rounding_error(size: float, count: int, offset: Exact = 0) -> float:
+    """Returns `summing_error` for `count` terms whose sum of |term| is `size`."""
+    steps = count + 8
     return EPSILON * (steps * size + 4 * abs(float(offset))) + 4 * steps * LEAST_FLOAT
 
 

@@ -11,9 +11,10 @@ if TYPE_CHECKING:  # in a checkout, the folder lies beside the package
 else:
     from htaac_gpu.kernels import _native as kernels
 
-__all__ = ["is_dense", "kernels", "simd_path"]
+__all__ = ["DENSE_SHARE", "LEAST_DENSE_SIZE", "is_dense", "kernels", "simd_path"]
 
 DENSE_SHARE = 0.3  # of a matrix's entries; past it, a dense copy is faster, and hardly larger
+LEAST_DENSE_SIZE = 300  # variables; on fewer, sixteen states in floats do as well as bytes
 
 
 def simd_path() -> str:

@@ -12,6 +12,9 @@ from htaac_gpu.runtime.budget import Budget
 
 FEW_STEPS = 64  # up to this, NumPy starts no threads, and spares the import of SciPy's routine
 GATHERED_AT_ONCE = 1 << 18
+LANCZOS_STEPS = 16  # which put the ends of a random matrix's spectrum within 2%
+LEAST_MASS = 0.3  # of the typical one
+LIGHTEST = 1e-15  # beside a mean weight near 1; float32 holds no smaller share
 
 
 class Product(NamedTuple):
@@ -37,6 +40,12 @@ def rescaled(matrix: Csr, factors: Array) -> Csr:
 
 def row_norms(matrix: Csr) -> Array:
     return kernels.row_measures(matrix)[1]
+
+
+def masses_of(norms: Array) -> Array:
+    """Returns a mass for each row, with which all of them swing about equally fast."""
+    least = LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1
+    return np.maximum(norms, max(least, LIGHTEST))
 
 
 def pair_products(vectors: Array, rows: Array, columns: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import LEAST_DENSE_SIZE
 from htaac_gpu.problems import layout, names
 from htaac_gpu.problems.graph import Listing
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
@@ -327,11 +328,10 @@ def matrix_listing(matrix: Any, source: str) -> Listing:
     if matrix.dtype.kind not in "biuf" and not all(map(is_finite, np.asarray(matrix).flat)):
         raise InputError(f"{source}: weights must be real numbers, not {matrix.dtype}")
     check_graph_size(matrix.shape[0], 0, source)
+    labels = range(matrix.shape[0])
     if sparse.issparse(matrix):
         entries = matrix.tocoo()
-        tails, heads, weights = entries.row, entries.col, entries.data
-    else:
-        dense = np.asarray(np.ma.filled(matrix, 0))
-        tails, heads = np.nonzero(dense)
-        weights = dense[tails, heads]
-    return Listing(source, range(matrix.shape[0]), tails, heads, weights, mirrors_expected=True)
+        return Listing(source, labels, entries.row, entries.col, entries.data, True)
+    no_ends = np.empty(0, np.int64)
+    whole = Listing(source, labels, no_ends, no_ends, np.asarray(np.ma.filled(matrix, 0)), True)
+    return whole if len(labels) >= LEAST_DENSE_SIZE else whole.flat()

@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.model.dense_terms import DenseTerms
 from htaac_gpu.model.model import Polynomial
 from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.model.terms import CutTerms, ProductTerms
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.problems.convert import as_listing
+from htaac_gpu.problems.dense import dense_arcs, dense_cut
 from htaac_gpu.problems.graph import Graph, Listing, directed_graph, simple_graph
 from htaac_gpu.runtime.limits import check_graph_size
 from htaac_gpu.settings import PARTS, RATIO
@@ -22,19 +24,21 @@ class OnGraph(Problem):
     """A problem whose value is the weight of some of a graph's edges."""
 
     sense = "max"
-    _graph: Graph
 
     def _read(self, graph: Any, weight: Hashable | None) -> Listing:
         listing = as_listing(graph, weight)
         self.labels = listing.labels
-        self._graph = simple_graph(listing)
         return listing
 
-    def _build_cut(self, terms: ProductTerms | None = None, **parts: Any) -> None:
-        graph = self._graph
-        own = terms or CutTerms(graph.tails, graph.heads, graph.weights)
-        objective = Polynomial(own, error=graph.error)
-        self._build(len(graph.weights), graph.sketch(), objective=objective, **parts)
+    def _build_on(self, edges: Graph | DenseTerms, *, are_arcs: bool = False, **parts: Any) -> None:
+        if isinstance(edges, DenseTerms):
+            count = edges.square.count // (1 if are_arcs else 2)
+            self._build(count, objective=Polynomial(edges), **parts)
+            return
+        ends = edges.tails, edges.heads, edges.weights
+        terms = ProductTerms(*ends, 1, 0) if are_arcs else CutTerms(*ends)
+        objective = Polynomial(terms, error=edges.error)
+        self._build(len(edges.weights), edges.sketch(), objective=objective, **parts)
 
 
 class MaxCut(OnGraph):
@@ -53,8 +57,9 @@ class MaxCut(OnGraph):
     def __init__(
         self, graph: Any, *, weight: Hashable | None = None, constraints: Any = None
     ) -> None:
-        self._read(graph, weight)
-        self._build_cut(rows=self._constrain(constraints, may_add=False))
+        listing = self._read(graph, weight)
+        edges = dense_cut(listing) or simple_graph(listing)
+        self._build_on(edges, rows=self._constrain(constraints, may_add=False))
 
 
 class MaxDiCut(OnGraph):
@@ -71,23 +76,23 @@ class MaxDiCut(OnGraph):
     def __init__(
         self, graph: Any, *, weight: Hashable | None = None, constraints: Any = None
     ) -> None:
-        listing = as_listing(graph, weight)
-        self.labels = listing.labels
-        self._graph = arcs = directed_graph(listing)
-        terms = ProductTerms(arcs.tails, arcs.heads, arcs.weights, 1, 0)
-        self._build_cut(terms, rows=self._constrain(constraints, may_add=False))
+        listing = self._read(graph, weight)
+        arcs = dense_arcs(listing) or directed_graph(listing)
+        self._build_on(arcs, are_arcs=True, rows=self._constrain(constraints, may_add=False))
 
 
 class Bisection(OnGraph):
     def __init__(self, graph: Any, *, ratio: float = 0.5, weight: Hashable | None = None) -> None:
         ratio = RATIO.accept("ratio", ratio)
         listing = self._read(graph, weight)
+        edges = simple_graph(listing)
         if listing.has_vertex_weights:
             listing.warn("ignored the weights of the vertices; the sides are balanced by count")
         ones = math.ceil(ratio * self.size - 0.5 - 1e-9)
         everyone = sparse.csr_array(np.ones((1, self.size)))
         ends = np.full((2, 1), float(ones))
-        self._build_cut(rows=LinearRows([f"side 1 must have {ones:,} vertices"], everyone, *ends))
+        balance = LinearRows([f"side 1 must have {ones:,} vertices"], everyone, *ends)
+        self._build_on(edges, rows=balance)
 
 
 class MaxBisection(Bisection):
@@ -128,10 +133,10 @@ class MaxKCut(OnGraph):
 
     def __init__(self, graph: Any, parts: int, *, weight: Hashable | None = None) -> None:
         parts = PARTS.accept("parts", parts)
-        self._read(graph, weight)
-        edges = len(self._graph.weights)
-        check_graph_size(self.size * parts, edges * parts, f"a cut into {parts:,} parts")
-        self._build_cut(choices=range(parts))
+        edges = simple_graph(self._read(graph, weight))
+        count = len(edges.weights)
+        check_graph_size(self.size * parts, count * parts, f"a cut into {parts:,} parts")
+        self._build_on(edges, choices=range(parts))
 
 
 def k_cut_from_file(listing: Listing, parts: int | None = None) -> MaxKCut:

@@ -8,7 +8,7 @@ import numpy as np
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import summing_error
-from htaac_gpu.runtime.limits import MAX_TOTAL_WEIGHT, check_graph_size
+from htaac_gpu.runtime.limits import MAX_TOTAL_WEIGHT, check_graph_size, check_listable
 
 # What float32 and its sums lose: of an entry, and in a matrix of the largest in its two rows too.
 MIRROR_TOLERANCE, MATRIX_NOISE = 1e-6, 3e-7
@@ -19,7 +19,10 @@ MOST_DRAWN_VERTICES, MOST_DRAWN_EDGES = 150, 1000
 
 @dataclass(frozen=True)
 class Listing:
-    """Edges as their source lists them, between indices into `labels`."""
+    """Edges as their source lists them, between indices into `labels`.
+
+    A large array stays whole, as `weights`, with no ends. `flat` lists its entries.
+    """
 
     source: str
     labels: Sequence[Hashable]
@@ -30,6 +33,17 @@ class Listing:
     is_undirected: bool = False  # the source says that an edge has no direction
     is_half_matrix: bool = False  # each entry also stands for its mirror image
     has_vertex_weights: bool = False  # which no problem reads
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.weights.ndim == 2
+
+    def flat(self) -> "Listing":
+        if not self.is_matrix:
+            return self
+        check_listable(int(np.count_nonzero(self.weights)))
+        tails, heads = np.nonzero(self.weights)
+        return replace(self, tails=tails, heads=heads, weights=self.weights[tails, heads])
 
     def warn(self, message: str) -> None:
         warn(InputWarning(f"{self.source}: {message}"))
@@ -92,6 +106,7 @@ def _run_starts(keys: Array) -> Array:
 
 
 def with_mirrors(listing: Listing) -> Listing:
+    listing = listing.flat()
     apart = listing.tails != listing.heads
     return replace(
         listing,
@@ -135,16 +150,20 @@ def _merging_error(weights: Array) -> float:
     return summing_error(weights) if weights.dtype.kind == "f" else 0.0
 
 
-def _meaning_of_loops(weights: Array, loops: Array, size: int) -> str:
-    if (weights == 1).all():
-        return ""
-    if np.count_nonzero(weights[loops] == 1) == size and np.abs(weights).max() == 1:
-        return "; if this is a correlation matrix, use --problem correlation"
-    return "; if they are linear terms, use --problem qubo or ising"
+def warn_of_loops(listing: Listing, loops: Array, least: float, greatest: float) -> None:
+    """Takes the loops' weights, and the ends of all the weights that were listed."""
+    hint = "; if they are linear terms, use --problem qubo or ising"
+    if least == greatest == 1:
+        hint = ""
+    elif np.count_nonzero(loops == 1) == len(listing.labels) and max(-least, greatest) == 1:
+        hint = "; if this is a correlation matrix, use --problem correlation"
+    dropped = _count(int(np.count_nonzero(loops)), "loop")
+    listing.warn(f"ignored {dropped}, since a loop is never cut{hint}")
 
 
 def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     """Sorted keys and their weights, without loops and with repeats summed, and their error."""
+    listing = listing.flat()
     size = len(listing.labels)
     if size == 0:
         raise InputError(f"{listing.source}: the graph has no vertices")
@@ -152,9 +171,8 @@ def _arcs(listing: Listing) -> tuple[Array, Array, float]:
     tails, heads = listing.tails, listing.heads
     weights = exact_numbers(listing.weights, listing.source)
     loops, error = tails == heads, reading_error(listing.weights, weights)
-    if dropped := np.count_nonzero(loops & (weights != 0)):
-        hint = _meaning_of_loops(weights, loops, size)
-        listing.warn(f"ignored {_count(int(dropped), 'loop')}, since a loop is never cut{hint}")
+    if weights[loops].any():
+        warn_of_loops(listing, weights[loops], weights.min(), weights.max())
     kept = ~loops & (weights != 0)
     if not kept.all():
         tails, heads, weights = tails[kept], heads[kept], weights[kept]

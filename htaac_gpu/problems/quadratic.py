@@ -8,10 +8,13 @@ import numpy as np
 
 from htaac_gpu.errors import InputError, InputWarning, warn
 from htaac_gpu.model.model import BITS, SPINS, Polynomial
+from htaac_gpu.model.rows import LinearRows
 from htaac_gpu.model.terms import REFERENCE, ProductTerms, SpinTerms
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import Exact
 from htaac_gpu.problems.base import Problem, checked_sense
 from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.dense import dense_quadratic, filled
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.models import (
@@ -106,26 +109,55 @@ def _with_fields(couplings: Listing, fields: Mapping[Hashable, Any]) -> Listing:
     )
 
 
+def _with_loops(offset: Any, couplings: Listing, loops: Array) -> Exact:
+    if loops.any():
+        couplings.warn("a variable's coupling with itself is a constant; linear terms belong in h")
+    return checked_offset([offset, *loops[loops != 0].tolist()])
+
+
 class Quadratic(Problem):
     _choices: tuple[int, int]
 
     def _hold(
         self, listing: Listing, offset: Any, sense: str, constraints: Any, own: Any = ()
     ) -> None:
+        rows = self._declare(listing, sense, constraints, own)
+        found = filled(listing) if len(listing.labels) == self.size else None
+        form = "spins" if self._choices == SPINS else "bits"
+        if found and (dense := dense_quadratic(form, found, found.diagonal)):
+            if not (dense.is_whole or listing.is_matrix):
+                dense = replace(dense, given=self._listed(listing))
+            count = found.count if listing.is_matrix else len(listing.weights)
+            self._build_on(dense, count, offset, rows)
+            return
+        listing = listing.flat()
+        terms = self._listed(listing)
+        error = reading_error(listing.weights, terms.weights)
+        self._build_on(terms, len(terms.weights), offset, rows, error)
+
+    def _declare(
+        self, listing: Listing, sense: str, constraints: Any, own: Any = ()
+    ) -> LinearRows | None:
         self.sense = checked_sense(sense)
         self.labels = listing.labels
         rows = self._constrain(constraints, own, may_add=True)
         if not self.labels:
             raise InputError(f"{listing.source}: there are no variables")
+        return rows
+
+    def _listed(self, listing: Listing) -> ProductTerms | SpinTerms:
         first = listing.tails.astype(np.int32)
         second = listing.heads.astype(np.int32)
         weights = exact_numbers(listing.weights, listing.source)
-        terms: ProductTerms | SpinTerms = ProductTerms(first, second, weights)
         if self._choices == SPINS:
-            terms = SpinTerms(first, np.where(first == second, REFERENCE, second), weights)
-        error = reading_error(listing.weights, weights)
+            return SpinTerms(first, np.where(first == second, REFERENCE, second), weights)
+        return ProductTerms(first, second, weights)
+
+    def _build_on(
+        self, terms: Any, count: int, offset: Any, rows: LinearRows | None, error: float = 0.0
+    ) -> None:
         objective = Polynomial(terms, checked_offset([offset]), error)
-        self._build(len(weights), objective=objective, choices=self._choices, rows=rows)
+        self._build(count, objective=objective, choices=self._choices, rows=rows)
 
 
 class QUBO(Quadratic):
@@ -203,12 +235,32 @@ class Ising(Quadratic):
             )
             return
         couplings = _terms({} if J is None else J, "J", weight)
-        constants = [offset]
-        if (loops := (couplings.tails == couplings.heads) & (couplings.weights != 0)).any():
-            couplings.warn(
-                "a variable's coupling with itself is a constant; linear terms belong in h"
-            )
-            constants += couplings.weights[loops].tolist()
-            couplings = replace(couplings, weights=couplings.weights * ~loops)
         fields = {} if h is None else _fields(h, couplings)
-        self._hold(_with_fields(couplings, fields), checked_offset(constants), sense, constraints)
+        may_be_dense = couplings.is_matrix and constraints is None
+        if may_be_dense and self._hold_matrix(couplings, fields, offset, sense):
+            return
+        couplings = couplings.flat()
+        loops = couplings.tails == couplings.heads
+        constant = _with_loops(offset, couplings, couplings.weights[loops])
+        if couplings.weights[loops].any():
+            couplings = replace(couplings, weights=couplings.weights * ~loops)
+        self._hold(_with_fields(couplings, fields), constant, sense, constraints)
+
+    def _hold_matrix(
+        self, couplings: Listing, fields: Mapping[Hashable, Any], offset: Any, sense: str
+    ) -> bool:
+        """Keeps a dense J whole, and says whether it could."""
+        own = _with_fields(replace(couplings, weights=np.empty(0, np.int64)), fields)
+        if list(own.labels) != list(couplings.labels) or not (found := filled(couplings)):
+            return False
+        values = exact_numbers(own.weights, "h")
+        linear = np.zeros(len(own.labels), values.dtype)
+        linear[own.tails] = values
+        if reading_error(own.weights, values) or not (
+            dense := dense_quadratic("spins", found, linear)
+        ):
+            return False
+        self._declare(own, sense, None)
+        constant = _with_loops(offset, couplings, found.diagonal)
+        self._build_on(dense, found.count + len(values), constant, None)
+        return True

@@ -254,8 +254,8 @@ def _fineness(linear: Linear) -> float:
 def _listing(matrix: Any, name: str) -> Listing:
     if kind_of(matrix) is Kind.FRAME:
         labels, matrix = labelled_matrix(matrix, name)
-        return replace(matrix_listing(matrix, name), labels=labels)
-    return matrix_listing(plain_array(matrix, name), name)
+        return replace(matrix_listing(matrix, name).flat(), labels=labels)
+    return matrix_listing(plain_array(matrix, name), name).flat()
 
 
 def _split_off_zero_sum(linear: Linear, size: int) -> tuple[FixedSum | None, Linear]:

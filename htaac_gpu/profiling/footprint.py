@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from htaac_gpu.backends import tlq
-from htaac_gpu.backends.gpu import phase, run
+from htaac_gpu.backends.gpu import dense, phase, run
 from htaac_gpu.backends.gpu.chains import anneal_parcel
 from htaac_gpu.backends.gpu.phase_parcels import STATES, phase_parcel
 from htaac_gpu.backends.gpu.resident import READING, RESIDENT_STRUCT
 from htaac_gpu.circuits.amplitude import Ring
 from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.choice import make_plan
+from htaac_gpu.circuits.phase.dense import DenseBallistics
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.errors import InputError
 from htaac_gpu.model.scorer import Scorer
@@ -55,6 +56,8 @@ def footprints(problem: Problem, settings: Settings) -> dict[str, Footprint]:
 
 def _training_bytes(name: str, plan: Plan) -> int:
     restarts = plan.settings.restarts
+    if isinstance(plan, PhasePlan) and isinstance(plan.optimizer, DenseBallistics):
+        return dense.bytes_needed(plan)
     if isinstance(plan, PhasePlan):
         state = plan.optimizer.first_state(np.random.default_rng(0))
         readings = 8 * STATES * READING * (plan.epochs // plan.interval + 2)
@@ -72,7 +75,7 @@ def _training_bytes(name: str, plan: Plan) -> int:
 
 def _anneal_bytes(structure: Structure) -> int:
     """Of the polish's widest anneal."""
-    if not structure.signs_solve or structure.higher or structure.vertices < 2:
+    if not structure.signs_solve or structure.higher or structure.dense or structure.vertices < 2:
         return 0
     landscape = Landscape.of(structure)
     if not landscape.is_plain or not landscape.entries:

@@ -25,6 +25,16 @@ def check_graph_size(vertices: int, edges: int, where: str) -> None:
             raise InputError(f"{where}: {count:,} {noun} is past the limit of {limit:,}")
 
 
+def check_listable(entries: int) -> None:
+    """Refuses a dense problem that would fill the memory as a list of its entries."""
+    if entries > MAX_EDGES:
+        raise InputError(
+            f"a dense problem of {entries:,} entries is past the limit of {MAX_EDGES:,} for "
+            "bounds, lists of solutions, constraints, penalties, very uneven weights and any "
+            "optimizer but dense"
+        )
+
+
 def is_borne_out(count: int, file_bytes: int, *, named: bool = False) -> bool:
     if named:
         return count <= max(file_bytes, MAX_UNSUPPORTED_NAMES)

@@ -17,6 +17,7 @@ from htaac_gpu.numerics.native import is_dense, kernels, simd_path
 from htaac_gpu.runtime.blocks import BlockPlanner, Pace
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.seeds import kernel_seed, scramble
+from htaac_gpu.search.dense import ByteChain, DenseLandscape
 from htaac_gpu.search.landscape import Landscape
 
 # In units of the typical field, tuned on random graphs of degree 3 to 100. A hotter start is spent
@@ -38,6 +39,9 @@ def _draws() -> Array:
     count = kernels.ANNEAL_DRAWS + kernels.ANNEAL_BLOCK
     ranks = np.argsort(scramble(np.arange(count)))
     return np.asarray(np.rint(-np.log((ranks + 0.5) / count) * 2**12), np.uint16)
+
+
+DRAWS = _draws()
 
 
 class Heat(NamedTuple):
@@ -65,7 +69,7 @@ class Layout(NamedTuple):
     colour_starts: Array
     is_narrow: bool
     is_dense: bool
-    draws: Array = _draws()
+    draws: Array = DRAWS
 
 
 def layout_for(landscape: Landscape, heat: Heat) -> Layout:
@@ -123,12 +127,21 @@ class Chains:
     ) -> None:
         self.work = SETUP_WORK * landscape.entries
         self._entries = landscape.entries
-        self._layout = layout_for(landscape, hottest)
         self._threads = threads
         self._accelerator = accelerator
+        self._rounded = landscape.rounded if isinstance(landscape, DenseLandscape) else None
+        if self._rounded:
+            self.work = 0
+            self._accelerator = None
+            self._scale = kernels.FINE / self._rounded.step
+        else:
+            self._layout = layout_for(landscape, hottest)
+            self._scale = self._layout.scale
 
     @cached_property
-    def _kernels(self) -> list[kernels.Chain]:
+    def _kernels(self) -> list[kernels.Chain | ByteChain]:
+        if self._rounded:
+            return [ByteChain(self._rounded, DRAWS) for _ in range(self._threads)]
         return [kernels.Chain(simd_path(), self._layout) for _ in range(self._threads)]
 
     def annealed(
@@ -176,7 +189,7 @@ class Chains:
         return chains.spins()
 
     def _temperatures(self, heat: Heat, progress: Array) -> Array:
-        return np.rint(TEMPERATURE_UNIT * self._layout.scale * heat.at(progress))
+        return np.rint(TEMPERATURE_UNIT * self._scale * heat.at(progress))
 
     def _blocks(self, sweeps: int, budget: Budget) -> Iterator[Array]:
         if sweeps * self._entries <= AT_ONCE:

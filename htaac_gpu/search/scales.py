@@ -60,6 +60,12 @@ def _least_heavy(landscape: Landscape) -> float | None:
 
 def least_leading(landscape: Landscape) -> float | None:
     """The weight that parts the leading edges from far lighter ones, if there are many of those."""
+    if "least_leading" not in landscape.notes:
+        landscape.notes["least_leading"] = _least_leading(landscape)
+    return landscape.notes["least_leading"]
+
+
+def _least_leading(landscape: Landscape) -> float | None:
     strengths, norms = landscape.row_measures
     if landscape.is_cooled or not strengths.any():
         return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from htaac_gpu.runtime import clock
+from htaac_gpu.search.dense import DenseLandscape
 from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.search.searches.base import Round, Search
 from htaac_gpu.search.task import Task
@@ -13,6 +14,7 @@ from htaac_gpu.search.task import Task
 # on a random graph. The others lean on the polish far more, since their circuits do less well.
 PLAIN_WORK = 8000, 1e9
 SMALL_WORK = 40_000, 2e8  # on a small problem, Python's share would use up the plain work
+DENSE_WORK = 4000, 3e8  # there the circuit does nearly all
 COOLED_WORK = 40_000, 1.2e9
 HIGHER_WORK = 120_000, 5e8
 FIXED_SUM_WORK = 100_000, 6e9
@@ -31,6 +33,8 @@ REFUND = 0.5  # work under penalties that proved too weak is given back, ever le
 
 
 def usual_work(landscape: Landscape) -> float:
+    if isinstance(landscape, DenseLandscape) and not landscape.is_cooled:
+        return min(DENSE_WORK[0] * landscape.entries, DENSE_WORK[1])
     each, most = COOLED_WORK if landscape.is_cooled else PLAIN_WORK
     if not landscape.is_plain:
         each, most = HIGHER_WORK if landscape.higher else FIXED_SUM_WORK

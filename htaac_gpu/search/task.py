@@ -17,6 +17,7 @@ from htaac_gpu.runtime.profiler import OFF, Profiler
 from htaac_gpu.runtime.progress import SILENT, Progress
 from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.search.chain import Accelerator
+from htaac_gpu.search.dense import landscape_of
 from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.search.state import SearchState
 
@@ -91,7 +92,7 @@ class Task:
     @cached_property
     def whole(self) -> View:
         scorer = Scorer(self.model, self.structure)
-        return View(Landscape.of(self.structure), scorer.answer, scorer.spins)
+        return View(landscape_of(self.structure), scorer.answer, scorer.spins)
 
     @cached_property
     def view(self) -> View:

@@ -19,6 +19,7 @@ from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.limits import check_listable
 from htaac_gpu.runtime.profiler import Profiler, Span
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
@@ -135,6 +136,8 @@ def prepare(
     given = checkpoint.resumed(given)
     structure = Structure(encoding, drop_isolated=given.preset is None)
     del encoding
+    if given.bound or given.prove or given.solutions:  # refused now, and not after the search
+        check_listable(structure.entries if structure.dense else 0)
     plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
     scorer = Scorer(model, structure, pinning, given.target)
     alpha_check = plan.alpha_check()

@@ -19,7 +19,7 @@ CIRCUITS = {
     "phase": CircuitKind(
         "circuits.phase.plan:phase_plan",
         "circuits.phase.settings:check",
-        ("sign", "ballistic"),
+        ("sign", "ballistic", "dense"),
         ancillas=1,
         holds_constraints=False,
         takes_long_terms=True,

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "dense_api.hpp"
 #include "inequalities.hpp"
 
 namespace htaac {
@@ -233,6 +234,11 @@ struct SimdPath {
     std::unique_ptr<NodeRelaxation> (*node)(NodeSpec);
     bool (*factorise)(double* matrix, size_t size);
     double (*chebyshev_step)(const Sparse<double>&, const double* current, double* earlier);
+    void (*follow_levels)(const ByteMatrix&, const int32_t* before, const int32_t* after, int32_t* fields);
+    void (*dense_epochs)(const ByteMatrix&, const DenseMotion&, const DenseForces&, const DenseControls*, size_t count,
+                         uint64_t first_epoch, uint32_t seed);
+    size_t (*dense_sweeps)(const ByteMatrix&, const DenseChain&, const uint32_t* temperatures, size_t count,
+                           uint32_t first_sweep);
 };
 
 namespace portable {

@@ -1,6 +1,7 @@
-// Reads lines of `i j weight`. NumPy takes several times as long over a weight of many digits.
+// Reads lines of `i j weight`. NumPy takes several times as long.
 #pragma once
 
+#include <algorithm>
 #include <charconv>
 #include <cstdint>
 #include <string_view>
@@ -8,13 +9,15 @@
 
 namespace htaac {
 
-struct RealEntries {
+template <class Weight>
+struct Entries {
     std::vector<int64_t> tails, heads;
-    std::vector<double> weights;
+    std::vector<Weight> weights;
 };
 
-// False at the first line that is anything but empty, or two whole numbers and a real one.
-inline bool read_real_entries(std::string_view text, RealEntries& found) {
+// False at the first line that is anything but empty, or two whole numbers and a weight.
+template <class Weight>
+bool read_entries(std::string_view text, Entries<Weight>& found) {
 #ifdef __cpp_lib_to_chars  // older libraries cannot read a double
     const char* at = text.data();
     const char* const end = at + text.size();
@@ -34,6 +37,10 @@ inline bool read_real_entries(std::string_view text, RealEntries& found) {
         at += at < end;
         return true;
     };
+    const size_t lines = std::min<size_t>(std::count(at, end, '\n') + 1, text.size() / 5);
+    found.tails.reserve(lines);
+    found.heads.reserve(lines);
+    found.weights.reserve(lines);
     while (at < end) {
         if (ends_line()) continue;
         const bool has_ends =

@@ -137,7 +137,8 @@ def test_an_unbalanced_start_is_no_answer():
 
 def test_a_fixed_torus_is_proved_for_its_restriction():
     problem = MaxCut(generate("torus", 64, weights="unit"))
-    ends = problem._graph.tails[0], problem._graph.heads[0]
+    edges = problem._model.listed_terms
+    ends = edges.first[0], edges.second[0]
     result = Solver(**QUICK).solve(problem, fixed={problem.labels[k]: 1 for k in ends})
     assert (result.value, result.optimal) == (124, True)
 

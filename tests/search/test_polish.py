@@ -7,6 +7,8 @@ from scipy import sparse
 
 from htaac_gpu import HUBO, MaxCut, MaxSat, Solver, read
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.formats.gset import read_gset
+from htaac_gpu.formats.text import decode
 from htaac_gpu.model.terms import CutTerms
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search import loop
@@ -105,7 +107,9 @@ def test_one_heavy_edge_does_not_drown_the_rest(no_prover, weight):
 
 
 def test_a_heavy_pendant_on_g14(no_prover, data):
-    result = Solver(seed=0).solve(with_pendant(read(data / "gset" / "G14")._graph, 10**6))
+    result = Solver(seed=0).solve(
+        with_pendant(read_gset(decode("G14", (data / "gset" / "G14").read_bytes())), 10**6)
+    )
     assert result.value - 10**6 >= 3058
     assert result.circuit_value - 10**6 >= 3050
 

@@ -20,6 +20,9 @@ static Dim blockIdx, blockDim, gridDim;
 struct alignas(8) float2 {
     float x, y;
 };
+struct alignas(16) int4 {
+    int x, y, z, w;
+};
 alignas(16) float dynamic_shared[64 * 1024];
 
 namespace emulator {
@@ -78,6 +81,12 @@ inline unsigned __byte_perm(unsigned low, unsigned high, unsigned selector) {
 
 inline unsigned __dp2a_lo(unsigned halves, unsigned bytes, unsigned sum) {
     return sum + (halves & 0xffff) * (bytes & 255) + (halves >> 16) * (bytes >> 8 & 255);
+}
+
+inline int __dp4a(int a, int b, int sum) {
+    for (int shift = 0; shift < 32; shift += 8)
+        sum += (signed char)(a >> shift) * (signed char)(b >> shift);
+    return sum;
 }
 
 using std::isfinite;

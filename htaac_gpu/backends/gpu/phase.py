@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
+from htaac_gpu.backends.gpu.dense import CudaDenseBackend
 from htaac_gpu.backends.gpu.gather import RESERVE
 from htaac_gpu.backends.gpu.phase_parcels import STATES, bytes_a_run, phase_parcel
 from htaac_gpu.backends.gpu.resident import (
@@ -17,6 +18,7 @@ from htaac_gpu.backends.gpu.resident import (
 from htaac_gpu.backends.gpu.signs import packing_for
 from htaac_gpu.backends.site import RESIDENCE, Site
 from htaac_gpu.circuits.phase.ballistic import with_fading
+from htaac_gpu.circuits.phase.dense import DenseBallistics
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan, PhaseRun
 from htaac_gpu.numerics.arrays import Array, Spins
@@ -78,6 +80,7 @@ class CudaPhaseRun(ABC):
 
     def best_spins(self) -> Spins:
         if self._resident and self._best_state is not None:
+            assert not isinstance(self._plan.optimizer, DenseBallistics)
             spins = np.empty(self._size, np.int8)
             first, self._best_state = self._best_state * self._size, None
             spins[self._plan.optimizer.order] = self._resident.read(
@@ -158,5 +161,7 @@ class CudaPhaseBackend:
         return kind(self._residence, plan, state, seed)
 
 
-def open_phase(plan: PhasePlan, site: Site) -> CudaPhaseBackend:
+def open_phase(plan: PhasePlan, site: Site) -> CudaPhaseBackend | CudaDenseBackend:
+    if isinstance(plan.optimizer, DenseBallistics):
+        return CudaDenseBackend(site)
     return CudaPhaseBackend(site.open(RESIDENCE))

@@ -70,6 +70,7 @@ def phase_parcel(plan: PhasePlan, state: Array, seed: int, shared_memory: int) -
     if isinstance(own, Matchings):
         contents = _sign_contents(own, state, size, shared_memory)
     else:
+        assert isinstance(own, Ballistics)
         contents = _ballistic_contents(own, state, size)
     launch, work, tables, zeroed, numbers = contents
     tables["best_energies"] = np.full(STATES, np.inf)

@@ -15,17 +15,21 @@ import numpy as np
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
 from htaac_gpu.backends.gpu import driver, signs
 from htaac_gpu.backends.gpu.chains import BYTES_A_VERTEX, EagerAnnealer
+from htaac_gpu.backends.gpu.dense import CudaDenseBackend
 from htaac_gpu.backends.gpu.device import source
 from htaac_gpu.backends.gpu.phase import CudaPhaseBackend
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.samples import (
+    DENSE_VERTICES,
     G81_VERTICES,
     advanced,
     annealed,
+    dense_plan,
     hub_plan,
     started,
     torus_plan,
 )
+from htaac_gpu.backends.site import HERE
 from htaac_gpu.errors import InputError, SolveError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
@@ -49,7 +53,7 @@ class Verdict(NamedTuple):
 
 
 def _kept_at() -> Path:
-    sources = source("sign.cu"), source("chain.cu")
+    sources = source("sign.cu"), source("chain.cu"), source("dense.cu")
     subject = [driver.gpu_names()[:1], driver.driver_version(), __version__, sources]
     return cache_folder() / f"gpu-{hashlib.sha256(repr(subject).encode()).hexdigest()[:16]}.json"
 
@@ -74,6 +78,8 @@ def _comparisons(residence: Residence) -> Iterator[tuple[Figures, Figures]]:
     for vertices in {signs.most_vertices(lanes, shared) for lanes in signs.SHARED_KERNELS}:
         plan = hub_plan(vertices)
         yield _stepped(CudaPhaseBackend(residence), plan), _stepped(CpuPhaseBackend(), plan)
+    plan = dense_plan(DENSE_VERTICES)
+    yield _stepped(CudaDenseBackend(HERE), plan), _stepped(CpuPhaseBackend(), plan)
     for vertices in shared // BYTES_A_VERTEX - 4, shared // BYTES_A_VERTEX + 4:
         plan = hub_plan(vertices)
         yield (

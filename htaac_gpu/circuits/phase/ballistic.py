@@ -18,19 +18,24 @@ import numpy as np
 from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import is_dense, kernels, simd_path
-from htaac_gpu.numerics.spectrum import Product, extreme_eigenvalues, row_norms
+from htaac_gpu.numerics.spectrum import (
+    LANCZOS_STEPS,
+    Product,
+    extreme_eigenvalues,
+    masses_of,
+    row_norms,
+)
 
 RESTRAINT = 0.21  # how much more slowly a decided vertex's pump fades
-LEAST_MASS = 0.3  # of the typical one
-LIGHTEST = 1e-15  # beside a mean weight near 1; float32 holds no smaller share
 STABLE_STEP = 1.7  # over the highest frequency; past 2, the motion would diverge
-LANCZOS_STEPS = 16
 HIGHER_MASS, HIGHER_STEP = 1.5, 1.0
 
 
-def _masses(norms: Array) -> Array:
-    least = LEAST_MASS * np.median(norms[norms > 0]) if norms.any() else 1
-    return np.maximum(norms, max(least, LIGHTEST))
+def mobilities_and_step(masses: Array, least: float, greatest: float) -> tuple[Array, float]:
+    """Takes the ends of the spectrum of the couplings, with each row divided by its mass."""
+    # At these mobilities, the softest mode comes loose just as the pumps begin to fade.
+    softest = max(-least, 0.5)
+    return 1 / (softest * masses), STABLE_STEP / math.sqrt(1 + max(greatest / softest, 1))
 
 
 class Ballistics:
@@ -46,7 +51,7 @@ class Ballistics:
                 kernels.Couplings(matrix, self.higher.incidences()),
                 structure.norms[:-1],
             )
-            self.mobilities = (1 / (HIGHER_MASS * _masses(norms))).astype(np.float32)
+            self.mobilities = (1 / (HIGHER_MASS * masses_of(norms))).astype(np.float32)
             self._step = HIGHER_STEP
             return
         if anchor is not None and anchor != size - 1:
@@ -54,7 +59,7 @@ class Ballistics:
             matrix = matrix[self.order][:, self.order]
         self.matrix, self.couplings = matrix, kernels.Couplings(matrix, self._is_dense)
         norms = structure.norms if anchor is None else row_norms(matrix[:-1, :-1])
-        masses = _masses(norms)
+        masses = masses_of(norms)
         if is_brief:  # a random matrix's least eigenvalue, and a bound on the greatest
             least = -2.0
             greatest = float(
@@ -62,10 +67,8 @@ class Ballistics:
             )
         else:
             least, greatest = extreme_eigenvalues(self._weighted(masses), LANCZOS_STEPS)
-        # At these masses, the softest mode comes loose just as the pumps begin to fade.
-        softest = max(-least, 0.5)
-        self.mobilities = (1 / (softest * masses)).astype(np.float32)
-        self._step = STABLE_STEP / math.sqrt(1 + max(greatest / softest, 1))
+        mobilities, self._step = mobilities_and_step(masses, least, greatest)
+        self.mobilities = mobilities.astype(np.float32)
         self._step /= 1 + is_brief  # a whole first step overshoots, and there may be no second
 
     def _weighted(self, masses: Array) -> Product:

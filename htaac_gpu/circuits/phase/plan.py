@@ -6,10 +6,12 @@ import numpy as np
 
 from htaac_gpu.circuits.alpha import checked_phase
 from htaac_gpu.circuits.phase.ballistic import Ballistics
+from htaac_gpu.circuits.phase.dense import DenseBallistics
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.settings import (
     LEAST_USEFUL_EPOCHS,
     TINY_EPOCHS,
+    dense_run,
     epoch_work,
     epochs_in,
     is_tiny,
@@ -30,6 +32,7 @@ from htaac_gpu.training.resolved import Resolved
 
 LEAST_READINGS, LONGEST_INTERVAL = 32, 256
 COSTLY_WORK, LEAST_COSTLY_INTERVAL = 1e6, 50  # or readings would outweigh a short run's epochs
+LEAST_DENSE_INTERVAL = 256
 SCORED_ENTRIES = 200_000  # what the exact scorer may read, over a run's last states
 # The circuit's shares of a time limit. On a sparse problem it gains as much as the polish for equal
 # time, on a dense one more, and on penalties, long terms or a token run far less.
@@ -65,22 +68,29 @@ class PhasePlan(Plan):
         # What a Hadamard test reads for an energy of 1.
         self.signal = checked_phase(settings.alpha, structure) / self.circuit.parameters
         self._affordable = epochs_in(settings.time_limit, settings.optimizer, structure)
-        self.is_token = (
-            settings.polish and settings.fills_time and self._affordable < LEAST_USEFUL_EPOCHS
-        )
-        self.optimizer = (
-            Matchings(structure)
-            if settings.optimizer == "sign"
-            else Ballistics(structure, self.is_token)
-        )
+        is_brief = settings.fills_time and self._affordable < LEAST_USEFUL_EPOCHS
+        self.is_token = settings.polish and is_brief and settings.optimizer != "dense"
+        self.optimizer = self._optimizer()
         self.epoch_work = epoch_work(settings.optimizer, structure)
         least = LEAST_COSTLY_INTERVAL if self.epoch_work > COSTLY_WORK else 1
         if is_tiny(structure) and self.epochs == TINY_EPOCHS:
             least = TINY_EPOCHS // 2
+        if settings.optimizer == "dense":
+            least = LEAST_DENSE_INTERVAL
         self.interval = min(max(self.epochs // LEAST_READINGS, least), LONGEST_INTERVAL)
+
+    def _optimizer(self) -> Matchings | Ballistics | DenseBallistics:
+        if self.settings.optimizer == "sign":
+            return Matchings(self.structure)
+        if self.settings.optimizer == "ballistic":
+            return Ballistics(self.structure, self.is_token)
+        assert self.structure.rounded
+        return DenseBallistics(self.structure.rounded)
 
     @property
     def epochs(self) -> int:
+        if self.settings.optimizer == "dense":
+            return self.settings.epochs or dense_run(self._affordable, self.structure)
         return self.settings.epochs or longest_useful_run(self.settings.optimizer, self.structure)
 
     @property
@@ -89,7 +99,7 @@ class PhasePlan(Plan):
         structure = self.structure
         if self.is_token or structure.has_penalties or structure.higher:
             return WEAK_SHARE
-        if is_dense(structure.matrix):
+        if is_dense(structure.stored):
             return DENSE_SHARE
         return SPARSE_SHARE if self._affordable > AMPLE_EPOCHS else SPARSE_SHARE / 2
 
@@ -123,7 +133,7 @@ class PhasePlan(Plan):
         structure, no_balance = self.structure, np.zeros(self.circuit.parameters)
         degree = int(structure.higher.lengths.max(initial=3)) if structure.higher else 2
         return Operator(
-            structure.matrix, structure.scale, structure.kept_rows(), no_balance, degree
+            structure.stored, structure.scale, structure.kept_rows(), no_balance, degree
         )
 
 

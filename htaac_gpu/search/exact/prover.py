@@ -164,7 +164,7 @@ def prover_for(
     model: Model, structure: Structure, rng: np.random.Generator, *, is_eager: bool = False
 ) -> Prover | None:
     """Returns None if the pair terms are too many, or too dense for a proof to be likely."""
-    entries = structure.matrix.nnz
+    entries = structure.entries
     is_sparse = entries <= min(2 * MOST_EDGES, DENSE_ROW * max(structure.vertices, SMALL_SIZE))
     strengths, norms = structure.row_measures
     may_reduce = (

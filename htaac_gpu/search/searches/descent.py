@@ -15,7 +15,7 @@ class Descent(Search):
         state = task.state
         if task.model.is_k_cut:
             return
-        if task.model.objective.terms.weights.dtype.kind != "f" or not task.model.is_plain:
+        if task.model.has_whole_weights or not task.model.is_plain:
             state.raise_bound(task.model.least_cost, "every term")
         landscape, answer, spins_of = task.whole
         has_time = task.budget.seconds_left * FIRST_PACE > LEAST_WORK * landscape.entries

@@ -25,6 +25,8 @@ namespace {
 #include "relax.hpp"
 #include "chebyshev.hpp"
 #include "dense.hpp"
+#include "byte_rows.hpp"
+#include "dense_epochs.hpp"
 #include "separation.hpp"
 #include "node.hpp"
 // clang-format on
@@ -52,4 +54,4 @@ std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
 
 const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
                     sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain,
-                    make_node, factorise, chebyshev_step};
+                    make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps};
