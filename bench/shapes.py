@@ -60,6 +60,11 @@ SHAPES: dict[str, Shape] = {
     "hubs": of_networkx(lambda size, seed: nx.barabasi_albert_graph(size, 5, seed)),
     "crowded": of_networkx(lambda size, seed: nx.gnm_random_graph(size, 50 * size, seed)),
 }
+# These are not among the fifty.
+OTHER_SHAPES: dict[str, Shape] = {
+    "smallworld": of_networkx(lambda size, seed: nx.watts_strogatz_graph(size, 6, 0.1, seed)),
+    "clustered": of_networkx(lambda size, seed: nx.powerlaw_cluster_graph(size, 4, 0.5, seed)),
+}
 WEIGHTS: dict[str, Callable[[np.random.Generator, int], Array]] = {
     "unit": lambda rng, count: np.ones(count),
     "signed": lambda rng, count: rng.choice([-1.0, 1.0], count),
@@ -77,7 +82,7 @@ def written(folder: Path, name: str, seed: int = 0, size: int = SIZE) -> Path:
         return path
     shape, kind = name.split("-")
     rng = np.random.default_rng(seed)
-    edges = SHAPES[shape](size, rng)
+    edges = (SHAPES | OTHER_SHAPES)[shape](size, rng)
     vertices = edges.max() + 1
     edges = rng.permutation(vertices)[edges] + 1
     rows = zip(edges.tolist(), WEIGHTS[kind](rng, len(edges)).tolist(), strict=True)

@@ -1,6 +1,5 @@
 """Every option of a solve, once: `Solver` keywords and command-line flags both come from here."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Mapping
@@ -236,16 +235,18 @@ class Settings:
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
-        values = ((item, getattr(self, item.name)) for item in fields(self))
-        return {item.name: value for item, value in values if value != item.default}
+        return {name: value for name, value in vars(self).items() if value != DEFAULTS[name]}
 
 
+DEFAULTS = {item.name: item.default for item in fields(Settings)}
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 
 
 def parse_settings(keywords: Mapping[str, Any]) -> Settings:
     for name in keywords:
         if name not in OPTIONS:
+            import difflib
+
             close = difflib.get_close_matches(name, OPTIONS, n=1)
             hint = f"did you mean {close[0]}?" if close else "known: " + ", ".join(OPTIONS)
             raise InputError(f"unknown setting {name}; {hint}")

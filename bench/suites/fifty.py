@@ -30,9 +30,7 @@ ON_A_TORUS = ("torus", "triangular")
 def matching_gap(path: Path, result: dict[str, Any]) -> float:
     """In percent: what `--bound` would report, without the time that its SDP takes."""
     model = read(path)._model
-    prover = prover_for(
-        model, Scorer.of(model, drop_isolated=True).structure, np.random.default_rng(0)
-    )
+    prover = prover_for(model, Scorer.of(model, drop_isolated=True).structure, 0)
     sides = np.int8(list(result["assignment"].values()))
     prover.tighten(sides, Budget())
     gain = prover.most_gain(sides)

@@ -1,6 +1,6 @@
 """The one process that holds a GPU, and runs on it whatever the batch's workers send.
 
-`backends/site.py` is the workers' side. Each connection names a back end, and then calls its
+`backends/remote.py` is the workers' side. Each connection names a back end, and then calls its
 methods, or those of the run that it starts.
 """
 

@@ -1,7 +1,6 @@
 """htaac batch"""
 
 import argparse
-import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -59,6 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
     dispatch = Dispatch(settings, arguments.workers, arguments.scheduler)
     options.advise_on_backend(arguments)
     if arguments.scheduler:
+        import logging
+
         logging.disable()  # Dask logs tracebacks for faults that we report in a line
     outputs = [path for path in (arguments.output, arguments.table) if path]
     inputs = find_inputs(arguments.inputs, outputs, arguments.exclude)

@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import zipfile
 from typing import Any
 
 from htaac_gpu.errors import InputError, reading
@@ -53,6 +52,8 @@ def read_bqm(name: str, data: bytes) -> Model:
 
 
 def read_cqm(name: str, data: bytes) -> Model:
+    import zipfile
+
     dimod = require("dimod", "dimod", "a CQM file")
     with reading(name, "dimod model"):
         archive = zipfile.ZipFile(io.BytesIO(data))

@@ -7,7 +7,6 @@ import lzma
 import os
 import stat
 import sys
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -90,6 +89,8 @@ def load(path: str | os.PathLike[str]) -> Source:
 
 def _drain(stream: IO[bytes], name: str) -> bytes:
     """A pipe's size is known only at its end, so a large one waits on disk."""
+    import tempfile
+
     with tempfile.SpooledTemporaryFile(16 * CHUNK) as spool:
         while chunk := stream.read(CHUNK):
             spool.write(chunk)

@@ -103,7 +103,7 @@ FORMATS = {
     "coo": Format("models:read_coo", BITS | SPINS, (), COMMENTS + rb"#.*vartype *[=:]"),
     "bqm": Format("models:read_bqm", BITS | SPINS, magic=rb"DIMODBQM"),
     "cqm": Format("models:read_cqm", BITS, magic=rb"DIMODCQM"),
-    "lp": Format("programs.lp:read_lp", BITS, (".lp",), evidence="programs.lp:evidence"),
+    "lp": Format("programs.lp:read_lp", BITS, (".lp",), evidence="programs.lp_evidence:evidence"),
     "mps": Format(
         "programs.mps:read_mps",
         BITS,

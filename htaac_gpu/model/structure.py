@@ -12,7 +12,7 @@ from htaac_gpu.model.dense_matrix import DenseMatrix
 from htaac_gpu.model.encoding import Encoding
 from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.rounded import RoundedMatrix
-from htaac_gpu.numerics.arrays import Array, Csr, Spins, row_of
+from htaac_gpu.numerics.arrays import Array, Csr, Spins, median, row_of
 from htaac_gpu.numerics.exact import root_rounded_down
 from htaac_gpu.numerics.native import LEAST_DENSE_SIZE, is_dense, kernels
 from htaac_gpu.numerics.spectrum import extreme_eigenvalues, radius_bound, rescaled
@@ -140,10 +140,10 @@ class Structure:
         if (self.linear and self.rank) or not self.matrix.nnz:
             return float(norms.max()) or 1.0
         # A few huge weights must not set the scale for all the rest. A hub of ordinary ones may.
-        is_outlier = norms > OUTLIER * np.median(norms[norms > 0])
+        is_outlier = norms > OUTLIER * median(norms[norms > 0])
         if is_outlier.any():
             magnitudes = abs(self.matrix)
-            is_outlier &= magnitudes.max(axis=1).toarray().ravel() > OUTLIER * np.median(
+            is_outlier &= magnitudes.max(axis=1).toarray().ravel() > OUTLIER * median(
                 magnitudes.data
             )
         return max(float(norms[~is_outlier].mean()), 1e-15 * float(norms.mean()))
@@ -155,9 +155,7 @@ class Structure:
             return self.vertices - 1
         reaches_far = _degrees(self.stored) > HUB_REACH * self.vertices
         hub = int(np.argmax(self.norms * reaches_far))
-        return (
-            hub if reaches_far[hub] and self.norms[hub] > HUB_NORM * np.median(self.norms) else None
-        )
+        return hub if reaches_far[hub] and self.norms[hub] > HUB_NORM * median(self.norms) else None
 
     @cached_property
     def has_penalties(self) -> bool:
@@ -218,7 +216,9 @@ def _mean_weight(matrix: Csr | DenseMatrix, higher: HigherTerms | None) -> float
 
 
 def _divided(matrix: Csr | DenseMatrix, scale: float) -> Csr | DenseMatrix:
+    if scale == 1:
+        return matrix
     if isinstance(matrix, DenseMatrix):
         return matrix / scale
-    data = matrix.data if scale == 1 else matrix.data / scale
+    data = matrix.data / scale
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -40,6 +40,23 @@ class Mapped:
 Arrays: TypeAlias = Sequence[Array] | Array | Mapped
 
 
+def median(values: Array) -> float:
+    """Returns what NumPy's does, in a tenth of its time on a few values."""
+    middles = [(len(values) - 1) // 2, len(values) // 2]
+    lower, upper = np.partition(values, middles)[middles].tolist()
+    return float(lower + upper) / 2
+
+
+def rows_in_order(matrix: Csr, order: Array) -> tuple[Array, Array, Array]:
+    """Returns the starts, columns and values of matrix[order], which is slow on a small matrix."""
+    lengths = np.diff(matrix.indptr)[order]
+    starts = np.zeros(len(order) + 1, matrix.indptr.dtype)
+    np.cumsum(lengths, out=starts[1:])
+    entries = (matrix.indptr[order] - starts[:-1]).repeat(lengths)
+    entries += np.arange(len(entries), dtype=entries.dtype)
+    return starts, matrix.indices.take(entries), matrix.data.take(entries)
+
+
 def row_of(matrix: Csr, row: int) -> tuple[Array, Array]:
     """Returns its columns and values, far sooner than SciPy's indexing does."""
     own = slice(matrix.indptr[row], matrix.indptr[row + 1])

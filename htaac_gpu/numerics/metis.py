@@ -37,11 +37,13 @@ def bisect(
 def is_safe_here() -> bool:
     """During a call, METIS handles SIGTERM by a jump that works only on the calling thread.
 
-    The system gives a signal to the main thread, unless that blocks it.
+    The system gives a signal to the main thread, unless that blocks it. The jump may still leave
+    the heap broken, which matters if a handler means the process to live on.
     """
     is_main = threading.current_thread() is threading.main_thread()
     is_blocked = signal.SIGTERM in signal.pthread_sigmask(signal.SIG_BLOCK, [])
-    return (is_main and not is_blocked) or _others_block_sigterm()
+    is_fatal = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    return (is_main and is_fatal and not is_blocked) or _others_block_sigterm()
 
 
 def _others_block_sigterm() -> bool:

@@ -333,5 +333,6 @@ def matrix_listing(matrix: Any, source: str) -> Listing:
         entries = matrix.tocoo()
         return Listing(source, labels, entries.row, entries.col, entries.data, True)
     no_ends = np.empty(0, np.int64)
-    whole = Listing(source, labels, no_ends, no_ends, np.asarray(np.ma.filled(matrix, 0)), True)
+    entries = matrix if type(matrix) is np.ndarray else np.asarray(np.ma.filled(matrix, 0))
+    whole = Listing(source, labels, no_ends, no_ends, entries, True)
     return whole if len(labels) >= LEAST_DENSE_SIZE else whole.flat()

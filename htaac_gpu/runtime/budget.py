@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -77,6 +76,8 @@ class Budget:
         """work(0) to work(count - 1). An exception, on any thread, cancels the rest."""
         if min(count, threads) == 1:
             return [work(index) for index in range(count)]
+        from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+
         with ThreadPoolExecutor(threads) as pool:
             try:
                 futures = [pool.submit(work, index) for index in range(count)]

@@ -1,6 +1,8 @@
 """Imports on first use: of optional libraries, and of what the tables name."""
 
+from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from htaac_gpu.errors import SolveError
@@ -24,7 +26,12 @@ def require(module: str, extra: str, purpose: str) -> Any:
 def resolve_name(path: str) -> Any:
     """What `module:name` names in this package."""
     module, _, name = path.partition(":")
-    return getattr(import_module(f"htaac_gpu.{module}"), name)
+    return getattr(_own_module(module), name)
+
+
+@cache
+def _own_module(name: str) -> ModuleType:
+    return import_module(f"htaac_gpu.{name}")
 
 
 def first_line(error: BaseException) -> str:

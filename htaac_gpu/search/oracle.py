@@ -5,7 +5,6 @@ from itertools import islice
 from typing import Any
 
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.runtime.subprocesses import Helper
 
 # MiniSat sets no signal handler in these calls, and keeps to its phases and to a small limit.
 QUICK_SOLVER = "minisat22"
@@ -29,6 +28,8 @@ class StrongSolver:
     """Glucose, which is far stronger in a long call. It is lost if `budget` ends during one."""
 
     def __init__(self) -> None:
+        from htaac_gpu.runtime.subprocesses import Helper
+
         self.helper = Helper()
         self.budget = Budget()
 

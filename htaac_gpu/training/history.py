@@ -61,5 +61,7 @@ def thinned(history: dict[str, Array]) -> dict[str, list[float]]:
 
 def _shortened(values: list[float]) -> list[float]:
     """Most of the phase circuit's values repeat, so each is rounded only once."""
+    if not any(values):
+        return values
     rounded = {value: float(f"{value:.6g}") for value in set(values)}
     return list(map(rounded.__getitem__, values))

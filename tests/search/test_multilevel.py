@@ -78,6 +78,10 @@ matrix = nx.to_scipy_sparse_array(nx.grid_2d_graph(150, 150))
 graph = metis.Graph(*(np.int64(part) for part in (matrix.indptr, matrix.indices, matrix.data)))
 heard = []
 signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
+if sys.argv[1] == "threads":
+    assert not metis.is_safe_here()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+assert metis.is_safe_here()
 metis.bisect(len, graph, 0.5, 1, 0)
 print(flush=True)
 while not heard:
@@ -94,7 +98,8 @@ def test_metis_does_not_swallow_sigterm(company):
         time.sleep(0.1)
         process.terminate()
         try:
-            assert process.wait(30) == 0
+            status = process.wait(30)
+            assert status == 0 if company == "alone" else status < 0
         finally:
             process.kill()
 

@@ -188,7 +188,7 @@ def test_an_analysis_that_is_stopped_again_and_again_still_ends_in_a_proof(monke
     scorer = scorer_for(MaxCut(glass(delaunay(8000), 0, "narrow")))
     started = []
     monkeypatch.setattr(kernels, "Matching", noting(kernels.Matching, started))
-    exact, stops = prover.prover_for(scorer.model, scorer.structure, np.random.default_rng(0)), 0
+    exact, stops = prover.prover_for(scorer.model, scorer.structure, 0), 0
     while not exact.is_analysed:
         stops += 1
         answers = iter([True] * min(stops, 8))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.model.structure import Structure
-from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.arrays import Array, rows_in_order
 from htaac_gpu.numerics.native import kernels
 
 CIRCLE = 1 << 16
@@ -53,14 +53,14 @@ class Matchings:
         )
         self.places = np.empty_like(self.order)
         self.places[self.order] = np.arange(len(self.order))
-        rows = structure.matrix[self.order]
-        columns = self.places[rows.indices]
+        starts, columns, weights = rows_in_order(structure.matrix, self.order)
+        columns = self.places[columns]
         masses = np.maximum(structure.norms, LEAST_MASS * structure.field)[self.order]
-        self.edges, self.pin_shares = self._shared_out(rows.indptr, columns, rows.data, masses)
+        self.edges, self.pin_shares = self._shared_out(starts, columns, weights, masses)
         # Cuts are scored in whole multiples of this unit, and no row's sum can overflow.
         self.unit = math.ldexp(1, math.frexp(float(structure.strengths.max()))[1] - 30)
-        whole = np.rint(rows.data / self.unit).astype(np.int32)
-        self.scoring = sparse.csr_array((whole, columns, rows.indptr), shape=rows.shape)
+        whole = np.rint(weights / self.unit).astype(np.int32)
+        self.scoring = sparse.csr_array((whole, columns, starts), shape=structure.matrix.shape)
 
     def _shared_out(
         self, starts: Array, columns: Array, weights: Array, masses: Array

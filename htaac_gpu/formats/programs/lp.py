@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from htaac_gpu.formats.evidence import Evidence, Opening, Strength, evidence_if
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.programs import lp_scanner as words
 from htaac_gpu.formats.programs.binary import read_binary
@@ -25,23 +24,10 @@ from htaac_gpu.formats.programs.values import (
 from htaac_gpu.formats.text import Text, quoted
 from htaac_gpu.numerics.exact import as_written
 
-SENSE = re.compile(
-    rb'(?:[ \t"]*+(?:[#%\\].*+)?\n)*+[ \t"]*+(min|max)(imi[sz]e|imum)?:?(\s|$)', re.IGNORECASE
-)
-SECTION = re.compile(
-    rb"^[ \t]*+(subject to|such that|s\.?t\.?|bounds|bin|binary|binaries|generals?):?[ \t]*+$",
-    re.IGNORECASE | re.MULTILINE,
-)
 LP_SOLVE = re.compile(r"/[*/]|(min|max)(imi[sz]e)?+[ \t]*+:[^;:]*+;", re.IGNORECASE)
 SEVERAL_OBJECTIVES = re.compile("multi-objectives", re.IGNORECASE)
 LISTS = "binary", "general", "semi"
 MIRRORED = str.maketrans("<>", "><")
-
-
-def evidence(opening: Opening) -> Evidence:
-    """A section must follow, since an edge list may have Max for its title."""
-    data = opening.text.data
-    return evidence_if(SENSE.match(data, 0, 1 << 16) and SECTION.search(data), Strength.DECLARED)
 
 
 def read_lp(text: Text) -> Model:

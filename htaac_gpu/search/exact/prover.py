@@ -12,6 +12,7 @@ from htaac_gpu.model.terms import sides_of, spins_of
 from htaac_gpu.numerics.arrays import Array, Csr, Spins
 from htaac_gpu.numerics.native import kernels
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.search.exact.block import Block, split_into_blocks
 
 # A proof is named for the last of these that it used.
@@ -27,14 +28,18 @@ LEAST_SHRINK = 0.9  # a remainder with more of the edges would not repay a matri
 class Prover:
     """It keeps the best spins that it has seen for each block."""
 
-    def __init__(self, model: Model, entries: int, rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, entries: int, seed: int) -> None:
         self._model = model
         self._entries = entries
-        self._rng = rng
+        self._seed = seed
         self._reduction: kernels.Reduction | None = None
         self._is_split = False
         self._blocks: list[Block] = []
         self._constant = 0  # the energy that the reduction took away
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return generator(self._seed, Stream.EXACT)
 
     @cached_property
     def _form(self) -> WholeForm:
@@ -161,7 +166,7 @@ class Prover:
 
 
 def prover_for(
-    model: Model, structure: Structure, rng: np.random.Generator, *, is_eager: bool = False
+    model: Model, structure: Structure, seed: int, *, is_eager: bool = False
 ) -> Prover | None:
     """Returns None if the pair terms are too many, or too dense for a proof to be likely."""
     entries = structure.entries
@@ -172,4 +177,4 @@ def prover_for(
     )
     may_branch = structure.vertices <= (kernels.MOST_NODE_VERTICES if is_eager else SMALL_SIZE)
     is_worth_it = is_sparse or may_reduce or (may_branch and entries <= 2 * MOST_EDGES)
-    return Prover(model, entries, rng) if is_worth_it else None
+    return Prover(model, entries, seed) if is_worth_it else None

@@ -2,7 +2,6 @@
 
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.runtime.seeds import Stream
 from htaac_gpu.search.exact.prover import Prover, prover_for
 from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.search.pool import Pool
@@ -17,8 +16,9 @@ def prover_of(task: Task) -> Prover | None:
     model = task.model
     if model.rows or model.is_k_cut or model.degree > 2 or not task.resources.is_exact:
         return None
-    rng = task.generator(Stream.EXACT)
-    return prover_for(model, task.structure, rng, is_eager=task.resources.wants_bound)
+    return prover_for(
+        model, task.structure, task.resources.seed, is_eager=task.resources.wants_bound
+    )
 
 
 def report(task: Task, prover: Prover, x: Array, *, is_offered: bool = True) -> None:
