@@ -12,6 +12,7 @@ SUITES = {
     "fifty": ("fifty", "fifty-solves"),
     "stopping": ("stopping",),
     "larger": ("larger",),
+    "speed": ("dense", "overhead", "threads"),
     "certified": ("certified",),
     "proofs": ("proofs",),
     "matching": ("matching",),

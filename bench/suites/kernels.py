@@ -10,7 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.context import Context, Rows, advance, epoch_seconds, htaac, plan_of, started, torus
+from bench.context import (
+    Context,
+    Rows,
+    advance,
+    epoch_seconds,
+    htaac,
+    least_seconds,
+    plan_of,
+    started,
+    torus,
+)
 from bench.instances import instances
 from bench.results import Row, rounded
 from htaac_gpu import read
@@ -19,11 +29,14 @@ from htaac_gpu.backends.routing import choose_backend
 from htaac_gpu.backends.site import Site
 from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.choice import make_plan
+from htaac_gpu.circuits.phase.dense import LEVELS, DenseBallistics
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.model.scorer import Scorer
-from htaac_gpu.numerics.native import simd_path
+from htaac_gpu.numerics.native import kernels, simd_path
 from htaac_gpu.runtime.profiler import Profiler
+from htaac_gpu.search.chain import layout_for, usual_heat
+from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.settings import Settings
 
 TARGETS = {
@@ -61,11 +74,43 @@ def work_of(plan: AmplitudePlan) -> dict[str, tuple[int, int]]:
     }
 
 
+def changed_rows(plan: PhasePlan) -> float:
+    """Counts them in a mean epoch, at the point of the schedule that is timed."""
+    run = plan.start(choose_backend(plan, 1, Site()), np.random.default_rng(0))
+    advance(run, plan, 2000)
+    levels = []
+    for _ in range(50):
+        advance(run, plan, 1)
+        levels.append(run.snapshot()["state"][LEVELS])
+    return float(np.count_nonzero(np.diff(levels, axis=0), axis=1).mean())
+
+
+def chain_rows(context: Context) -> Rows:
+    """A group of anneals takes three instructions for an entry, and about 16 for a vertex."""
+    landscape = Landscape.of(
+        Scorer.of(read(context.graph("G81"))._model, drop_isolated=True).structure
+    )
+    group = kernels.ChainGroup(simd_path(), layout_for(landscape, usual_heat(landscape)))
+    count, size, entries = kernels.GROUP_CHAINS, landscape.size, landscape.entries
+    group.start(np.ones((count, size), np.int8), np.arange(count))
+    sweeps = context.pick(200, 2)
+    seconds = least_seconds(lambda: group.sweep(np.full((sweeps, count), 1000)), 5) / sweeps
+    figures = 8 * (3 * entries + 16 * size), 24 * entries + 108 * size
+    working_set = 8 * entries + 28 * size
+    yield (
+        "kernels",
+        row_of("polish, G81: 16 anneals' sweep", seconds, *figures, *peaks(context, [working_set])),
+    )
+
+
 def phase_work(plan: PhasePlan) -> tuple[float, int, int]:
     """An epoch's operations, counted in lanes of 32 bits, its bytes, and its working set."""
-    size, entries, own = plan.structure.vertices, plan.structure.matrix.nnz, plan.optimizer
+    size, entries, own = plan.structure.vertices, plan.structure.entries, plan.optimizer
     if isinstance(own, Matchings):  # six instructions an edge, and five a vertex in each twist
         return 8 * (3 * entries + 1.25 * size), 68 * entries + 16 * size, 32 * size + 4 * entries
+    if isinstance(own, DenseBallistics):  # three instructions for each 32 bytes of a changed row
+        read = changed_rows(plan) * size
+        return 3 * read / 4 + 40 * size, round(read) + 60 * size, size**2
     if (span := own.couplings.span) > 1:
         return (
             16 * size**2 / span,
@@ -100,6 +145,7 @@ def row_of(
 
 def run(context: Context) -> Rows:
     yield from phase_rows(context)
+    yield from chain_rows(context)
     plans = {
         f"tree, {name}": plan_of(read(context.graph(name)))
         for name in context.pick(["G81"], ["G14"])

@@ -22,8 +22,7 @@ from htaac_gpu.problems.base import Problem
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.search.chain import layout_for, usual_heat
 from htaac_gpu.search.landscape import Landscape
-from htaac_gpu.search.replicas import REPLICAS
-from htaac_gpu.search.searches.population import GROUPS
+from htaac_gpu.search.replicas import CHAINS
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS, OPENABLE
 from htaac_gpu.training.plan import Plan
@@ -83,5 +82,5 @@ def _anneal_bytes(structure: Structure) -> int:
     layout = layout_for(landscape, usual_heat(landscape))
     if layout.is_dense:
         return 0
-    starts = np.ones((GROUPS * REPLICAS, landscape.size), np.int8)
+    starts = np.ones((CHAINS, landscape.size), np.int8)
     return anneal_parcel(layout, starts, range(len(starts)), SHARED_MEMORY).size

@@ -31,6 +31,9 @@ NARROW_RANGE = 32_000, 7000
 WIDE_RANGE = 2**30, 2**27
 FINEST = 16  # steps of weight in the last temperature; with fewer, rounding would misguide it
 SETUP_WORK = 6  # for each entry
+GROUP_WORK = 0.7, 3  # in a sweep of a group of chains, for each entry and each vertex
+WIDE_GROUP = 1.6  # times that, with fields of 32 bits
+FIRST_SWEEP_WORK = 0.08, 1  # the same for one chain, until an anneal has shown it
 AT_ONCE = 1e7  # sweeps times entries that take a few milliseconds, and so need no planning
 
 
@@ -125,8 +128,11 @@ class Chains:
         threads: int = 1,
         accelerator: Accelerator | None = None,
     ) -> None:
-        self.work = SETUP_WORK * landscape.entries
+        self.work: float = SETUP_WORK * landscape.entries
         self._entries = landscape.entries
+        self._sweep_work = (
+            FIRST_SWEEP_WORK[0] * self._entries + FIRST_SWEEP_WORK[1] * landscape.size
+        )
         self._threads = threads
         self._accelerator = accelerator
         self._rounded = landscape.rounded if isinstance(landscape, DenseLandscape) else None
@@ -158,7 +164,66 @@ class Chains:
         device = self._accelerator
         if device and device.takes(self._layout, len(heats), sweeps) and budget.allows():
             with device.chains(self._layout, found, seeds) as chains:
-                return self._on_device(chains, heats, sweeps, budget)
+                found, work = self._on_device(chains, heats, sweeps, budget)
+        elif self._are_lanes_quicker(len(heats)):
+            work = self._in_lanes(found, np.array(seeds), heats, sweeps, budget)
+        else:
+            work = self._one_by_one(found, seeds, heats, sweeps, budget)
+        self._sweep_work = work / len(heats) / sweeps
+        # The charge is that of the quicker way on one thread, so no machine changes a result.
+        groups = math.ceil(len(heats) / kernels.GROUP_CHAINS)
+        self.work += min(work, groups * sweeps * self._group_work + len(heats) * self._entries)
+        return found
+
+    @cached_property
+    def _group_work(self) -> float:
+        """It is the work of one sweep of a whole group."""
+        if self._rounded or self._layout.is_dense:
+            return math.inf
+        each = GROUP_WORK[0] * self._entries + GROUP_WORK[1] * len(self._layout.order)
+        return each * (1 if self._layout.is_narrow else WIDE_GROUP)
+
+    def _are_lanes_quicker(self, count: int) -> bool:
+        """Both ways give the same spins. Without AVX2 the lanes are always the slower."""
+        groups = math.ceil(count / kernels.GROUP_CHAINS)
+        in_lanes = math.ceil(groups / self._threads) * self._group_work
+        one_by_one = math.ceil(count / self._threads) * self._sweep_work
+        return in_lanes < one_by_one and simd_path() != "portable"
+
+    @cached_property
+    def _groups(self) -> dict[int, kernels.ChainGroup]:
+        return {}
+
+    def _in_lanes(
+        self, found: Spins, seeds: Array, heats: Sequence[Heat], sweeps: int, budget: Budget
+    ) -> int:
+        """Anneals the rows of `found` in place, and returns their work."""
+        width = kernels.GROUP_CHAINS
+        groups = [slice(first, first + width) for first in range(0, len(heats), width)]
+        threads = min(self._threads, len(groups))
+        for thread in set(range(threads)) - self._groups.keys():
+            self._groups[thread] = kernels.ChainGroup(simd_path(), self._layout)
+
+        def anneal(thread: int) -> int:
+            kernel = self._groups[thread]
+            own = groups[thread::threads]
+            work = 0
+            for done, rows in enumerate(own):
+                if not budget.allows():
+                    break
+                kernel.start(found[rows], seeds[rows])
+                for progress in self._blocks(sweeps, budget.share(1 / (len(own) - done))):
+                    kernel.sweep(self._columns(heats[rows], progress))
+                found[rows] = kernel.spins()
+                work += kernel.work() + len(heats[rows]) * self._entries
+            return work
+
+        return sum(budget.in_parallel(anneal, threads, threads))
+
+    def _one_by_one(
+        self, found: Spins, seeds: list[int], heats: Sequence[Heat], sweeps: int, budget: Budget
+    ) -> int:
+        """Anneals the rows of `found` in place, and returns their work."""
         own_kernels = self._kernels
         threads = min(self._threads, len(heats))
 
@@ -175,18 +240,19 @@ class Chains:
                 work += kernel.work() + self._entries
             return work
 
-        self.work += sum(budget.in_parallel(anneal, threads, threads))
-        return found
+        return sum(budget.in_parallel(anneal, threads, threads))
 
     def _on_device(
         self, chains: DeviceChains, heats: Sequence[Heat], sweeps: int, budget: Budget
-    ) -> Spins:
+    ) -> tuple[Spins, int]:
         planner = BlockPlanner(sweeps, budget, chains.pace)
         while len(progress := planner.next_block()):
-            temperatures = np.column_stack([self._temperatures(heat, progress) for heat in heats])
-            planner.advance(chains.sweep(temperatures, budget.seconds_left))
-        self.work += chains.work() + len(heats) * self._entries
-        return chains.spins()
+            planner.advance(chains.sweep(self._columns(heats, progress), budget.seconds_left))
+        return chains.spins(), chains.work() + len(heats) * self._entries
+
+    def _columns(self, heats: Sequence[Heat], progress: Array) -> Array:
+        firsts, lasts = np.array(heats).T
+        return self._temperatures(Heat(firsts, lasts), progress[:, None])
 
     def _temperatures(self, heat: Heat, progress: Array) -> Array:
         return np.rint(TEMPERATURE_UNIT * self._scale * heat.at(progress))

@@ -11,13 +11,13 @@ from htaac_gpu.numerics.native import is_dense, kernels
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.chain import Accelerator
 from htaac_gpu.search.landscape import Landscape
-from htaac_gpu.search.replicas import REPLICAS, replicas_for
+from htaac_gpu.search.replicas import replicas_for
 from htaac_gpu.search.scales import least_leading
 
 # Shares of the entries that a contraction keeps. Fewer solutions are compared until it reaches the
 # first, since more would leave little to gain by it. Past the second, it is not annealed at all.
-WANTED_SHRINK = 0.35
-LEAST_SHRINK = 0.7
+SHRINKS = 0.55, 0.8
+FIXED_SUM_SHRINKS = 0.35, 0.7  # its anneals cost more
 INNER_SWEEPS = 200  # each contraction halves the sweeps, down to this, as its clusters are fewer
 SETUP_WORK = 12  # for each entry: contracting, ordering and scoring, beside one sweep
 LEAST_WORK = 1e6  # of a contraction, however small: Python's share
@@ -54,12 +54,13 @@ class Merging:
         """Holds what the solutions agree on. With no fixed sum, it is no worse than `best`."""
         # In a dense matrix, feeble edges would tie distant regions into one cluster.
         least = (is_dense(landscape.matrix) and least_leading(landscape)) or 0
+        wanted, most = FIXED_SUM_SHRINKS if landscape.fixed_sum else SHRINKS
         while len(others) and self.budget.allows():
             coarse, cluster = self.contract(landscape, best, others, least)
-            if coarse.entries > WANTED_SHRINK * landscape.entries and len(others) > 1:
+            if coarse.entries > wanted * landscape.entries and len(others) > 1:
                 others = others[: len(others) // 2]
                 continue
-            if coarse.entries > LEAST_SHRINK * landscape.entries:
+            if coarse.entries > most * landscape.entries:
                 return self._absorbed(landscape, best, others)
             members = np.empty(coarse.size, np.intp)  # one of each cluster
             members[cluster] = np.arange(landscape.size)
@@ -80,14 +81,13 @@ class Merging:
             return np.asarray(parents[0])
         self.has_annealed = True
         replicas = replicas_for(coarse, accelerator=self.accelerator)
-        found = np.concatenate(
-            [parents, replicas.annealed(parents[0], self.sweeps, self.rng, self.budget)]
-        )
+        annealed = replicas.annealed(parents[0], self.sweeps, self.rng, self.budget)
+        found = np.concatenate([parents, annealed])
         found = found[np.argsort(replicas.energies(found), kind="stable")]
         self.work += replicas.work + len(found) * coarse.entries
         best = self._absorbed(coarse, found[0], found[1:])
         self.sweeps = max(self.sweeps // 2, min(self.sweeps, INNER_SWEEPS))
-        return self.merged(coarse, best, found[1 : REPLICAS + 1])
+        return self.merged(coarse, best, found[1 : len(annealed) + 1])
 
     def _absorbed(self, landscape: Landscape, best: Spins, others: Spins) -> Spins:
         if landscape.fixed_sum:

@@ -15,6 +15,7 @@ from htaac_gpu.search.chain import Accelerator, Chains, Heat
 from htaac_gpu.search.landscape import Landscape
 
 REPLICAS = kernels.ANNEAL_REPLICAS
+CHAINS = kernels.GROUP_CHAINS  # on a plain landscape, where they cost hardly more than half as many
 SETUP_WORK = 20  # for each entry
 # The coolest and the hottest replica's first temperature, in units of the typical field. The cool
 # ones keep the large features of their start, and the hot ones forget them.
@@ -23,6 +24,7 @@ FIRST_FOR_HIGHER = 0.25, 0.5
 FIRST_WITH_FIXED_SUM = 0.55, 2.5  # attracting spins form domains, whose walls need far more heat
 MELTING_SHARE = 0.7  # of the mean-field temperature at which the densest part orders
 LAST_TEMPERATURE = 0.11  # below it, hardly a spin moves
+LAST_FOR_CHAINS = 0.16  # merging them does what a colder end would
 LAST_FOR_LIGHT_TERMS = 0.13  # of a light term's weight, which a clause breaks by itself
 QUENCH_START = 0.96
 FIXED_SUM_STRENGTHS = 0.003, 0.1  # weak lets the sides drift, and strong brings them back
@@ -135,13 +137,13 @@ class ChainReplicas:
     """The same by integer chains, which are faster, but serve only plain landscapes."""
 
     def __init__(self, landscape: Landscape, threads: int, accelerator: Accelerator | None) -> None:
-        firsts = np.linspace(*FIRST_FOR_PAIRS, REPLICAS) * landscape.field
-        self._heats = [Heat(first, LAST_TEMPERATURE * landscape.last_field) for first in firsts]
+        firsts = np.linspace(*FIRST_FOR_PAIRS, CHAINS) * landscape.field
+        self._heats = [Heat(first, LAST_FOR_CHAINS * landscape.last_field) for first in firsts]
         self._chains = Chains(landscape, self._heats[-1], threads, accelerator)
         self.energies = landscape.energies
 
     @property
-    def work(self) -> int:
+    def work(self) -> float:
         return self._chains.work
 
     def annealed(

@@ -12,7 +12,8 @@ from htaac_gpu.search.task import Task
 
 # With no time limit: the work for each entry, and the most in all. Each doubling gains about 0.02%
 # on a random graph. The others lean on the polish far more, since their circuits do less well.
-PLAIN_WORK = 8000, 1e9
+PLAIN_WORK = 8000, 6.5e8
+MOST_HOPEFUL_WORK = 1e9  # for a search whose trial shows that one long round will gain
 SMALL_WORK = 40_000, 2e8  # on a small problem, Python's share would use up the plain work
 DENSE_WORK = 4000, 3e8  # there the circuit does nearly all
 COOLED_WORK = 40_000, 1.2e9
@@ -114,18 +115,25 @@ class Schedule:
         most = work if self._task.fills_time else max(3 * work, SLIGHT_WORK)
         return max(work, search.least_work()) if search.least_work() <= most else 0
 
+    def _hopeful(self, left: float) -> float:
+        if self._task.fills_time or isinstance(self._whole, DenseLandscape):
+            return left
+        return max(left, min(PLAIN_WORK[0] * self._whole.entries, MOST_HOPEFUL_WORK) - self.spent)
+
     def next_turn(self, records: list[Record], energy: float) -> Turn | None:
         left = self.work_left()
         fills_time = self._task.fills_time
         if untried := next((record for record in records if not record.work), None):
             work = self.first_work(untried.search) or untried.search.least_work()
-            is_alone = len(records) == 1 and (self._whole.is_plain or fills_time)
-            return Turn(untried, max(left, work) if is_alone else work, max(left, work))
+            if len(records) == 1 and (self._whole.is_plain or fills_time):
+                work = max(self._hopeful(left), work)
+            return Turn(untried, work, max(left, work))
         able = [r for r in records if is_lower(energy, r.idle_at) and r.search.least_work() <= left]
         if not able or left < ROUND_OVERHEAD:
             return None
         record = max(able, key=lambda record: record.promise(energy))
         if record.promise(energy) > 0:
+            left = self._hopeful(left) if record.hope < energy else left
             return Turn(record, left, left)
         is_usual = self._whole.is_plain and not record.search.landscape.is_cooled
         if not fills_time and self.spent > HOPELESS_WORK and is_usual:

@@ -143,6 +143,17 @@ public:
     virtual size_t work() const = 0;
 };
 
+// Up to GROUP_CHAINS of them on a sparse matrix. Spins have a row for each, and temperatures a column.
+constexpr size_t GROUP_CHAINS = 16;
+class ChainGroup {
+public:
+    virtual ~ChainGroup() = default;
+    virtual void start(const int8_t* spins, const uint32_t* seeds, size_t count) = 0;
+    virtual void sweep(const uint32_t* temperatures, size_t sweeps) = 0;
+    virtual void read_spins(int8_t* spins) const = 0;
+    virtual size_t work() const = 0;
+};
+
 constexpr size_t ANNEAL_REPLICAS = 8;
 constexpr size_t RELAX_RANK_STEP = 16;
 constexpr size_t PROBES = 8;  // the random columns of sdp/randomised.py
@@ -239,6 +250,7 @@ struct SimdPath {
                          uint64_t first_epoch, uint32_t seed);
     size_t (*dense_sweeps)(const ByteMatrix&, const DenseChain&, const uint32_t* temperatures, size_t count,
                            uint32_t first_sweep);
+    std::unique_ptr<ChainGroup> (*chain_group)(const ChainSpec&);
 };
 
 namespace portable {

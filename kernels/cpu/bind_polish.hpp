@@ -39,51 +39,6 @@ private:
     std::unique_ptr<Annealer> annealer_;
 };
 
-// From a polish.chain.Layout.
-class PyChain {
-public:
-    PyChain(const std::string& simd, const py::object& layout)
-        : matrix_(layout.attr("matrix")), order_(layout.attr("order")), colour_starts_(layout.attr("colour_starts")),
-          draws_(sized<uint16_t>(layout.attr("draws"), ANNEAL_DRAWS + ANNEAL_BLOCK)) {
-        const int64_t *starts = colour_starts_.data(), colours = colour_starts_.size() - 1;
-        require(colours >= 0 && !starts[0] && std::is_sorted(starts, starts + colours + 1) && starts[colours] == order_.size(), "the colours must cover the order");
-        for (py::ssize_t k = 0; k < order_.size(); ++k) require(size_t(order_.data()[k]) < matrix_.view.rows, "that is not a vertex");
-        const ChainSpec spec{matrix_.view, layout.attr("scale").cast<double>(), order_.data(), starts, size_t(colours), draws_.data(),
-                             layout.attr("is_narrow").cast<bool>(), layout.attr("is_dense").cast<bool>()};
-        const SimdPath& path = find_path(simd);
-        Unlocked unlocked;
-        chain_ = path.chain(spec);
-    }
-
-    void start(const py::object& spins, uint32_t seed) {
-        start_ = sized<int8_t>(spins, matrix_.view.rows);
-        Unlocked unlocked;
-        chain_->start(start_.data(), seed);
-    }
-
-    void sweep(const Array<uint32_t>& temperatures) {
-        Unlocked unlocked;
-        chain_->sweep(temperatures.data(), temperatures.size());
-    }
-
-    size_t work() const { return chain_->work(); }
-
-    Array<int8_t> spins() const {
-        require(size_t(start_.size()) == matrix_.view.rows, "the chain has not started");
-        Array<int8_t> spins(start_.size(), start_.data());
-        chain_->read_spins(spins.mutable_data());
-        return spins;
-    }
-
-private:
-    const Matrix<double> matrix_;
-    const Array<int32_t> order_;
-    const Array<int64_t> colour_starts_;
-    const Array<uint16_t> draws_;
-    Array<int8_t> start_;
-    std::unique_ptr<Chain> chain_;
-};
-
 py::object symmetric(const Array<int32_t>& tails, const py::object& given_heads, const py::object& given_values, size_t size) {
     const auto heads = sized<int32_t>(given_heads, tails.size());
     const auto values = sized<double>(given_values, tails.size());
@@ -148,14 +103,6 @@ inline void bind_polish(py::module_& module) {
              py::keep_alive<1, 3>())
         .def("sweep", &PyAnnealer::sweep)
         .def("spins", &PyAnnealer::spins);
-    module.attr("ANNEAL_BLOCK") = ANNEAL_BLOCK;
-    module.attr("ANNEAL_DRAWS") = ANNEAL_DRAWS;
-    py::class_<PyChain>(module, "Chain")
-        .def(py::init<const std::string&, const py::object&>())
-        .def("start", &PyChain::start)
-        .def("sweep", &PyChain::sweep)
-        .def("work", &PyChain::work)
-        .def("spins", &PyChain::spins);
     module.def("symmetric", symmetric);
     module.def("row_measures", row_measures);
     module.def("descend", searched<descend>);

@@ -3,6 +3,7 @@
 #include "bind_anneals.hpp"
 #include "bind_bounds.hpp"
 #include "bind_branching.hpp"
+#include "bind_chains.hpp"
 #include "bind_dense.hpp"
 #include "bind_entries.hpp"
 #include "bind_exact.hpp"
@@ -57,6 +58,7 @@ PYBIND11_MODULE(_native, module) {
     bind_matching(module);
     bind_bounds(module);
     bind_branching(module);
+    bind_chains(module);
     bind_dense(module);
     bind_entries(module);
     bind_words(module);

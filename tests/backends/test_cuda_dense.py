@@ -12,6 +12,8 @@ from htaac_gpu.backends import routing
 from htaac_gpu.backends.gpu import dense, dense_device, device, gather
 from htaac_gpu.backends.samples import dense_plan
 from htaac_gpu.backends.site import Site
+from htaac_gpu.profiling.footprint import footprints
+from htaac_gpu.settings import Settings
 
 
 def clique(size, hub=1):
@@ -51,6 +53,13 @@ def test_runs_share_one_matrix_and_one_product(gpu, monkeypatch):
     for seat in seats:
         backend.leave_seat(seat)
     assert not gather.gatherer_of(0).runs
+
+
+def test_the_computed_memory_covers_what_a_solve_allocates(gpu):
+    settings = {"epochs": 2, "restarts": 1, "seed": 0}
+    needed = footprints(clique(300), Settings(**settings))["cuda"].bytes
+    Solver(backend="cuda", **settings).solve(clique(300))
+    assert gpu.peak_bytes <= needed < 1.2 * gpu.peak_bytes
 
 
 def test_a_matrix_that_does_not_fit_is_refused(gpu, monkeypatch):

@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from helpers import HTAAC, htaac, is_gone, optional, wait_until, write_graph
@@ -50,6 +51,21 @@ def test_many_threads_load_the_real_nvrtc_and_lose_no_input():
     assert done.stdout.startswith("64 solved"), done.stderr
     assert_one_result_each(expected)
     assert max(int(path.suffix[1:]) for path in Path().glob("runs.*")) > 4
+
+
+def test_dense_problems_reach_the_device_through_the_feeder():
+    settings = {"seed": 0, "epochs": 3, "restarts": 3}
+    expected = {}
+    for seed in range(2):
+        upper = np.triu(np.random.default_rng(seed).integers(-9, 10, (300, 300)), 1)
+        np.save(path := Path("in", f"{seed}.npy"), upper + upper.T)
+        result = Solver(polish=False, backend="cpu", **settings).solve(read(path))
+        assert result.settings["optimizer"] == "dense"
+        expected[str(path)] = result.to_dict()["assignment"]
+    flags = (f"--{name}={value}" for name, value in settings.items())
+    done = htaac(*BATCH[:4], *flags, "--backend=cuda", "--workers=1", env=with_gpu())
+    assert done.stdout.startswith("2 solved"), done.stderr
+    assert_one_result_each(expected)
 
 
 def test_killed_processes_and_an_illegal_address_lose_no_input():

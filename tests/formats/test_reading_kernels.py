@@ -12,8 +12,8 @@ from htaac_gpu.numerics.native import kernels
 PIECES = [*"017 \t\n\r.e-+,#x", "1 2 ", "3 4 0.5\n", "\r\n", "nan", "1e999", "9" * 19]
 
 
-def by_numpy(content):
-    table = np.loadtxt(io.BytesIO(content), "i8,i8,f8", ndmin=1, encoding="utf-8")
+def by_numpy(content, kind="f8"):
+    table = np.loadtxt(io.BytesIO(content), f"i8,i8,{kind}", ndmin=1, encoding="utf-8")
     return [table[name] for name in table.dtype.names]
 
 
@@ -32,6 +32,8 @@ def test_it_agrees_with_numpy_or_declines(pieces, opening):
     content = "".join([opening, *pieces]).encode()
     if found := kernels.real_entries(content, 0):
         np.testing.assert_array_equal(found, by_numpy(content))
+    if found := kernels.whole_entries(content, 0):
+        np.testing.assert_array_equal(found, by_numpy(content, "i8"))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ from twins import scramble
 
 from htaac_gpu.model.encoding import symmetric
 from htaac_gpu.numerics.native import kernels, simd_path
-from htaac_gpu.search.chain import Heat, layout_for, usual_heat
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.chain import Chains, Heat, layout_for, usual_heat
 from htaac_gpu.search.landscape import Landscape
 
 
@@ -149,6 +150,47 @@ def test_the_chain_gives_its_twin_s_bits(simd, size, density, is_wide):
         for part in np.split(temperatures, [7]):
             chain.sweep(part)
         assert chain.spins().tolist() == twins.chain(layout, start, temperatures, seed).tolist()
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+@pytest.mark.parametrize("count", [1, 5, 16])
+def test_a_group_gives_each_lone_chain_s_bits_and_work(simd, count, is_wide):
+    rng = np.random.default_rng(count)
+    matrix = csr(300, 1, 0.02).multiply(np.outer(*[rng.lognormal(0, 0.5, 300)] * 2)).tocsr()
+    landscape = Landscape(matrix)
+    heat = usual_heat(landscape)
+    layout = layout_for(landscape, heat)
+    assert layout.is_narrow
+    layout = layout._replace(is_narrow=not is_wide, scale=layout.scale * (1000 if is_wide else 1))
+    schedule = 8 * layout.scale * heat.at(np.arange(1, 13) / 12)
+    temperatures = np.outer(schedule, np.linspace(1, 0.5, count)).astype(np.uint32)
+    starts = rng.choice(np.int8([-1, 1]), (count, 300))
+    seeds = rng.integers(2**32, size=count)
+    group = kernels.ChainGroup(simd, layout)
+    group.start(starts, seeds)
+    for part in np.split(temperatures, [5]):
+        group.sweep(part)
+    chain = kernels.Chain(simd, layout)
+    work = 0
+    for start, seed, own, found in zip(starts, seeds, temperatures.T, group.spins(), strict=True):
+        chain.start(start, seed)
+        chain.sweep(own)
+        work += chain.work()
+        assert found.tolist() == chain.spins().tolist()
+    assert group.work() == work
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_lanes_change_neither_the_spins_nor_the_charge(monkeypatch, threads):
+    landscape = Landscape(csr(200, 1, 0.03))
+    heats = [Heat(first * landscape.field, 0.1) for first in np.linspace(0.3, 0.6, 37)]
+    found = []
+    for in_lanes in False, True:
+        monkeypatch.setattr(Chains, "_are_lanes_quicker", lambda *_, answer=in_lanes: answer)
+        chains = Chains(landscape, heats[-1], threads)
+        spins = chains.annealed(np.ones(200, np.int8), heats, 9, np.random.default_rng(0), Budget())
+        found.append((spins.tolist(), chains.work))
+    assert found[0] == found[1]
 
 
 def test_the_chain_samples_the_boltzmann_distribution():

@@ -1,6 +1,7 @@
 """Minimum bisection from METIS's starts."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -69,18 +70,13 @@ def test_a_large_graph_gets_a_process_and_the_same_answer(monkeypatch):
 
 
 ENDLESS_METIS = """
-import signal, sys, threading, time
+import signal
 import networkx as nx, numpy as np
 from htaac_gpu.numerics import metis
-if sys.argv[1] == "threads":
-    threading.Thread(target=time.sleep, args=(99,), daemon=True).start()
 matrix = nx.to_scipy_sparse_array(nx.grid_2d_graph(150, 150))
 graph = metis.Graph(*(np.int64(part) for part in (matrix.indptr, matrix.indices, matrix.data)))
 heard = []
 signal.signal(signal.SIGTERM, lambda *_: heard.append(1))
-if sys.argv[1] == "threads":
-    assert not metis.is_safe_here()
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 assert metis.is_safe_here()
 metis.bisect(len, graph, 0.5, 1, 0)
 print(flush=True)
@@ -89,19 +85,36 @@ while not heard:
 """
 
 
-@pytest.mark.parametrize("company", ["alone", "threads"])
-def test_metis_does_not_swallow_sigterm(company):
-    command = [sys.executable, "-c", ENDLESS_METIS, company]
+def test_metis_does_not_swallow_sigterm():
+    command = [sys.executable, "-c", ENDLESS_METIS]
     variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=variables) as process:
         process.stdout.readline()
         time.sleep(0.1)
         process.terminate()
         try:
-            status = process.wait(30)
-            assert status == 0 if company == "alone" else status < 0
+            assert process.wait(30) == 0
         finally:
             process.kill()
+
+
+# A real jump may land inside malloc, so this leaves the signal blocked and raises, as one does.
+AMONG_THREADS = """
+import signal, threading, time
+from htaac_gpu.numerics import metis
+threading.Thread(target=time.sleep, args=(99,), daemon=True).start()
+signal.signal(signal.SIGTERM, print)
+assert not metis.is_safe_here()
+signal.signal(signal.SIGTERM, signal.SIG_DFL)
+assert metis.is_safe_here()
+with metis._keeping_sigterm():
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    raise RuntimeError
+"""
+
+
+def test_among_threads_a_sigterm_that_metis_took_is_raised_again():
+    assert subprocess.run([sys.executable, "-c", AMONG_THREADS]).returncode == -signal.SIGTERM
 
 
 BISECTING_THREAD = """

@@ -84,7 +84,9 @@ class LongAnneal(Search):
     def _with_heavy_edges_held(
         self, spins: Spins, least: float, sweeps: int
     ) -> tuple[Spins, float]:
-        task, spent, share_left = self.task, 1, 1.0
+        task = self.task
+        spent = 1.0
+        share_left = 1.0
         for factor, share in HEAVY_STAGES:
             coarse, cluster = contract(self.landscape, spins, spins[None][:0], factor * least)
             if not coarse.entries or not task.budget.allows():

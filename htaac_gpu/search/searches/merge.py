@@ -9,7 +9,7 @@ from htaac_gpu.search.pool import Pool
 from htaac_gpu.search.searches.base import Round, Search
 
 PARTNERS = 2  # with more, the clusters would be too many to anneal briefly
-SWEEPS = 100  # the clusters are few, so a longer anneal gains nothing
+SWEEPS = 60  # the clusters are few, so a longer anneal gains nothing
 CHILD_WORK = 80  # for each entry, as is usual
 
 

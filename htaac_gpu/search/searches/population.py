@@ -11,14 +11,14 @@ from htaac_gpu.search.replicas import ChainReplicas, Replicas, replicas_for
 from htaac_gpu.search.searches.base import Round, Search
 from htaac_gpu.search.task import Task
 
-GROUPS = 2  # of replicas; it is fixed, so that the count of threads changes no result
+GROUPS = 2  # of replicas in floats; it is fixed, so that the count of threads changes no result
 LEAST_SWEEPS = 30
 # Where replicas merge well, several short rounds gain most. Otherwise one must do well by itself.
 PLAIN_SWEEPS = 500
 FIXED_SUM_SWEEPS = 3000
 HIGHER_SWEEPS = 10_000
 GROWTH = 1.5  # of the sweeps, after a round that gained nothing
-MERGE_SWEEPS = 200  # at least; the clusters are few
+MERGE_SWEEPS = 100, 200  # at least, without and with a fixed sum; the clusters are few
 MERGE_WORK = 200  # for each entry, as is usual
 ANNEAL_SHARE = 0.8  # of the time left; the rest is for merging
 
@@ -27,7 +27,7 @@ class PopulationAnneal(Search):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         landscape = self.landscape
-        self._groups = max(task.threads, GROUPS * landscape.is_plain) if task.fills_time else GROUPS
+        self._groups = task.threads if task.fills_time else 1 if landscape.is_plain else GROUPS
         self._sweep_work: float = self._groups * (landscape.entries + 2 * landscape.size)
         self._sweeps: float = PLAIN_SWEEPS
         if not landscape.is_plain:
@@ -61,7 +61,7 @@ class PopulationAnneal(Search):
         self._sweep_work = max(spent / sweeps, 1)
         if landscape.fixed_sum:
             found = np.array([self._descended(row, pool.best) for row in found])
-        merge_sweeps = max(sweeps // 2 * bool(landscape.fixed_sum), MERGE_SWEEPS)
+        merge_sweeps = max(sweeps // 2, MERGE_SWEEPS[1]) if landscape.fixed_sum else MERGE_SWEEPS[0]
         merging = Merging(merge_sweeps, task.rng, task.budget, task.accelerator)
         if landscape.has_clusters and task.budget.allows():
             leader, *others = Pool(landscape, pool.best, found).ranked()

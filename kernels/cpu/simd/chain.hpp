@@ -3,6 +3,15 @@
 // No two vertices of a colour are joined, so a whole block of them is tested at once. Only the few
 // that flip then touch their rows. Every SIMD path gives the same bits, and so do both widths.
 
+// Beside one entry of a sparse row.
+constexpr size_t WORK_A_BLOCK = 20;
+constexpr size_t WORK_A_FLIP = 6;
+
+template <class Field>
+Field rounded_weight(double weight, double scale) {
+    return Field(weight * scale + __builtin_copysign(0.5, weight));
+}
+
 template <class Field, class Column>
 class IntegerChain final : public Chain {
 public:
@@ -22,8 +31,7 @@ public:
         for (size_t row = 0; row < size_; ++row) {
             const int32_t vertex = spec.order[row];
             for (int64_t k = matrix.starts[vertex]; k < matrix.starts[vertex + 1]; ++k) {
-                const double scaled = matrix.weights[k] * spec.scale;
-                const Field weight = Field(scaled + __builtin_copysign(0.5, scaled));
+                const Field weight = rounded_weight<Field>(matrix.weights[k], spec.scale);
                 const int32_t place = places[matrix.columns[k]];
                 if (place < 0) {
                     held_.push_back({uint32_t(row), matrix.columns[k], weight});
@@ -137,9 +145,6 @@ private:
     }
 
     static constexpr size_t LOOK_AHEAD = 4;  // flips, whose rows are then in the cache
-    // Beside one entry of a sparse row.
-    static constexpr size_t WORK_A_BLOCK = 20;
-    static constexpr size_t WORK_A_FLIP = 6;
     static constexpr size_t DENSE_SPEED = 10;
 
     const ChainSpec spec_;

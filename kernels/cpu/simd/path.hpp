@@ -22,6 +22,7 @@ namespace {
 #include "ballistic.hpp"
 #include "anneal.hpp"
 #include "chain.hpp"
+#include "chain_group.hpp"
 #include "relax.hpp"
 #include "chebyshev.hpp"
 #include "dense.hpp"
@@ -46,6 +47,11 @@ std::unique_ptr<Chain> make_chain(const ChainSpec& spec) {
     return std::unique_ptr<Chain>(new IntegerChain<int32_t, int32_t>(spec));
 }
 
+std::unique_ptr<ChainGroup> make_chain_group(const ChainSpec& spec) {
+    if (spec.is_narrow) return std::unique_ptr<ChainGroup>(new LaneChains<int16_t>(spec));
+    return std::unique_ptr<ChainGroup>(new LaneChains<int32_t>(spec));
+}
+
 std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
     return std::unique_ptr<NodeRelaxation>(new SimdNode(std::move(spec)));
 }
@@ -54,4 +60,4 @@ std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
 
 const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
                     sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain,
-                    make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps};
+                    make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps, make_chain_group};
