@@ -38,7 +38,7 @@ CACHED_VERTICES = 12_000  # past this, the states outgrow a core's cache
 WORK_A_SECOND = 2.5e8
 # The dense optimiser's runs end unevenly, so the best of many short ones beats a long one. They
 # must still grow with the problem, whose size evens them out.
-DENSE_EFFORT = 8  # epochs in all of them, for each vertex
+DENSE_EFFORT = 8, 200  # epochs in all of them, for each vertex: on a large problem, and at most
 DENSE_WORK = 3e8, 1.2e9  # twice the least gains about 0.02% on K2000
 DENSE_RUNS = 128
 MOST_DENSE_RESTARTS = 80
@@ -78,8 +78,8 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
         restarts = restarts or 1
     elif optimizer == "dense" and not given.time_to_fill:
         work = epoch_work(optimizer, structure)
-        wanted = DENSE_EFFORT * structure.vertices * work
-        affordable = float(np.clip(wanted, *DENSE_WORK)) / work
+        usual, most = (each * structure.vertices for each in DENSE_EFFORT)
+        affordable = min(float(np.clip(usual * work, *DENSE_WORK)) / work, most)
         epochs = epochs or dense_run(affordable, structure)
         pairs = min(int(affordable / epochs), MOST_DENSE_RESTARTS) // 2
         restarts = restarts or max(2 * pairs, 1)
