@@ -5,7 +5,8 @@ import sys
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
 # SciPy touches every name in NumPy, which would import these. They take a fifth of a short solve.
-UNUSED = "f2py", "testing", "ma", "polynomial", "ctypeslib"
+# A lazy load is not safe between threads, which rules out `ma`: np.median and np.unique touch it.
+UNUSED = "f2py", "testing", "polynomial", "ctypeslib"
 # Imports make many objects and no garbage, so collecting after every 700 only costs time.
 OBJECTS_A_COLLECTION = 50_000
 
