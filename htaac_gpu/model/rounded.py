@@ -16,11 +16,13 @@ from htaac_gpu.numerics.square import Square, bands
 MOST_BYTE = 127
 SAMPLED_ROWS = 32
 DIGITS = 2  # of a vector in a product, each of 4 bits
-# The weights are uneven if many of them are far below the leading ones, or if one outweighs a
-# typical row. The sparse searches then hold the heavy edges, which one temperature cannot do.
-SCALE_GAP = 16
-MOST_LIGHT_SHARE = 0.2
+# These three say when weights are uneven. Such weights are not rounded, and search/scales.py holds
+# their heavy edges instead.
+# An edge is heavy past this many times the typical field of the lighter ones: an anneal of those
+# would never break it, nor move its ends. It is tuned on lognormal weights, at degrees 10 and 100.
 HEAVY = 1.9
+SCALE_GAP = 16  # an anneal leaves edges this much lighter than the leading ones to chance
+LEAST_LIGHT_SHARE = 0.2  # of the edges; normal weights have a few light ones, which gain nothing
 # The rounding's noise must be this many times below the softest mode, which then loses about
 # 0.03% before the last descent. A low-rank problem, such as number partitioning, has no such mode.
 LEAST_CLARITY = 35
@@ -105,7 +107,7 @@ class RoundedMatrix:
         if not len(sizes) or self.bytes.largest > HEAVY * norms.mean():
             return False
         leading = np.square(sizes).sum() / sizes.sum()
-        if (sizes < leading / SCALE_GAP).mean() > MOST_LIGHT_SHARE:
+        if (sizes < leading / SCALE_GAP).mean() > LEAST_LIGHT_SHARE:
             return False
         noise = np.sqrt(np.square(sizes - np.rint(sizes)).sum() / len(self._sample))  # in a row
         if np.quantile(norms, FEW_ROWS) < LEAST_ROW_CLARITY * noise:

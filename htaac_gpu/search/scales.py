@@ -6,18 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from htaac_gpu.model.rounded import HEAVY, LEAST_LIGHT_SHARE, SCALE_GAP
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.numerics.spectrum import row_norms
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.search.chain import Chains, usual_heat
 from htaac_gpu.search.landscape import Landscape
 
-# An edge is heavy past this many times the typical field of the lighter ones: an anneal of those
-# would never break it, nor move its ends. It is tuned on lognormal weights, at degrees 10 and 100.
-HEAVY = 1.9
 LEAST_HEAVY_SHARE = 0.3  # of the squared weight; heavy edges with less distort no temperature
-SCALE_GAP = 16  # an anneal leaves edges this much lighter than the leading ones to chance
-LEAST_LIGHT_SHARE = 0.2  # of the edges; normal weights have a few light ones, which gain nothing
 # The unit of temperature among penalties is the larger of these shares of these quantiles of the
 # fields at a good solution, and at the end the first of them. They are tuned on independent sets.
 WEAK_QUANTILES = 0.05, 0.2

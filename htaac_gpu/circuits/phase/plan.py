@@ -32,7 +32,6 @@ from htaac_gpu.training.resolved import Resolved
 
 LEAST_READINGS, LONGEST_INTERVAL = 32, 256
 COSTLY_WORK, LEAST_COSTLY_INTERVAL = 1e6, 50  # or readings would outweigh a short run's epochs
-LEAST_DENSE_INTERVAL = 256
 SCORED_ENTRIES = 200_000  # what the exact scorer may read, over a run's last states
 # The circuit's shares of a time limit. On a sparse problem it gains as much as the polish for equal
 # time, on a dense one more, and on penalties, long terms or a token run far less.
@@ -76,7 +75,7 @@ class PhasePlan(Plan):
         if is_tiny(structure) and self.epochs == TINY_EPOCHS:
             least = TINY_EPOCHS // 2
         if settings.optimizer == "dense":
-            least = LEAST_DENSE_INTERVAL
+            least = LONGEST_INTERVAL
         self.interval = min(max(self.epochs // LEAST_READINGS, least), LONGEST_INTERVAL)
 
     def _optimizer(self) -> Matchings | Ballistics | DenseBallistics:
