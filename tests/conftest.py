@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from standins.fake_cupy import FakeCupy
 from standins.fake_custatevec import FakeCuStateVec
 
@@ -19,6 +20,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of each loaded module, so that a test's examples would follow
+# which tests its worker ran before it.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(params=kernels.simd_paths())

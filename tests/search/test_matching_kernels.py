@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import optional
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import sparse, spatial
 
@@ -202,12 +202,14 @@ def test_the_lightest_winding_is_what_brute_force_finds(seed, winding):
 
 @settings(max_examples=200)
 @given(st.integers(0, 10**6), st.integers(4, 60), st.integers(0, 2))
+@example(seed=6000, size=4, extra=0)
 def test_the_planarity_test_agrees_with_networkx_and_with_euler(seed, size, extra):
     rng = np.random.default_rng(seed)
     corners = spatial.Delaunay(rng.random((size, 2))).simplices.tolist()
     shape = nx.Graph((corner[k - 1], corner[k]) for corner in corners for k in range(3))
     share = rng.uniform(0, 0.5)
-    shape.remove_edges_from([edge for edge in shape.edges if rng.random() < share])
+    _, *removable = shape.edges  # the kernel needs an edge
+    shape.remove_edges_from([edge for edge in removable if rng.random() < share])
     shape.add_edges_from(rng.choice(size, 2, replace=False).tolist() for _ in range(extra))
     shape = shape.subgraph(max(nx.connected_components(shape), key=len))
     shape = nx.convert_node_labels_to_integers(shape)
