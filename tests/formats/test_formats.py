@@ -154,6 +154,7 @@ def test_legacy_code_pages():
     assert read_bytes("мир b\n".encode("cp1251"), encoding="cp1251").labels == ["мир", "b"]
 
 
+@pytest.mark.filterwarnings("ignore:.*if it only counts the rows")  # as it may, by chance
 @given(st.integers(2, 12), st.integers(0, 999), st.sampled_from([1, 0.1, 1e-7]))
 def test_what_other_libraries_write_reads_back(size, seed, scale):
     matrix = random_matrix(size, seed, density=0.6) * scale
