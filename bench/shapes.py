@@ -82,10 +82,14 @@ def written(folder: Path, name: str, seed: int = 0, size: int = SIZE) -> Path:
         return path
     shape, kind = name.split("-")
     rng = np.random.default_rng(seed)
-    edges = (SHAPES | OTHER_SHAPES)[shape](size, rng)
+    write(path, (SHAPES | OTHER_SHAPES)[shape](size, rng), kind, rng)
+    return path
+
+
+def write(path: Path, edges: Array, kind: str, rng: np.random.Generator) -> None:
+    """Numbers the vertices at random, and gives the edges weights of this kind."""
     vertices = edges.max() + 1
     edges = rng.permutation(vertices)[edges] + 1
     rows = zip(edges.tolist(), WEIGHTS[kind](rng, len(edges)).tolist(), strict=True)
     lines = "".join(f"{u} {v} {weight:.10g}\n" for (u, v), weight in rows)
     path.write_text(f"{vertices} {len(edges)}\n{lines}")
-    return path

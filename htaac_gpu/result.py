@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr
 
 SCHEMA = 1
+MOST_JSON_DIGITS = 4300  # Python refuses to write or to read a longer number, so it becomes text
 
 
 class RunSummary(TypedDict):
@@ -63,6 +64,7 @@ class Result:
     circuit_value: int | float
     optimal: bool = False
     proof: str | None = None
+    optima: int | None = field(default=None, repr=False)
     bound: float | None = None
     bound_certified: bool | None = None
     gap: float | None = None
@@ -111,6 +113,10 @@ class Result:
         """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
         plain = {item.name: getattr(self, item.name) for item in fields(self)}
         plain["status"] = self.status
+        if self.optima is not None and self.optima >= 10**MOST_JSON_DIGITS:
+            from decimal import Decimal
+
+            plain["optima"] = str(Decimal(self.optima))
         plain["assignment"] = with_text_labels(self.assignment)
         if self.solutions is None:
             del plain["solutions"]

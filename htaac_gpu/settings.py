@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from itertools import product
 from typing import Any
 
 from htaac_gpu.errors import InputError
@@ -119,6 +120,13 @@ class Settings:
         "off",
         default=False,
     )
+    count: bool = _option(
+        bool,
+        RUN,
+        "count the optimal answers, from which solutions are then drawn uniformly",
+        "off",
+        default=False,
+    )
     solutions: int | None = _option(
         int, RUN, "also list up to this many distinct answers", "no list", least=1, most=10_000
     )
@@ -230,8 +238,12 @@ class Settings:
 
     @property
     def time_to_fill(self) -> float | None:
-        """With `prove`, a limit only cuts the work short, since the provers need the time."""
-        return None if self.prove else self.time_limit
+        """For a proof, a limit only cuts the work short, since the provers need the time."""
+        return None if self.needs_proof else self.time_limit
+
+    @property
+    def needs_proof(self) -> bool:
+        return self.prove or self.count
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
@@ -252,7 +264,7 @@ def parse_settings(keywords: Mapping[str, Any]) -> Settings:
             raise InputError(f"unknown setting {name}; {hint}")
     given = {name: value for name, value in keywords.items() if value is not None}
     settings = Settings(**{name: OPTIONS[name].accept(name, own) for name, own in given.items()})
-    for name in "polish", "exact":
-        if settings.prove and getattr(settings, name) is False:
-            raise InputError(f"prove needs {name}, which is turned off")
+    for wanted, needed in product(("prove", "count"), ("polish", "exact")):
+        if getattr(settings, wanted) and getattr(settings, needed) is False:
+            raise InputError(f"{wanted} needs {needed}, which is turned off")
     return settings

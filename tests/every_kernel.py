@@ -13,9 +13,17 @@ from standins.emulator import kernel_names
 
 from htaac_gpu.backends.gpu import device, driver
 from htaac_gpu.backends.gpu.chains import EagerAnnealer
+from htaac_gpu.backends.gpu.regions import RegionSite
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
-from htaac_gpu.backends.samples import advanced, annealed, dense_plan, hub_plan, started
+from htaac_gpu.backends.samples import (
+    advanced,
+    annealed,
+    contracted_regions,
+    dense_plan,
+    hub_plan,
+    started,
+)
 from htaac_gpu.numerics.native import LEAST_DENSE_SIZE
 
 
@@ -52,6 +60,15 @@ def try_phase_kernels():
         assert_close(trained("cuda", plan)["state"], trained("cpu", plan)["state"], 1e-3)
 
 
+def try_regions():
+    expected = contracted_regions(64, 8)
+    for shared in 0, 1 << 15:  # tables in global memory, and in shared
+        with pytest.MonkeyPatch.context() as patch:
+            limit_shared_memory(patch, shared)
+            for name, found in contracted_regions(64, 8, RegionSite()).items():
+                assert_close(found, expected[name], 1e-3)
+
+
 def gradient(name, plan):
     with closing(start(open_backend(name), plan)) as run:
         return run.evaluate(plan.controls(np.ones(1))[0])[1]
@@ -78,6 +95,7 @@ def try_every_kernel(backends):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(device.Device, "launch", noted)
         try_phase_kernels()
+        try_regions()
         for name in backends:
             try_amplitude_kernels(name)
     files = (device.resources.files("htaac_gpu.kernels") / "cuda").iterdir()

@@ -15,6 +15,7 @@ SUITES = {
     "speed": ("dense", "overhead", "threads"),
     "certified": ("certified",),
     "proofs": ("proofs",),
+    "glasses": ("glasses", "regions"),
     "matching": ("matching",),
     "parsing": ("parsing",),
     "peers": ("summary", "race", "time-to-solution", "curves"),

@@ -1,10 +1,12 @@
 """Each GPU back end beside the same machine's CPU, with all of its cores.
 
 An epoch is one run's, on a torus and one thread. A solve has each back end's default circuit, and
-the device has already started. A batch is measured as `htaac profile` does it, with its start-up.
+the device has already started. The one with a bound is of a king's graph, which suits regions.
+ A batch is measured as `htaac profile` does it, with its start-up.
 TensorLy-Quantum is meant for small graphs, so it and the CPU both get a short run of a small ring.
 """
 
+import math
 from collections.abc import Iterator
 from statistics import fmean
 from time import perf_counter
@@ -15,6 +17,7 @@ import numpy as np
 from bench.acceptance.record import with_cpu_beside
 from bench.context import Context, Rows, usable_backends
 from bench.results import Row, rounded
+from bench.suites.glasses import king
 from htaac_gpu import MaxCut, Solver
 from htaac_gpu.backends.doctor import TIMED
 from htaac_gpu.backends.routing import backend_for
@@ -45,6 +48,10 @@ def rows_of(backend: str, context: Context) -> Iterator[Row]:
             f"a solve, {vertices:,} vertices{remark}", generate("random", vertices), settings
         )
         yield _solve(f"a dense solve, {clique:,} vertices{remark}", _clique(clique), settings)
+        if not remark:
+            lattice = king(math.isqrt(vertices))
+            case = f"a solve with a bound, {len(lattice):,} vertices"
+            yield _solve(case, lattice, settings | {"bound": True})
         count = context.pick(64, 2)
         names = [str(context.generated("random", vertices, seed)) for seed in range(count)]
         yield _batch(f"a batch of {count}, {vertices:,} vertices{remark}", names, settings)

@@ -11,13 +11,16 @@ import numpy as np
 from htaac_gpu.backends.gpu import signs
 from htaac_gpu.backends.gpu.chains import EagerAnnealer
 from htaac_gpu.backends.gpu.epochs import Request
+from htaac_gpu.backends.gpu.regions import RegionSite
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
 from htaac_gpu.backends.samples import (
     DENSE_VERTICES,
     G81_VERTICES,
+    REGION_SAMPLE,
     advanced,
     annealed,
+    contracted_regions,
     dense_plan,
     hub_plan,
     started,
@@ -103,6 +106,12 @@ def _annealing(vertices: int) -> Check:
     )
 
 
+def _regions(vertices: int, width: int) -> Check:
+    on_cpu = partial(contracted_regions, vertices, width)
+    case = f"a bound's regions of width {width}, {vertices:,} vertices"
+    return Check(case, lambda: on_cpu(RegionSite()), on_cpu, TOLERANCE)
+
+
 def _dense_states(name: str, vertices: int, count: int) -> Figures:
     """Steps several runs on threads of their own, which a GPU joins in one product."""
     plan = dense_plan(vertices, noise=0.1)
@@ -164,6 +173,7 @@ def checks(name: str, *, is_full: bool) -> Iterator[Check]:
         yield _dense(name, DENSE_VERTICES, 2)
     if kind.anneals:
         yield _annealing(SMALL)
+        yield _regions(*REGION_SAMPLE)
     if name == "custatevec":
         yield from (_largest_group(name, LARGE if is_full else SMALL, each) for each in circuits)
     if is_full:
@@ -186,5 +196,6 @@ def _further_checks(name: str, circuits: list[dict[str, Any]]) -> Iterator[Check
         yield _against_cpu(name, _stepped, SMALL, optimizer="ballistic")
         yield _dense(name, 2 * DENSE_VERTICES, 11)
         yield _annealing(shared // 4)  # whose fields are in global memory
+        yield _regions(4 * SMALL, 13)  # some of whose tables are too
         together, alone = (partial(_many, name, TREE, threads) for threads in (THREADS, 1))
         yield Check("trees in shared launches", together, alone, 0, "each alone")

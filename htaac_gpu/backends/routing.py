@@ -1,8 +1,9 @@
 """Which back end runs a circuit. One that is asked for by name never falls back."""
 
 import math
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.backends.site import HERE, RESIDENCE, Site
@@ -11,6 +12,7 @@ from htaac_gpu.circuits.phase.dense import DenseBallistics
 from htaac_gpu.circuits.phase.plan import PhasePlan
 from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
 from htaac_gpu.errors import CpuWarning, DeviceLostError, SolveError, warn
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.search.chain import Accelerator
 from htaac_gpu.settings import Settings
@@ -19,6 +21,9 @@ from htaac_gpu.tables.circuits import CIRCUITS
 from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
 from htaac_gpu.training.resolved import ancillas_for
+
+if TYPE_CHECKING:
+    from htaac_gpu.search.networks.shares import Contractor
 
 MOST_SMALL_QUBITS = 12  # past this, torch's tensors are slower than cuStateVec's calls
 # A block's work for each unit of a core's, at which the model has them about level. The second is
@@ -29,6 +34,9 @@ WORK_A_SECOND = 5e8
 # What a core does in one dense epoch of all its runs: about 0.15 ms. A launch, with its share of
 # the readings on the host, takes about half that by the model.
 LEAST_LAUNCH_WORK = 5e4
+LEAST_REGION_ENTRIES = (
+    500_000  # a core contracts these in the millisecond of a launch and its copies
+)
 
 
 def open_backend(name: str, site: Site = HERE, *arguments: object) -> Any:
@@ -66,6 +74,26 @@ def accelerator_for(plan: Plan, backend: Backend, site: Site) -> Accelerator | N
     from htaac_gpu.backends.gpu.chains import CudaAnnealer
 
     return CudaAnnealer(site.open(RESIDENCE))
+
+
+def region_contractor(
+    plan: Plan, backend: Backend, site: Site, tables: dict[str, Array], contractions: int
+) -> "AbstractContextManager[Contractor] | None":
+    """Opens the regions of a bound on the GPU, or returns None if the CPU is to contract them."""
+    entries = int(tables["regions"][:, 1].sum())
+    if entries < LEAST_REGION_ENTRIES:
+        return None
+    if plan.settings.backend == "auto":
+        may_pay = site.pays_for(entries * contractions) and (site.feeder or driver.may_have_gpu())
+        if not (may_pay and _checked_vertices(site)):
+            return None
+    elif not (backend.name in BACKENDS and BACKENDS[backend.name].anneals):
+        return None
+    from htaac_gpu.backends.gpu.regions import bytes_needed
+
+    if not _has_room(site, bytes_needed(tables)):
+        return None
+    return closing(site.open("backends.gpu.regions:RegionSite").start(tables))
 
 
 def with_routed_ansatz(settings: Settings, vertex_qubits: int) -> Settings:

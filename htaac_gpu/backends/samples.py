@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from scipy import sparse
 
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.formats.generate import generate
+from htaac_gpu.model.integer_graph import SpinGraph
 from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.numerics.native import kernels
 from htaac_gpu.problems.cuts import MaxCut
 from htaac_gpu.problems.quadratic import QUBO
 from htaac_gpu.runtime import clock
@@ -23,6 +25,7 @@ from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.plan import Plan
 
 G81_VERTICES = 20_000
+REGION_SAMPLE = 100, 8  # vertices, and a width at which a thread takes several entries
 DENSE_VERTICES = 530  # a row takes a warp more than one pass, and ends within a load
 
 
@@ -60,6 +63,21 @@ def annealed(plan: Plan, sweeps: int, accelerator: Accelerator | None) -> dict[s
     start = np.ones(landscape.size, np.int8)
     spins = chains.annealed(start, [heat] * 2, sweeps, np.random.default_rng(0), Budget())
     return {"spins": spins, "work": np.array(chains.work)}
+
+
+def contracted_regions(vertices: int, width: int, site: Any = None) -> dict[str, Array]:
+    """Contracts the regions of a torus once, at a device's `RegionSite` or else on the CPU."""
+    from htaac_gpu.search.networks.shares import CpuContractor
+
+    edges = sparse.triu(torus_plan(vertices).structure.matrix, format="coo")
+    graph = SpinGraph(edges.shape[0], edges.row, edges.col, np.ones(edges.nnz, np.int64))
+    regions = kernels.Regions(graph, width, 2 * width**2, 1, 1 << 26, 0, Budget().allows)
+    tables = regions.tables()
+    shares = np.random.default_rng(0).standard_normal(len(tables["terms"]), np.float32)
+    on_cpu = CpuContractor(regions, tables["regions"][:-1, 1], 1, Budget())
+    with closing(site.start(tables)) if site else nullcontext(on_cpu) as contractor:
+        energy, correlations = contractor.free_energy(shares, 3)
+    return {"free energy": np.array([energy]), "correlations": correlations}
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from htaac_gpu.tables.problems import PROBLEMS
 BOUND_DIGITS = 6
 LEAST_GAP_SHOWN = 1e-6
 MOST_VALUES_SHOWN = 8
+MOST_DIGITS_SHOWN = 100
 PROOFS = {
     "every term": "yes, since no term or clause could contribute any better",
     "bound": "yes, since the bound leaves no room for a better value",
@@ -29,6 +30,8 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         "circuit value": "{circuit_value} (before any polish)",
         "optimal": _optimality(result),
     }
+    if result.get("optima") is not None:
+        rows["optima"] = _short_count(Decimal(result["optima"]))
     if bound is not None:
         kind = "certified" if result["bound_certified"] else "an estimate, not certified"
         if result["bound_certified"] and result.get("certificate") == "randomised":
@@ -54,6 +57,15 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         "seed": "{seed}",
     }
     return {name: text.format_map(result) for name, text in rows.items()} | _profile(result)
+
+
+def _short_count(count: Decimal) -> str:
+    digits = count.adjusted() + 1
+    return (
+        f"{count:,}"
+        if digits <= MOST_DIGITS_SHOWN
+        else f"about {count:.6g}; --json has all {digits:,} digits"
+    )
 
 
 def _optimality(result: dict[str, Any]) -> str:

@@ -97,6 +97,17 @@ class SpinGraph:
         firsts, seconds = np.split(ends.astype(np.int32), 2)
         return self.rewired(len(vertices), firsts, seconds, edges), vertices
 
+    def merged(self) -> "SpinGraph":
+        """Sums the edges between each pair, and drops loops and sums of 0."""
+        lesser = np.minimum(self.firsts, self.seconds).astype(np.int64)
+        keys = lesser * self.size + np.maximum(self.firsts, self.seconds)
+        pairs, places = np.unique(keys, return_inverse=True)
+        weights = np.zeros(len(pairs), self.weights.dtype)
+        np.add.at(weights, places, self.weights)
+        firsts, seconds = (end.astype(np.int32) for end in np.divmod(pairs, self.size))
+        kept = (firsts != seconds) & (weights != 0)
+        return SpinGraph(self.size, firsts[kept], seconds[kept], weights[kept])
+
     def rewired(self, size: int, firsts: Array, seconds: Array, edges: Array) -> "SpinGraph":
         """With the weights of these edges, between new ends."""
         graph = SpinGraph(size, firsts, seconds, self.weights[edges])

@@ -16,6 +16,7 @@ class Stream(IntEnum):
     LIST = 4
     CLAUSES = 5
     BRANCHING = 6
+    NETWORKS = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

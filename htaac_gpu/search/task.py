@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from htaac_gpu.search.dense import landscape_of
 from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.search.state import SearchState
 
+if TYPE_CHECKING:
+    from htaac_gpu.search.networks.shares import RegionDevice
+
 T = TypeVar("T")
 
 
@@ -34,6 +37,7 @@ class Resources:
     is_exact: bool = True  # whether proofs may be tried
     wants_bound: bool = False
     accelerator: Accelerator | None = None
+    region_device: "RegionDevice | None" = None
     bar: Progress = SILENT
     profiler: Profiler = OFF
     searches: Sequence[str] | None = None  # the names of those to use, if not all

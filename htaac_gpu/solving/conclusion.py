@@ -15,6 +15,7 @@ from htaac_gpu.search.decomposition import Decomposition
 from htaac_gpu.search.judgement import Judgement
 from htaac_gpu.search.state import SearchState
 from htaac_gpu.solving.context import Context
+from htaac_gpu.solving.counting import Count, uncounted
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
@@ -37,6 +38,7 @@ def conclude(
     state: SearchState | None = None,
     search: Decomposition | None = None,
     listed: list[Array] | None = None,
+    count: Count | None = None,
 ) -> Result:
     """Only a discrete problem has a `state`, and only a matrix can have been `relaxed`."""
     scorer, loop, best = context.scorer, context.loop, training.best
@@ -66,6 +68,11 @@ def conclude(
         described["solutions"] = [
             {"value": model.evaluate(x).value} | model.describe(x) for x in listed
         ]
+    if context.settings.count:
+        count = count or uncounted("its answer is a matrix")
+        described = {"optima": count.optima, "advice": count.advice} | {
+            name: value for name, value in described.items() if value is not None
+        }
     description = model.description
     operator = loop.plan.operator()
     described |= bound | estimates

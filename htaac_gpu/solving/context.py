@@ -4,12 +4,18 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from htaac_gpu.backends.routing import accelerator_for, choose_backend, with_routed_ansatz
+from htaac_gpu.backends.routing import (
+    accelerator_for,
+    choose_backend,
+    region_contractor,
+    with_routed_ansatz,
+)
 from htaac_gpu.backends.site import Site
 from htaac_gpu.circuits.choice import make_plan
 from htaac_gpu.model.model import MatrixModel, Model
@@ -33,6 +39,9 @@ from htaac_gpu.training.loop import Callback, Loop
 from htaac_gpu.training.plan import Plan
 from htaac_gpu.training.resolved import Resolved
 from htaac_gpu.training.restarts import Restarts, Training
+
+if TYPE_CHECKING:
+    from htaac_gpu.search.networks.shares import RegionDevice
 
 BOUND_SHARE = 0.3  # of a time limit
 PROVING_BOUND_SHARE = 0.1  # with `prove`, whose own bound is usually the tighter
@@ -58,6 +67,7 @@ class Context:
     loop: Loop
     threads: int
     accelerator: Accelerator | None
+    region_device: "RegionDevice"
     budget: Budget  # the whole solve's
     bar: Progress
     start: float
@@ -163,6 +173,7 @@ def prepare(
         threads=threads,
         budget=budget.until(deadline),
         accelerator=accelerator,
+        region_device=partial(region_contractor, plan, backend, site),
         bar=Progress(observers.shows_progress, scorer.merit),
         start=start,
         alpha_check=alpha_check,

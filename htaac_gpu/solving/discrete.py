@@ -18,10 +18,12 @@ from htaac_gpu.search.state import SearchState
 from htaac_gpu.search.task import Resources
 from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import LIST_SHARE, Context
+from htaac_gpu.solving.counting import Count, count_optima
 from htaac_gpu.training.restarts import Training
 
 EARLY_SHARE = 0.45  # of a time limit, for provers before the circuit; it costs the search little
 MOST_SILENT_SECONDS = 0.3  # of those, with a callback, which has no epoch to be told of until then
+COUNT_SHARE = 0.6  # of a time limit, at least, since a count needs no perfect answer to begin with
 UNPROVABLE_SHARE = 0.7  # of the time that `prove` cannot use, for the polish and not the bound
 # The circuit still runs once all is proved, since its own value is always reported.
 SECONDS_ONCE_PROVED = 1.0
@@ -33,9 +35,12 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
     settings, scorer, model = context.settings, context.scorer, context.scorer.model
     assert isinstance(model, Model)
     state = SearchState(model)
-    listing = context.search_budget()
-    searching = listing.share(1 - LIST_SHARE) if (settings.solutions or 1) > 1 else listing
-    search = _search_for(context, state) if settings.polish or settings.bound else None
+    counting = listing = context.search_budget()
+    if (settings.solutions or 1) > 1:
+        counting = listing.share(1 - LIST_SHARE)
+    searching = counting.share(1 - COUNT_SHARE) if settings.count else counting
+    resources = _resources_for(context, state)
+    search = _search_for(context, state, resources) if settings.polish or settings.bound else None
     training = context.train(_circuit_budget(context, search, searching))
     if context.heartbeat:
         context.heartbeat.best_value = lambda: state.evaluation.value
@@ -51,15 +56,21 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
             context.loop.checkpoint.save()
             if settings.prove:
                 _prove(context, search, searching)
-    if not settings.solutions:
-        search = search if settings.bound else None  # which frees its arrays
-        return conclude(context, training, state.best, state=state, search=search)
-    with context.stage("polish"):
-        others = chain(search.runners_up() if search else (), states, starts)
-        listed = _listed(context, model, state.best, others, listing)
-    for x in listed[:1]:
+    count = Count()
+    if settings.count:
+        with context.stage("polish"):
+            count = count_optima(state, settings.solutions or 0, resources, counting)
+    listed = count.drawn
+    if settings.solutions and not listed:
+        with context.stage("polish"):
+            others = chain(search.runners_up() if search else (), states, starts)
+            listed = _listed(context, model, state.best, others, listing)
+    for x in (listed or [])[:1]:
         state.offer(x)
-    return conclude(context, training, state.best, state=state, search=search, listed=listed)
+    search = search if settings.bound else None  # which frees its arrays
+    return conclude(
+        context, training, state.best, state=state, search=search, listed=listed, count=count
+    )
 
 
 def _prove(context: Context, search: Decomposition, budget: Budget) -> None:
@@ -70,7 +81,7 @@ def _prove(context: Context, search: Decomposition, budget: Budget) -> None:
         search.fill_time(budget.share(UNPROVABLE_SHARE))
 
 
-def _search_for(context: Context, state: SearchState) -> Decomposition:
+def _resources_for(context: Context, state: SearchState) -> Resources:
     settings, scorer, checkpoint = context.settings, context.scorer, context.loop.checkpoint
 
     def on_round() -> None:
@@ -83,18 +94,23 @@ def _search_for(context: Context, state: SearchState) -> Decomposition:
             return False
         return state.evaluation.is_feasible and scorer.meets_target(state.evaluation.value)
 
-    resources = Resources(
+    return Resources(
         seed=settings.seed,
         threads=context.threads,
         fills_time=settings.fills_time,
         is_exact=settings.exact,
         wants_bound=settings.bound,
         accelerator=context.accelerator,
+        region_device=context.region_device,
         bar=context.bar,
         profiler=context.loop.profiler,
         on_round=on_round,
         is_on_target=is_on_target,
     )
+
+
+def _search_for(context: Context, state: SearchState, resources: Resources) -> Decomposition:
+    settings, scorer, checkpoint = context.settings, context.scorer, context.loop.checkpoint
     # A polish of fixed length starts again, to give what an unbroken one would.
     if settings.time_limit and (saved := checkpoint.polished()) is not None:
         state.offer(scorer.answer(saved))

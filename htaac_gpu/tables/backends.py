@@ -8,7 +8,7 @@ from htaac_gpu.tables.circuits import CIRCUITS
 class BackendKind(NamedTuple):
     opener: str | None = None  # the class for rings and trees; None for a choice among the others
     phase_opener: str | None = None  # a function of the plan and the site
-    anneals: bool = False  # the polish's anneals go to the same device
+    anneals: bool = False  # the polish's anneals, and a bound's regions, go to the same device
     router: str | None = None  # a function that chooses one of the `candidates` for a plan
     candidates: tuple[str, ...] = ()
     circuits: tuple[str, ...] = ("tree", "ring")

@@ -29,6 +29,7 @@ class Resolved:
     exact: bool
     bound: bool
     prove: bool
+    count: bool
     solutions: int | None
     ansatz: str
     ancillas: int
@@ -66,10 +67,11 @@ def run_settings(
         "time_limit": given.time_limit,
         "target": given.target,
         "threads": given.threads,
-        "polish": pick(given.polish, polishes or given.prove),
+        "polish": pick(given.polish, polishes or given.needs_proof),
         "exact": pick(given.exact, True),
         "bound": given.bound or given.prove,
         "prove": given.prove,
+        "count": given.count,
         "solutions": given.solutions,
     }
 

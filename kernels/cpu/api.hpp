@@ -9,6 +9,7 @@
 
 #include "dense_api.hpp"
 #include "inequalities.hpp"
+#include "networks/api.hpp"
 
 namespace htaac {
 
@@ -251,6 +252,8 @@ struct SimdPath {
     size_t (*dense_sweeps)(const ByteMatrix&, const DenseChain&, const uint32_t* temperatures, size_t count,
                            uint32_t first_sweep);
     std::unique_ptr<ChainGroup> (*chain_group)(const ChainSpec&);
+    double (*sum_product)(const NetworkSpec&, size_t first, size_t last, const float* shares, float coldness,
+                          float* correlations);
 };
 
 namespace portable {

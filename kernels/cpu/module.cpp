@@ -9,6 +9,7 @@
 #include "bind_exact.hpp"
 #include "bind_flips.hpp"
 #include "bind_matching.hpp"
+#include "bind_networks.hpp"
 #include "bind_phase.hpp"
 #include "bind_polish.hpp"
 #include "bind_training.hpp"
@@ -58,6 +59,7 @@ PYBIND11_MODULE(_native, module) {
     bind_matching(module);
     bind_bounds(module);
     bind_branching(module);
+    bind_networks(module);
     bind_chains(module);
     bind_dense(module);
     bind_entries(module);

@@ -62,7 +62,7 @@ def test_the_trial_runs_every_kernel_that_auto_may_send(auto, gpu, monkeypatch):
     gpu.properties["sharedMemPerBlockOptin"] = 1024
     assert trial.Trial().verdict() == (None, 512)
     kernels = {"four_states", "two_states", "one_state", "chain_in_shared", "chain_in_global"}
-    assert {launch.name for launch in gpu.launched} == kernels | {"dense_epoch"}
+    assert {launch.name for launch in gpu.launched} == kernels | {"dense_epoch", "contract_regions"}
 
 
 def test_auto_sends_hubs_to_the_device_unless_they_hold_every_edge(auto, gpu):

@@ -23,6 +23,7 @@ from htaac_gpu.sdp import certificate, dual, rounding
 from htaac_gpu.sdp.constrained import energy_bound
 from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
+from htaac_gpu.search.networks.optima import Optima
 from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
 from htaac_gpu.solving import heartbeat
@@ -52,10 +53,14 @@ PORTIONS = {
     "winding": (kernels, "lightest_winding"),
     "separating": (kernels, "broken_cycles"),
     "branching": (kernels.NodeRelaxation, "minimise"),
+    "tuning": (kernels.Regions, "sum_product"),
+    "pruning": (kernels.Regions, "sweep"),
+    "counting": (Optima, "_ways_from"),
     "probing": (kernels, "chebyshev_steps"),
 }
-ONCE = ("reducing", "drawing", "winding")
+ONCE = ("reducing", "drawing", "winding", "pruning")
 GRAPH = generate("random", 300)
+KING = MaxCut(nx.strong_product(nx.cycle_graph(21), nx.path_graph(25)))
 PROGRAM = SDP(random_matrix(30), [(random_matrix(30, 1), 0)])
 TREE = {"ansatz": "tree", "epochs": 40}
 # The phase that is stopped, the portion that it must follow, and a solve that reaches both.
@@ -72,6 +77,10 @@ CASES = [
     ("separating", None, MaxCut(GRAPH), {"epochs": 20, "polish": False}),
     ("branching", None, MaxCut(GRAPH), {"epochs": 20}),
     ("branching", None, MaxCut(GRAPH), {"prove": True}),
+    ("tuning", None, KING, {"prove": True}),
+    ("tuning", None, KING, {"epochs": 1, "polish": False}),
+    ("pruning", None, KING, {"prove": True}),
+    ("counting", None, MaxCut(generate("torus", 36)), {"count": True, "solutions": 3}),
     ("probing", None, MaxCut(generate("random", 3000)), {"epochs": 20, "polish": False}),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
@@ -90,6 +99,7 @@ CASES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:the optima were not counted")
 @pytest.mark.parametrize("cause", ["time_limit", "interrupted"])
 @pytest.mark.parametrize(("phase", "after", "problem", "settings"), CASES)
 def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, settings):
@@ -97,6 +107,8 @@ def test_a_phase_stops(monkeypatch, clock, cause, phase, after, problem, setting
     monkeypatch.setattr(measure, "UPDATES_AT_ONCE", 1)
     if phase != "branching":  # which would go on for as long as this clock stands still
         monkeypatch.delitem(SEARCHES, "branch and bound")
+    if phase not in ("tuning", "pruning"):
+        monkeypatch.delitem(SEARCHES, "pruned contraction")
     budget, before, late = Budget(), Counter(), Counter()
 
     def counting(name, work):

@@ -121,7 +121,7 @@ def test_a_long_strip_gets_no_slow_trials(monkeypatch):
     ordering = narrow.Ordering(weighted(nx.grid_2d_graph(12, 600), np.random.default_rng(0)))
     ordering.try_quick_orders(Budget())
     monkeypatch.setattr(kernels, "narrow_order", lambda *_: pytest.fail("a trial was run"))
-    ordering.try_least_fill(Budget())
+    ordering.try_slow_orders(Budget())
 
 
 @pytest.mark.parametrize(
@@ -160,3 +160,12 @@ def test_every_cycle_that_is_offered_is_broken_and_holds_for_spins():
         edges, signs = literals // 2, 1 - 2 * (literals % 2)
         of_spins = (spins[:, graph.firsts[edges]] * spins[:, graph.seconds[edges]]) @ signs
         assert of_spins.max() == len(edges) - 2 < products[edges] @ signs
+
+
+def test_a_sweep_narrows_the_order_of_a_king_s_graph():
+    shape = nx.strong_product(nx.path_graph(16), nx.path_graph(16))
+    ordering = narrow.Ordering(weighted(shape, np.random.default_rng(0)))
+    ordering.try_quick_orders(Budget())
+    quick = ordering.best.width
+    ordering.try_slow_orders(Budget())
+    assert ordering.best.width <= 21 < quick

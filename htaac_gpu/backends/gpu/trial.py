@@ -18,12 +18,15 @@ from htaac_gpu.backends.gpu.chains import BYTES_A_VERTEX, EagerAnnealer
 from htaac_gpu.backends.gpu.dense import CudaDenseBackend
 from htaac_gpu.backends.gpu.device import source
 from htaac_gpu.backends.gpu.phase import CudaPhaseBackend
+from htaac_gpu.backends.gpu.regions import RegionSite
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.samples import (
     DENSE_VERTICES,
     G81_VERTICES,
+    REGION_SAMPLE,
     advanced,
     annealed,
+    contracted_regions,
     dense_plan,
     hub_plan,
     started,
@@ -42,6 +45,7 @@ VERTICES = G81_VERTICES
 TIMED_EPOCHS = 500
 TIMINGS = 3  # the device need win only one
 CHECKED_EPOCHS = 4  # which include a twist
+TOLERANCE = 1e-3
 RETRY_SECONDS = 60  # after an objection that may pass, as when the device is busy or full
 LEAST_ROOM = 20_000_000  # bytes, for the trial's own graphs
 Figures = dict[str, Array]
@@ -53,7 +57,7 @@ class Verdict(NamedTuple):
 
 
 def _kept_at() -> Path:
-    sources = source("sign.cu"), source("chain.cu"), source("dense.cu")
+    sources = source("sign.cu"), source("chain.cu"), source("dense.cu"), source("regions.cu")
     subject = [driver.gpu_names()[:1], driver.driver_version(), __version__, sources]
     return cache_folder() / f"gpu-{hashlib.sha256(repr(subject).encode()).hexdigest()[:16]}.json"
 
@@ -88,6 +92,17 @@ def _comparisons(residence: Residence) -> Iterator[tuple[Figures, Figures]]:
         )
 
 
+def _agrees(residence: Residence) -> bool:
+    """Only the regions of a bound are in floats."""
+    for found, expected in _comparisons(residence):
+        if not all(np.array_equal(found[name], part) for name, part in expected.items()):
+            return False
+    found, expected = (contracted_regions(*REGION_SAMPLE, site) for site in (RegionSite(), None))
+    return all(
+        np.allclose(found[name], part, TOLERANCE, TOLERANCE) for name, part in expected.items()
+    )
+
+
 def _seconds(backend: Backend, plan: Plan, now: Callable[[], float]) -> float:
     with started(backend, plan) as run:
         advanced(run, plan, 1)
@@ -100,9 +115,8 @@ def _measured(residence: Residence) -> Verdict:
     """It raises an objection that may pass, and returns one that will not."""
     if residence.room() < LEAST_ROOM:
         raise SolveError(f"{residence.device} has too little free memory")
-    for found, expected in _comparisons(residence):
-        if not all(np.array_equal(found[name], part) for name, part in expected.items()):
-            return Verdict(f"{residence.device} disagrees with it; run htaac doctor --full")
+    if not _agrees(residence):
+        return Verdict(f"{residence.device} disagrees with it; run htaac doctor --full")
     plan = torus_plan(VERTICES)
     # The CPU's own time leaves out any wait for a core, which a batch would cause.
     on_cpu = _seconds(CpuPhaseBackend(), plan, time.thread_time)

@@ -92,7 +92,7 @@ def resolve(given: Settings, structure: Structure) -> Resolved:
         epochs = epochs or int(min(enough, max(round(run_work / work, -2), least)))
         pairs = min(int(run_work / (work * epochs)), MOST_RESTARTS // 2)
         is_large = work > MOST_PAIRED_WORK[optimizer]
-        restarts = restarts or (1 if is_large or given.prove else 2 * max(pairs, 1))
+        restarts = restarts or (1 if is_large or given.needs_proof else 2 * max(pairs, 1))
     return Resolved(
         preset=None,
         ansatz="phase",

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,10 +18,16 @@ from htaac_gpu.search.exact.surface import Relaxed, Surface
 
 if TYPE_CHECKING:
     from htaac_gpu.search.exact.tree import Tree
+    from htaac_gpu.search.networks.ladder import Ladder
+    from htaac_gpu.search.networks.shares import RegionDevice
 
 TINY_BLOCK = 24  # edges; all such blocks are contracted together, to spare a call for each
 LARGE_BLOCK = 5000  # edges; past this, a numbering that suits the cache repays its sort
 EASY_WORK = 1e7  # tensor entries, about 0.1 s; a wider block tries matching first
+# A narrow block that is not easy first gets this much work of pruned contraction, about 0.3 s.
+PRUNING_WORK = 3e8
+SLENDER = 1 / 3  # the width, beside the size; branch and bound is quicker on a stouter block
+WORK_AN_ENTRY = 20  # of a tensor
 PATIENCE = 9  # attempts with no gain; fewer leave more tori unproved, and more only take time
 PATIENCE_NEAR_PROOF = 24  # where any gain at all would be a proof
 # In steps of a matching, of about 100 ns: what an attempt costs for each edge, and what all the
@@ -61,6 +68,7 @@ class Block:
         if graph.weights.dtype != object:  # the step of wide weights is slow, and of little use
             self._raise_least(self.least)
         self.tree: Tree | None = None
+        self.has_tried_pruning = False
         self._allowance = allowance
         self._is_whole = is_whole  # False for the tiny blocks taken together
         self._ordering: narrow.Ordering | None = None
@@ -83,6 +91,15 @@ class Block:
     def has_tight_bound(self) -> bool:
         return self.is_solved or self.method == "matching"
 
+    @cached_property
+    def ladder(self) -> "Ladder | None":
+        """It is None if the block does not suit regions, and once they have solved it."""
+        from htaac_gpu.search.networks.ladder import Ladder, suits_regions
+
+        if not suits_regions(self.graph):
+            return None
+        return Ladder(self.graph, self.energy - self.graph.step, np.random.default_rng(0))
+
     @property
     def _patience(self) -> int:
         is_near_proof = self.method == "matching" and self.energy - self.least == self.graph.step
@@ -101,6 +118,8 @@ class Block:
             self.energy = energy
             if self.tree:
                 self.tree.offer(energy, spins)
+            if "ladder" in vars(self) and self.ladder:
+                self.ladder.target = energy - self.graph.step
         return energy < before
 
     def analyse(self, budget: Budget) -> None:
@@ -152,9 +171,25 @@ class Block:
         assert self.tree
         self.tree.grow(work, threads, budget)
         self.offer(self.tree.spins)
-        self._raise_least(max(self.tree.least, self.least))
+        self._bound_by(self.tree.least, "branch and bound")
+
+    def prune(self, device: "RegionDevice | None", threads: int, budget: Budget) -> None:
+        """Makes one move of pruned contraction."""
+        ladder = self.ladder
+        assert ladder
+        self.has_tried_pruning = True
+        ladder.move(device, threads, budget)
+        if ladder.optima:
+            self.offer(ladder.optima.first())
+        self._bound_by(ladder.least, "pruned contraction")
+        if self.is_solved:
+            self.ladder = None  # which frees its tables
+
+    def _bound_by(self, least: int, method: str) -> None:
+        """A matching keeps its name until the block is solved, since it still guides the search."""
+        self._raise_least(max(least, self.least))
         if self.is_solved or self.method != "matching":
-            self.method = "branch and bound"
+            self.method = method
 
     def _order(self, budget: Budget) -> None:
         if self._surface and self._surface.girth() > narrow.MOST_WIDTH:
@@ -175,7 +210,10 @@ class Block:
     def _contract(self, budget: Budget) -> None:
         if not self._ordering:
             return
-        self._ordering.try_least_fill(budget)
+        self._try_pruning(self._ordering.best, budget)
+        if self.is_solved:
+            return
+        self._ordering.try_slow_orders(budget)
         order = self._ordering.best
         if order.work > self._allowance.work:
             return
@@ -186,6 +224,19 @@ class Block:
             self.method = "contraction"
         if best is not None or budget.allows():
             self._allowance.work -= order.work
+
+    def _try_pruning(self, order: narrow.Order, budget: Budget) -> None:
+        """It is usually far quicker than a wide contraction, but it may fail."""
+        is_slender = order.width <= SLENDER * self.graph.size
+        if not is_slender or order.work <= EASY_WORK or self.has_tight_bound:
+            return
+        most = min(PRUNING_WORK, WORK_AN_ENTRY * min(order.work, self._allowance.work) / 2)
+        while (
+            (ladder := self.ladder) and ladder.work + ladder.next_work <= most and budget.allows()
+        ):
+            before = ladder.work
+            self.prune(None, 1, budget)
+            self._allowance.work -= (ladder.work - before) / WORK_AN_ENTRY
 
     def _take(self, relaxed: Relaxed | None) -> None:
         if relaxed:

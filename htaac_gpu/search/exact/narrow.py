@@ -20,6 +20,9 @@ ANY_ORDER_SIZE = 13  # vertices, for which any order is quicker than the search 
 ORDERING_PORTIONS = 40  # each visits the matrix once; narrow graphs need under ten
 FILL_TRIALS = 4
 FILL_WORK = 4e6  # cubed widths, summed over the trials: about 0.15 s, whether they win or not
+SWEEP_SWAPS = 2000  # for each vertex; seven times as many seldom narrow a sweep further
+SWEEP_WORK = 2e4  # tensor entries for each vertex, past which a sweep may repay its search
+SWEEP_SIZE = 200  # a smaller graph's search costs as much
 HELD_WIDTH = 8  # wider parts gain little more, at twice the cost for each step
 
 
@@ -67,7 +70,16 @@ class Ordering:
                 if self.best.work <= QUICK_WORK:
                     break
 
-    def try_least_fill(self, budget: Budget) -> None:
+    def try_slow_orders(self, budget: Budget) -> None:
+        self._try_least_fill(budget)
+        if self.best is not NO_ORDER and self.best.work > SWEEP_WORK * max(self._size, SWEEP_SIZE):
+            from htaac_gpu.search.networks.sweep import find_sweep
+
+            order = find_sweep(self._rest, SWEEP_SWAPS, np.random.default_rng(0), budget)
+            for direction in 1, -1:
+                self._consider(self._rest.matrix(), order[::direction])
+
+    def _try_least_fill(self, budget: Budget) -> None:
         """It costs about the cube of the width for each vertex, so it suits only small graphs."""
         work_left = FILL_WORK
         for seed in range(FILL_TRIALS):
@@ -94,7 +106,7 @@ class Ordering:
 
 
 def _quick_orders(matrix: Csr, budget: Budget) -> Iterator[Array]:
-    """By least degree, and then as a sweep, which suits a strip."""
+    """By least degree, and then breadth first, which suits a strip."""
     search = kernels.MinimumDegree(matrix)
     for _ in range(ORDERING_PORTIONS):
         if search.is_done() or search.width() > HOPEFUL_WIDTH or not budget.allows():

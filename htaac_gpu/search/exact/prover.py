@@ -16,7 +16,7 @@ from htaac_gpu.runtime.seeds import Stream, generator
 from htaac_gpu.search.exact.block import Block, split_into_blocks
 
 # A proof is named for the last of these that it used.
-METHODS = ("reduction", "contraction", "matching", "branch and bound")
+METHODS = ("reduction", "contraction", "matching", "pruned contraction", "branch and bound")
 MOST_EDGES = 4_000_000  # the reduction takes about 100 bytes for each
 DENSE_ROW = 60  # entries in a mean row, past which only a few problems repay the analysis
 SMALL_SIZE = 200  # vertices, up to which it costs little
@@ -82,14 +82,17 @@ class Prover:
         for block in self._blocks:
             block.analyse(budget)
 
+    def unsolved_blocks(self) -> list[Block]:
+        return [block for block in self._blocks if not block.is_solved]
+
     def blocks_to_branch_on(self) -> list[Block]:
         """Returns the unsolved ones, or none if any is too large."""
-        left = [block for block in self._blocks if not block.is_solved]
+        left = self.unsolved_blocks()
         return left if all(own.graph.size <= kernels.MOST_NODE_VERTICES for own in left) else []
 
     def find_remainder(self) -> Csr | None:
         """Returns what is left to search, if that is much less. See `narrowed` and `widened`."""
-        left = [block.edges for block in self._blocks if not block.is_solved]
+        left = [block.edges for block in self.unsolved_blocks()]
         entries = 2 * sum(map(len, left))
         if not 0 < entries < LEAST_SHRINK * self._entries or self._form.is_rounded:
             return None
@@ -127,7 +130,7 @@ class Prover:
         if not self._is_split:
             return x
         self._offer(spins_of(x))
-        unsolved = [block for block in self._blocks if not block.is_solved]
+        unsolved = self.unsolved_blocks()
         for block in unsolved:
             block.improve(1 / len(unsolved), self._rng, budget)
         return self._best()

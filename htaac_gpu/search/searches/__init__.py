@@ -24,6 +24,7 @@ SEARCHES = {
     "merge": _row("merge:MergeSearch"),
     "reheat": _row("reheat:Reheat"),
     "exact": _row("exact:ExactSearch", has_steps=True),
+    "pruned contraction": _row("pruning:PrunedContraction", has_steps=True),
     "branch and bound": _row("branching:BranchAndBound", has_steps=True),
     "light edges": _row("light_edges:LightEdges"),
     "population": _row("population:PopulationAnneal"),

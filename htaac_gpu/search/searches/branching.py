@@ -67,6 +67,11 @@ class Branching:
     def prove(self, budget: Budget) -> None:
         self._grow_while(self._warn_if_hopeless, budget)
 
+    def compete(self, work: float, budget: Budget, *, is_offered: bool) -> None:
+        """Goes on until it has had this much work in all, if that is enough to be of use."""
+        if work >= TRIAL_ROUNDS * self.round_work():
+            self._grow_while(lambda: self._work < work, budget, is_offered=is_offered)
+
     def tighten(self, budget: Budget) -> None:
         is_timed = budget.seconds_left < math.inf
         work = budget.seconds_left * WORK_A_SECOND if is_timed else BOUND_WORK

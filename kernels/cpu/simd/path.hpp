@@ -30,6 +30,7 @@ namespace {
 #include "dense_epochs.hpp"
 #include "separation.hpp"
 #include "node.hpp"
+#include "sum_product.hpp"
 // clang-format on
 
 template <class Circuit, class Shape>
@@ -60,4 +61,5 @@ std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
 
 const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
                     sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain,
-                    make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps, make_chain_group};
+                    make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps, make_chain_group,
+                    sum_product};

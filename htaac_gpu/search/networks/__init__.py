@@ -1,0 +1,1 @@
+"""A graph as a tensor network: its sweep, a bound from narrow regions, and pruned contraction."""
