@@ -30,7 +30,7 @@ def king(side: int) -> nx.Graph:
 
 
 def chimera(side: int) -> nx.Graph:
-    """Each cell joins four upright qubits to four level ones, and each qubit joins the next cell."""
+    """A cell joins four upright qubits to four level ones, and each qubit joins the next cell."""
     graph = nx.Graph()
     for line, step, own, other in np.ndindex(side, side, 4, 4):
         graph.add_edge(("upright", line, step, own), ("level", step, line, other))
