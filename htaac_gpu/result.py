@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from htaac_gpu.errors import InputError
+from htaac_gpu.runtime.extras import resolve_name
 
 if TYPE_CHECKING:
     from htaac_gpu.numerics.arrays import Array, Csr
@@ -61,7 +62,7 @@ class Result:
     terms: int | None = field(default=None, repr=False)
     format: str | None = field(default=None, repr=False)
     value: int | float
-    circuit_value: int | float
+    circuit_value: int | float | None  # None only for the preset gw, which has no circuit
     optimal: bool = False
     proof: str | None = None
     optima: int | None = field(default=None, repr=False)
@@ -71,6 +72,8 @@ class Result:
     certified_bound: float | None = field(default=None, repr=False)
     certificate: str | None = field(default=None, repr=False)
     sdp_bound: float | None = field(default=None, repr=False)
+    sdp_value: float | None = field(default=None, repr=False)
+    mean_value: float | None = field(default=None, repr=False)
     estimated_value: float | None = field(default=None, repr=False)
     estimated_value_error: float | None = field(default=None, repr=False)
     alpha_check: dict[str, float | None] | None = field(default=None, repr=False)
@@ -100,6 +103,7 @@ class Result:
     history: dict[str, "Array"] = field(default_factory=dict, repr=False, compare=False)
     angles: "Array | None" = field(default=None, repr=False, compare=False)
     _operator: Operator | None = field(default=None, repr=False, compare=False)
+    _state: "Array | None" = field(default=None, repr=False, compare=False)
     input: str | int | None = None
 
     @property
@@ -108,6 +112,28 @@ class Result:
         if self.feasible:
             return "optimal" if self.optimal else "feasible"
         return "infeasible" if self.proved_infeasible else "unknown"
+
+    def state(self) -> "Array":
+        """Returns the amplitudes that `angles` give. docs/research.md says in which order."""
+        if self.angles is None:
+            cause = "it was saved without its angles" if self.qubits else "it ran no circuit"
+            raise InputError(f"this result has no state, since {cause}")
+        if self._state is not None:
+            return self._state.copy()
+        return resolve_name("circuits.choice:state_of")(self.settings, self.qubits, self.angles)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Result":
+        """Reads what `to_json`, `--output` or a line of a batch holds, from any release.
+
+        Its labels are text, as they are in JSON.
+        """
+        return resolve_name("formats.results:result_from_json")(text)
+
+    def _repr_html_(self) -> str:
+        """Gives a notebook the summary that the command prints."""
+        rows = resolve_name("formats.summary:summary_rows")(vars(self))
+        return str(resolve_name("report.page:table")(rows.items()))
 
     def to_dict(self, *, history: bool = False, angles: bool = False) -> dict[str, Any]:
         """Plain JSON types. Labels become text; the long parts are left out unless asked for."""
@@ -128,12 +154,14 @@ class Result:
         plain["factor"] = None if self.factor is None else self.factor.tolist()
         if self.labels is not None:
             plain["labels"] = list(with_text_labels(dict.fromkeys(self.labels, 0)))
-        del plain["history"], plain["angles"], plain["_operator"]
+        del plain["history"], plain["angles"], plain["_operator"], plain["_state"]
         for name in "input", "searches":
             if plain[name] is None:
                 del plain[name]
         if angles and self.angles is not None and self._operator:
             plain |= {"angles": self.angles.tolist(), "operator": self._operator.to_dict()}
+        if angles and self._state is not None:
+            plain["state"] = [self._state.real.tolist(), self._state.imag.tolist()]
         if history:
             plain["history"] = {name: column.tolist() for name, column in self.history.items()}
         return plain

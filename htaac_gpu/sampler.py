@@ -157,6 +157,6 @@ def _disguised(read: Read, bqm: Any, place: int) -> Result:
 
 def _details(results: list[Result]) -> dict[str, Any]:
     return {
-        "circuit_energy": [float(result.circuit_value) for result in results],
+        "circuit_energy": np.array([result.circuit_value for result in results], float),
         "info": {"seeds": [result.seed for result in results]},
     }

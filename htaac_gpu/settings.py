@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from itertools import product
-from typing import Any
+from typing import Any, Concatenate, ParamSpec
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.tables.backends import BACKENDS
@@ -51,7 +51,10 @@ def _option(*description: Any, default: Any = None, **accepts: Any) -> Any:
     return field(default=default, metadata={"option": Option(*description, **accepts)})
 
 
+Keywords = ParamSpec("Keywords")
 CHECKPOINT_SECONDS = 30.0
+CLASSICAL_SETTINGS = "preset", "seed", "threads", "time_limit", "hyperplanes", "bound"
+CLASSICAL_VALUES = ("backend", "cpu"), ("polish", False), ("exact", False)
 RUN, DEVICE = "solving", "research: training as on a quantum device"
 CIRCUIT, LOSS, STEP = "research: the circuit", "research: the loss", "research: the optimiser"
 CHOSEN = "chosen from the problem"
@@ -70,12 +73,16 @@ EXPORT_OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """As the user gave them. None means: choose from the preset and the problem's structure."""
 
     preset: str | None = _option(
-        str, RUN, "use the paper's settings, with no polish", "our own settings", choices=("paper",)
+        str,
+        RUN,
+        "paper: the paper's settings, with no polish; gw: the classical SDP and hyperplanes",
+        "our own settings",
+        choices=("paper", "gw"),
     )
     backend: str = _option(
         str,
@@ -187,7 +194,7 @@ class Settings:
         int,
         CIRCUIT,
         "random hyperplanes that round a run's last state",
-        "32 if it is mixed",
+        "32 if it is mixed, or 100 for gw",
         least=0,
         most=1_000_000,
     )
@@ -267,4 +274,22 @@ def parse_settings(keywords: Mapping[str, Any]) -> Settings:
     for wanted, needed in product(("prove", "count"), ("polish", "exact")):
         if getattr(settings, wanted) and getattr(settings, needed) is False:
             raise InputError(f"{wanted} needs {needed}, which is turned off")
+    if settings.preset == "gw":
+        for name, value in settings.given().items():
+            if name not in CLASSICAL_SETTINGS and (name, value) not in CLASSICAL_VALUES:
+                raise InputError(f"preset gw runs no circuit and no polish, so it takes no {name}")
     return settings
+
+
+def takes_keywords_of(
+    template: Callable[Keywords, object],
+) -> Callable[[Callable[..., None]], Callable[Concatenate[Any, Keywords], None]]:
+    """Shows type checkers a dataclass's fields as the keywords of a constructor."""
+    return lambda constructor: constructor
+
+
+def takes_a_problem_and_settings(
+    template: Callable[Keywords, object],
+) -> Callable[[Callable[..., None]], Callable[Concatenate[Any, Any, Keywords], None]]:
+    """Does the same for a constructor whose first argument is a problem."""
+    return lambda constructor: constructor

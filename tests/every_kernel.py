@@ -13,6 +13,7 @@ from standins.emulator import kernel_names
 
 from htaac_gpu.backends.gpu import device, driver
 from htaac_gpu.backends.gpu.chains import EagerAnnealer
+from htaac_gpu.backends.gpu.own_gates import LibrarySimulator
 from htaac_gpu.backends.gpu.regions import RegionSite
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
@@ -22,8 +23,11 @@ from htaac_gpu.backends.samples import (
     contracted_regions,
     dense_plan,
     hub_plan,
+    own_gates_figures,
     started,
+    string_figures,
 )
+from htaac_gpu.circuits.own.program import CpuSimulator
 from htaac_gpu.numerics.native import LEAST_DENSE_SIZE
 
 
@@ -69,6 +73,15 @@ def try_regions():
                 assert_close(found, expected[name], 1e-3)
 
 
+def try_kernels_for_torch(backends):
+    for kind in np.float32, np.float64:
+        found, expected = (string_figures(11, kind, is_on_device=own) for own in (True, False))
+        assert_close(found["z-strings"], expected["z-strings"])
+    if "custatevec" in backends:
+        found, expected = map(own_gates_figures, (LibrarySimulator, CpuSimulator))
+        assert_close(found["slopes"], expected["slopes"])
+
+
 def gradient(name, plan):
     with closing(start(open_backend(name), plan)) as run:
         return run.evaluate(plan.controls(np.ones(1))[0])[1]
@@ -96,6 +109,7 @@ def try_every_kernel(backends):
         patch.setattr(device.Device, "launch", noted)
         try_phase_kernels()
         try_regions()
+        try_kernels_for_torch(backends)
         for name in backends:
             try_amplitude_kernels(name)
     files = (device.resources.files("htaac_gpu.kernels") / "cuda").iterdir()
@@ -103,7 +117,7 @@ def try_every_kernel(backends):
         f"{file.name.removesuffix('.cu')}.{name}"
         for file in files
         for name in kernel_names(file.read_text())
-        if file.name != "statevec.cu" or "custatevec" in backends
+        if file.name not in ("statevec.cu", "rotations.cu") or "custatevec" in backends
     }
     assert launched == every
     return len(every)

@@ -25,6 +25,7 @@ SUITES = {
     "control": ("control",),
     "ablation": ("ablation",),
     "paper": ("paper", "paper-g81"),
+    "research": ("research",),
     "epoch": ("simulators", "epoch"),
     "problems": ("problems",),
     "general": ("clauses",),

@@ -1,6 +1,7 @@
 """Tables 1 and 2 of the paper, its mixed-state means, and its run on G81.
 
-A figure is the last epoch's cut with `--preset paper`, over the paper's classical cut.
+A figure is the last epoch's cut with `--preset paper`, over the paper's classical cut. The last
+column is our own classical cut, the best of 100 hyperplanes, over the same.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -36,6 +37,10 @@ def last_epoch_ratios(context: Context, name: str, **settings: int) -> list[floa
         return list(pool.map(ratio, range(context.pick(MORE_SEEDS, 1))))
 
 
+def classical_cut(context: Context, name: str) -> float:
+    return Solver(preset="gw", seed=0, progress=False).solve(read(context.graph(name))).value
+
+
 def run(context: Context) -> Rows:
     cells = [
         (f"{name}, order {k}", name, {"order": k}, mean)
@@ -57,6 +62,7 @@ def run(context: Context) -> Rows:
                 f"Mean of {SEEDS} seeds": round(fmean(found[:SEEDS]), 3),
                 f"Mean of {MORE_SEEDS}": round(fmean(found), 3),
                 "Best": round(max(found), 3),
+                "`--preset gw`": round(classical_cut(context, name) / CLASSICAL_CUTS[name], 3),
             },
         )
     large = solve(context.graph("G81"), "--preset=paper")
@@ -65,6 +71,7 @@ def run(context: Context) -> Rows:
         {
             "Graph": "G81",
             "Circuit": large.result["circuit_value"],
+            "`--preset gw`": classical_cut(context, "G81"),
             "s": round(large.seconds),
             "MB": large.megabytes,
         },

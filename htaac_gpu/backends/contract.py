@@ -11,6 +11,7 @@ import numpy as np
 from htaac_gpu.backends.gpu import signs
 from htaac_gpu.backends.gpu.chains import EagerAnnealer
 from htaac_gpu.backends.gpu.epochs import Request
+from htaac_gpu.backends.gpu.own_gates import LibrarySimulator
 from htaac_gpu.backends.gpu.regions import RegionSite
 from htaac_gpu.backends.gpu.resident import Residence
 from htaac_gpu.backends.routing import backend_for, open_backend
@@ -23,10 +24,13 @@ from htaac_gpu.backends.samples import (
     contracted_regions,
     dense_plan,
     hub_plan,
+    own_gates_figures,
     started,
+    string_figures,
     torus_plan,
 )
 from htaac_gpu.circuits.gates import simulate
+from htaac_gpu.circuits.own.program import CpuSimulator
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.tables.backends import BACKENDS
@@ -35,6 +39,7 @@ from htaac_gpu.training.plan import Plan
 
 TOLERANCE, STEPS_TOLERANCE = 1e-3, 1e-2  # of the largest entry
 SMALL, LARGE, LARGEST = 100, G81_VERTICES, 1_000_000  # vertices
+STRING_QUBITS = 11  # which take two tiles
 THREADS = 16
 EPOCHS = 4
 RING: dict[str, Any] = {"preset": "paper", "repetitions": 1}
@@ -174,7 +179,18 @@ def checks(name: str, *, is_full: bool) -> Iterator[Check]:
     if kind.anneals:
         yield _annealing(SMALL)
         yield _regions(*REGION_SAMPLE)
+    if name == "cuda":
+        for precision in np.float32, np.float64:
+            figures = partial(string_figures, STRING_QUBITS, precision)
+            found, expected = (partial(figures, is_on_device=own) for own in (True, False))
+            yield Check(
+                f"z-strings of a torch state, in {precision.__name__}", found, expected, TOLERANCE
+            )
     if name == "custatevec":
+        found, expected = (
+            partial(own_gates_figures, own) for own in (LibrarySimulator, CpuSimulator)
+        )
+        yield Check("the gates of a Qiskit circuit", found, expected, TOLERANCE)
         yield from (_largest_group(name, LARGE if is_full else SMALL, each) for each in circuits)
     if is_full:
         yield from _further_checks(name, circuits)

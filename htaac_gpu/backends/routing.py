@@ -14,6 +14,7 @@ from htaac_gpu.circuits.phase.settings import CACHED_VERTICES
 from htaac_gpu.errors import CpuWarning, DeviceLostError, SolveError, warn
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.runtime.log import logger
 from htaac_gpu.search.chain import Accelerator
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import BACKENDS, BackendKind
@@ -57,6 +58,7 @@ def choose_backend(plan: Plan, threads: int, site: Site) -> Backend:
     name = plan.settings.backend
     if router := BACKENDS[name].router:
         return resolve_name(router)(BACKENDS[name], plan, threads, site)
+    logger.info("the back end is %s, since it was asked for by name", name)
     return backend_for(name, plan, site)
 
 
@@ -113,42 +115,50 @@ def by_size(kind: BackendKind, plan: Plan, threads: int, site: Site) -> Backend:
         plan.circuit.qubits <= MOST_SMALL_QUBITS
         and plan.settings.ansatz in BACKENDS[small].circuits
     ):
+        logger.info("the back end is %s, since gpu sends small rings there", small)
         return open_backend(small, site, True)  # which must then use the GPU
+    logger.info("the back end is %s, since gpu sends trees and large rings there", large)
     return open_backend(large, site)
 
 
 def by_speed(kind: BackendKind, plan: Plan, threads: int, site: Site) -> Backend:
     host, device = kind.candidates
-    pays = isinstance(plan, PhasePlan) and _gpu_pays(plan, threads, site)
-    return backend_for(device if pays else host, plan, site)
+    objection = _objection_to_gpu(plan, threads, site)
+    name = host if objection else device
+    logger.info("the back end is %s, since %s", name, objection or "the GPU should be faster")
+    return backend_for(name, plan, site)
 
 
-def _gpu_pays(plan: PhasePlan, threads: int, site: Site) -> bool:
-    """Only steps in integers give the same bits on a GPU, so `auto` sends nothing else there."""
+def _objection_to_gpu(plan: Plan, threads: int, site: Site) -> str | None:
+    if not isinstance(plan, PhasePlan) or isinstance(plan.optimizer, Ballistics):
+        return "this circuit's steps are in floats, which a GPU would round in another way"
     settings, own = plan.settings, plan.optimizer
-    if isinstance(own, Ballistics):
-        return False
     turns = math.ceil((settings.restarts or 1) / threads)
     work = plan.epoch_work * plan.epochs * turns
     if settings.time_limit:
         work = min(math.inf if settings.fills_time else work, WORK_A_SECOND * settings.time_limit)
-    if not site.pays_for(work) or not (site.feeder or driver.may_have_gpu()):
-        return False
+    if not site.pays_for(work):
+        return "the work would not repay starting a GPU"
+    if not (site.feeder or driver.may_have_gpu()):
+        return "no GPU was found, or CuPy is not installed"
     if isinstance(own, DenseBallistics):
         from htaac_gpu.backends.gpu.dense import MOST_RUNS, bytes_needed
 
         side_by_side = min(settings.restarts or MOST_RUNS, MOST_RUNS)
         is_quicker = plan.epoch_work * math.ceil(side_by_side / threads) > LEAST_LAUNCH_WORK
-        return bool(is_quicker and _checked_vertices(site) and _has_room(site, bytes_needed(plan)))
-    from htaac_gpu.backends.gpu.phase_parcels import bytes_a_run
-    from htaac_gpu.backends.gpu.signs import Schedule
+        vertices, needed = 1, bytes_needed(plan)
+    else:
+        from htaac_gpu.backends.gpu.phase_parcels import bytes_a_run
+        from htaac_gpu.backends.gpu.signs import Schedule
 
-    vertices = plan.structure.vertices
-    if Schedule(own.edges).work > MOST_BLOCK_WORK[vertices > CACHED_VERTICES] * plan.epoch_work:
-        return False
+        vertices, needed = plan.structure.vertices, bytes_a_run(plan)
+        most_work = MOST_BLOCK_WORK[vertices > CACHED_VERTICES] * plan.epoch_work
+        is_quicker = Schedule(own.edges).work <= most_work
+    if not is_quicker:
+        return "this graph would leave a GPU mostly idle"
     if vertices > _checked_vertices(site):
-        return False
-    return _has_room(site, bytes_a_run(plan))
+        return "the GPU has not passed its trial for a graph of this size"
+    return None if _has_room(site, needed) else "the GPU has no room for it"
 
 
 def _has_room(site: Site, needed: int = 0) -> bool:

@@ -1,6 +1,6 @@
 """Small plans and runs, for checking and timing a back end."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from typing import Any
@@ -9,11 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.circuits.choice import make_plan
+from htaac_gpu.circuits.own.program import PAULIS, Angle, Builder, Program
 from htaac_gpu.formats.generate import generate
 from htaac_gpu.model.integer_graph import SpinGraph
 from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.native import kernels
+from htaac_gpu.numerics.walsh import walsh_transform
 from htaac_gpu.problems.cuts import MaxCut
 from htaac_gpu.problems.quadratic import QUBO
 from htaac_gpu.runtime import clock
@@ -78,6 +80,38 @@ def contracted_regions(vertices: int, width: int, site: Any = None) -> dict[str,
     with closing(site.start(tables)) if site else nullcontext(on_cpu) as contractor:
         energy, correlations = contractor.free_energy(shares, 3)
     return {"free energy": np.array([energy]), "correlations": correlations}
+
+
+def own_gates_figures(simulator: Callable[[Program], Any]) -> dict[str, Array]:
+    """Returns the state and the slopes of a small circuit with each kind of gate."""
+    rng = np.random.default_rng(0)
+    built = Builder()
+    for step in range(18):
+        built.rotate(step % 3, step * 2 % 5, Angle(rng.uniform(0, 6)))
+        built.fix(PAULIS[step // 6], step % 5, (step + 1 + step // 5) % 5)
+    program = Program(built, Angle(), 5, 0)
+    matrices = program.matrices(program.turns(np.empty(0))[0])
+    own = simulator(program)
+    state = own.state(matrices)
+    slopes = own.slopes(matrices, state, np.exp(1j * rng.uniform(0, 6, len(state))))
+    return {"state": state.view(np.float64), "slopes": slopes}
+
+
+def string_figures(qubits: int, kind: Any, *, is_on_device: bool) -> dict[str, Array]:
+    """Returns the z-strings of two states, as a torch state on a GPU would get them."""
+    states = np.random.default_rng(0).standard_normal((2, 1 << qubits, 2)).astype(kind)
+    if not is_on_device:
+        return {"z-strings": np.concatenate([walsh_transform(own) for own in (states**2).sum(2)])}
+    from htaac_gpu.backends.gpu.device import Device
+    from htaac_gpu.backends.gpu.strings import transform
+
+    device = Device()
+    with device.working():
+        found = device.zeros(2 << qubits, kind)
+        source = device.upload(states, kind)
+    transform(source, found, states.shape[:2], 2, states.itemsize, device.number)
+    with device.working():
+        return {"z-strings": device.download(found)}
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from htaac_gpu.batch.jobs import Job, work
 from htaac_gpu.batch.layout import WorkerShare
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.log import VERBOSE, showing_log
 from htaac_gpu.runtime.machine import reset_peak_memory
 
 CANCEL_SECONDS = 0.3  # lets a solve in its last steps end, and delays Ctrl-C by at most this
@@ -50,7 +51,10 @@ def serve(descriptor: int) -> None:
     connection = Connection(descriptor)
     raise_descriptor_limit()
     threads: list[JobThread] = []
-    with suppress(EOFError, OSError):
+    with (
+        showing_log(VERBOSE in os.environ, f"htaac, worker {os.getpid()}"),
+        suppress(EOFError, OSError),
+    ):
         while True:
             newest = JobThread(connection, *connection.recv())
             newest.start()

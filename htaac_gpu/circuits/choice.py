@@ -1,12 +1,20 @@
 """Which circuit a solve gets, and its plan."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
 from htaac_gpu.errors import InputError
 from htaac_gpu.model.structure import Structure
+from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.settings import OPTIONS, RUN, Settings
 from htaac_gpu.tables.backends import BACKENDS
 from htaac_gpu.tables.circuits import CIRCUITS, FOR_RESEARCH, FOR_THE_PAPER, PAIRS_ALONE
-from htaac_gpu.training.plan import Plan
+from htaac_gpu.training.plan import Plan, checked_angles
+
+if TYPE_CHECKING:
+    from htaac_gpu.circuits.amplitude import Circuit
+    from htaac_gpu.circuits.phase.shape import Phase
 
 
 def make_plan(given: Settings, structure: Structure) -> Plan:
@@ -66,3 +74,29 @@ def _implied_ansatz(given: Settings) -> str | None:
     if len(circuits) < len(CIRCUITS):
         return circuits[0]
     return FOR_RESEARCH if any(OPTIONS[name].group != RUN for name in names) else None
+
+
+def circuit_of(settings: Mapping[str, Any], qubits: int) -> "Circuit | Phase":
+    """Returns the circuit that a result's settings describe."""
+    from htaac_gpu.circuits.amplitude import Ring, Tree
+    from htaac_gpu.circuits.phase.shape import Phase
+
+    vertex_qubits = qubits - settings["ancillas"]
+    if settings["ansatz"] == "ring":
+        return Ring(qubits, settings["repetitions"], settings["entangler"])
+    if settings["ansatz"] == "phase":
+        return Phase(vertex_qubits)
+    return Tree(vertex_qubits, settings["ancillas"], 1 << vertex_qubits)
+
+
+def state_of(settings: Mapping[str, Any], qubits: int, angles: Array) -> Array:
+    from htaac_gpu.circuits.amplitude import Ring, Tree
+
+    circuit = circuit_of(settings, qubits)
+    angles = checked_angles(angles, circuit.parameters)
+    if isinstance(circuit, Ring):
+        from htaac_gpu.circuits.own.program import CpuSimulator, ring_program
+
+        program = ring_program(circuit)
+        return CpuSimulator(program).state(program.matrices(program.turns(angles)[0])).real.copy()
+    return circuit.states(angles[None])[0] if isinstance(circuit, Tree) else circuit.state(angles)

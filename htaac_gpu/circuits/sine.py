@@ -8,7 +8,7 @@ import numpy as np
 from htaac_gpu.errors import InputError
 
 LARGEST_PHASE = 1000.0  # the series needs about as many products
-SERIES_TOLERANCE = 1e-7
+SERIES_TOLERANCE: dict[type, float] = {np.float32: 1e-7, np.float64: 1e-13}
 
 
 def apply_series(
@@ -23,8 +23,8 @@ def apply_series(
     return total
 
 
-def sine_series(phase: float) -> tuple[float, ...]:
-    """The odd Chebyshev coefficients of sin(phase x) on [-1, 1], to float32's precision."""
+def sine_series(phase: float, dtype: type = np.float32) -> tuple[float, ...]:
+    """The odd Chebyshev coefficients of sin(phase x) on [-1, 1], to this type's precision."""
     if phase > LARGEST_PHASE:
         raise InputError(
             f"alpha times the norm of W is about {phase:.3g}, past the limit of "
@@ -32,5 +32,5 @@ def sine_series(phase: float) -> tuple[float, ...]:
         )
     degree = int(1.5 * phase) + 21
     odd = np.polynomial.Chebyshev.interpolate(lambda x: np.sin(phase * x), degree).coef[1::2]
-    needed = np.flatnonzero(np.abs(odd) > SERIES_TOLERANCE * min(phase, 1))
+    needed = np.flatnonzero(np.abs(odd) > SERIES_TOLERANCE[dtype] * min(phase, 1))
     return tuple(odd[: needed[-1] + 1].tolist())

@@ -73,7 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # `docker stop` sends SIGTERM, which then means what Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        from htaac_gpu.runtime.log import showing_log
+
+        with warnings.catch_warnings(), showing_log(getattr(arguments, "verbose", False)):
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_warning
             status: int = arguments.run(arguments)

@@ -50,6 +50,9 @@ def add_reporting(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--profile", action="store_true", help="time each phase, and find the peak memory"
     )
+    group.add_argument(
+        "--verbose", action="store_true", help="log each phase, and the choice of back end"
+    )
     add_progress(group)
 
 

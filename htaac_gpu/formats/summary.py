@@ -30,6 +30,11 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         "circuit value": "{circuit_value} (before any polish)",
         "optimal": _optimality(result),
     }
+    if result.get("sdp_value") is not None:
+        rows["SDP value"] = "{sdp_value:.8g}"
+        rows["mean value"] = (
+            "{mean_value:.8g} (of {settings[hyperplanes]:,} hyperplanes, and no circuit)"
+        )
     if result.get("optima") is not None:
         rows["optima"] = _short_count(Decimal(result["optima"]))
     if bound is not None:
@@ -56,6 +61,8 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
         "stopped": "{stop_reason}, after {seconds[total]:.2f} s",
         "seed": "{seed}",
     }
+    if result["circuit_value"] is None:
+        del rows["circuit value"], rows["circuit"], rows["runs"]
     return {name: text.format_map(result) for name, text in rows.items()} | _profile(result)
 
 

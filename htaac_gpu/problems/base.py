@@ -55,3 +55,12 @@ def checked_sense(sense: str) -> str:
     if sense not in ("min", "max"):
         raise InputError(f"sense must be min or max, not {sense!r}")
     return sense
+
+
+def checked_problem(given: object, taker: str) -> Problem:
+    if not isinstance(given, Problem):
+        raise InputError(
+            f"{taker} takes a problem, such as MaxCut(graph) or read(path), "
+            f"not {type(given).__name__}"
+        )
+    return given

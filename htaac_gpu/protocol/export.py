@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from htaac_gpu.circuits.alpha import check_alpha
-from htaac_gpu.circuits.amplitude import Circuit, Ring, Tree
+from htaac_gpu.circuits.amplitude import Circuit
+from htaac_gpu.circuits.choice import circuit_of
 from htaac_gpu.circuits.gates import Gate
 from htaac_gpu.circuits.phase.matchings import Matchings
 from htaac_gpu.circuits.phase.shape import Phase
@@ -27,7 +28,7 @@ from htaac_gpu.protocol.qasm import write_qasm
 from htaac_gpu.result import SCHEMA, Result
 from htaac_gpu.runtime.files import atomic_writer
 from htaac_gpu.settings import EXPORT_OPTIONS, MOST_PAULI_TERMS
-from htaac_gpu.tables.circuits import PAIRS_ALONE
+from htaac_gpu.tables.circuits import OWN, PAIRS_ALONE
 
 MOST_ANGLES = 1 << 21
 
@@ -99,6 +100,11 @@ def export(
 
 
 def _trained(saved: dict[str, Any]) -> Trained:
+    if isinstance(settings := saved.get("settings"), dict) and settings.get("ansatz", "") in (
+        OWN,
+        None,
+    ):
+        raise InputError("export needs one of our circuits, and not your own circuit or preset gw")
     if "angles" not in saved or "operator" not in saved:
         raise InputError("the result holds no angles; solve again with --angles")
     if isinstance(saved["operator"], dict) and "degree" in saved["operator"]:
@@ -106,11 +112,7 @@ def _trained(saved: dict[str, Any]) -> Trained:
     try:
         settings, operator, qubits = saved["settings"], saved["operator"], int(saved["qubits"])
         vertex_qubits, size = qubits - settings["ancillas"], len(operator["variables"])
-        circuit: Circuit | Phase = Tree(vertex_qubits, settings["ancillas"], size)
-        if settings["ansatz"] == "ring":
-            circuit = Ring(qubits, settings["repetitions"], settings["entangler"])
-        elif settings["ansatz"] == "phase":
-            circuit = Phase(vertex_qubits)
+        circuit = circuit_of(settings, qubits)
         angles, balance = (
             np.array(values, np.float64) for values in (saved["angles"], operator["balance"])
         )

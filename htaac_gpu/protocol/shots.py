@@ -73,6 +73,9 @@ class ShotsRun:
         self._epoch += 1
         return record
 
+    def set_angles(self, angles: Array, /) -> None:
+        self._optimizer.angles = np.array(angles, np.float64)
+
     def evaluate(self, controls: Array, /) -> tuple[Array, Array]:
         record, gradient, *_ = self._measure(controls, Budget())
         assert gradient is not None

@@ -15,7 +15,8 @@ from htaac_gpu.training.backend import LOSS_TERMS
 def solve_page(name: str, result: dict[str, Any]) -> str:
     parts = [tag("p", f"Not met: {text}", kind="fault") for text in result["unmet"][:10]]
     parts += [table(summary_rows(result).items()), *answer(result)]
-    parts += [tag("h2", "How it was found"), tag("div", *_figures(result), kind="figures")]
+    if result["runs"]:
+        parts += [tag("h2", "How it was found"), tag("div", *_figures(result), kind="figures")]
     settings = ((key, str(value)) for key, value in result["settings"].items() if value is not None)
     return page(
         name, *parts, tag("h2", "Settings"), table([*settings, ("version", result["version"])])

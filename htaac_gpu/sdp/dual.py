@@ -52,6 +52,7 @@ class Dual:
     border: Border | None = None
     top: float = 0.0  # an estimate of the greatest eigenvalue, with that diagonal
     gap: float = 0.0  # from the energy of the primal solution
+    vectors: Array | None = None  # of that solution
 
     def energy(self, shifted: Array, margin: float = 0.0) -> float:
         """The bound, if the matrix plus this diagonal and margin is semidefinite."""
@@ -76,6 +77,26 @@ def lower_bound(
         return Bound(0.0, certified=True)
     if not budget.allows() or not (dual := _solve_dual(matrix, rng, budget, bar, reached, start)):
         return None
+    return _proved(dual, rng, budget, reached)
+
+
+def solved_relaxation(
+    matrix: Csr, rng: np.random.Generator, budget: Budget, bar: Progress
+) -> tuple[Array, float, Bound | None]:
+    """Returns unit vectors, their energy and the bound. With no time, the vectors are random."""
+    dual = _solve_dual(matrix, rng, budget, bar, math.inf, None) if matrix.nnz else None
+    if dual is None or dual.vectors is None:
+        vectors = _widened(np.empty((matrix.shape[0], 0), np.float32), _first_rank(matrix), rng)
+        return (
+            vectors,
+            _measured(matrix, vectors)[0],
+            None if matrix.nnz else Bound(0.0, certified=True),
+        )
+    return dual.vectors, _measured(matrix, dual.vectors)[0], _proved(dual, rng, budget, math.inf)
+
+
+def _proved(dual: Dual, rng: np.random.Generator, budget: Budget, reached: float) -> Bound:
+    matrix = dual.matrix
     size = matrix.shape[0]
     allowed = _allowed_loss(size, dual.energy(dual.diagonal), reached)
     precision = (1.3 * allowed - 0.8 * min(dual.gap, allowed)) / dual.squares.sum()
@@ -160,7 +181,7 @@ def _solve_dual(
             return dual
         shift = max(-least, 0)
         gap = fields.sum() + shift * squares.sum() + primal
-        dual = Dual(scaled, fields / squares, shift, squares, top=top, gap=gap)
+        dual = Dual(scaled, fields / squares, shift, squares, top=top, gap=gap, vectors=vectors)
         is_close = gap <= _allowed_loss(size, primal, reached)
         if is_close or 2 * done > most or not sweeping.allows(clock.now() - began):
             return dual

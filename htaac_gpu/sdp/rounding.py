@@ -1,5 +1,7 @@
 """Hyperplane rounding of mixed states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from htaac_gpu.model.encoding import FixedSum
@@ -45,6 +47,21 @@ def split(heights: Array, fixed_sum: FixedSum | None) -> Spins:
     return spins
 
 
+def hyperplane_splits(
+    matrix: Csr,
+    rows: Array,
+    count: int,
+    rng: np.random.Generator,
+    fixed_sum: FixedSum | None = None,
+) -> Iterator[tuple[Spins, Array]]:
+    """Yields the splits of the rows by random hyperplanes, in batches, with their energies."""
+    batch = max(1, BATCH_ENTRIES // len(rows))
+    for first in range(0, count, batch):
+        normals = rng.standard_normal((min(batch, count - first), rows.shape[1]), dtype=np.float32)
+        spins = split(np.einsum("ir,kr->ki", rows, normals), fixed_sum)
+        yield spins, energies(matrix, spins)
+
+
 def best_hyperplane(
     matrix: Csr,
     rows: Array,
@@ -55,13 +72,10 @@ def best_hyperplane(
 ) -> Spins | None:
     """The best split of the rows by `count` random hyperplanes; None if there was no time."""
     best, least = None, np.inf
-    batch = max(1, BATCH_ENTRIES // len(rows))
-    for first in range(0, count, batch):
-        if not budget.allows():
-            break
-        normals = rng.standard_normal((min(batch, count - first), rows.shape[1]), dtype=np.float32)
-        spins = split(np.einsum("ir,kr->ki", rows, normals), fixed_sum)
-        found = energies(matrix, spins)
+    batches = hyperplane_splits(matrix, rows, count, rng, fixed_sum)
+    while count and budget.allows():
+        spins, found = next(batches)
+        count -= len(spins)
         if found.min() < least:
             best, least = spins[found.argmin()].copy(), found.min()
     return best

@@ -8,6 +8,7 @@ from htaac_gpu.numerics.arrays import Array, Arrays, Mapped
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.extras import resolve_name
+from htaac_gpu.runtime.log import logger
 from htaac_gpu.search.pool import Pool
 from htaac_gpu.search.scales import has_two_scales, with_tried_unit
 from htaac_gpu.search.schedule import CLOSING_WORK, FIRST_PACE, ROUND_OVERHEAD, Record, Schedule
@@ -141,4 +142,5 @@ class Polish:
         gain = state.model.sign * (before - state.evaluation.value) if is_measured else 0
         if gain or clock.now() - start > LEAST_CREDITED_SECONDS:
             resources.profiler.add_search(name, start, clock.now(), gain)
+        logger.debug("the search %s had a turn of %.3f s", name, clock.now() - start)
         resources.on_round()

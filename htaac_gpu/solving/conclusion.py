@@ -1,6 +1,6 @@
 """How every solve ends: the bound, and the result."""
 
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from htaac_gpu.search.judgement import Judgement
 from htaac_gpu.search.state import SearchState
 from htaac_gpu.solving.context import Context
 from htaac_gpu.solving.counting import Count, uncounted
+from htaac_gpu.tables.circuits import OWN
 from htaac_gpu.training.history import history_columns, thinned
 from htaac_gpu.training.restarts import Training
 
@@ -109,11 +110,22 @@ def conclude(
         trace=thinned(history),
         edges=description.edges,
         angles=best.angles,
+        _state=_own_state(context, best.angles),
         _operator=replace(operator, variables=scorer.variables(operator.variables)),
         profile=loop.profiler.summary(context.seconds),
         searches=loop.profiler.searches if loop.profiler.is_on else None,
         seconds=context.seconds | {"total": context.seconds["read"] + clock.now() - context.start},
     )
+
+
+def _own_state(context: Context, angles: Array) -> Array | None:
+    """A result cannot run a user's circuit again, so it keeps the state."""
+    if context.settings.ansatz != OWN:
+        return None
+    loop = context.loop
+    run: Any = loop.plan.start(loop.backend, context.generator(Stream.RESTART), angles)
+    with closing(run):
+        return run.state()
 
 
 def _step(state: SearchState | None) -> Fraction:

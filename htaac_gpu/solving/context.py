@@ -1,5 +1,6 @@
 """All that the stages of one solve share."""
 
+import hashlib
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.runtime.limits import check_listable
+from htaac_gpu.runtime.log import logged_phase, logger
 from htaac_gpu.runtime.profiler import Profiler, Span
 from htaac_gpu.runtime.progress import Progress
 from htaac_gpu.runtime.seeds import Stream, generator
@@ -36,11 +38,12 @@ from htaac_gpu.training.backend import Backend
 from htaac_gpu.training.checkpoint import Checkpoint
 from htaac_gpu.training.history import Epoch, history_columns
 from htaac_gpu.training.loop import Callback, Loop
-from htaac_gpu.training.plan import Plan
-from htaac_gpu.training.resolved import Resolved
+from htaac_gpu.training.plan import Plan, checked_angles
+from htaac_gpu.training.resolved import Resolved, fill
 from htaac_gpu.training.restarts import Restarts, Training
 
 if TYPE_CHECKING:
+    from htaac_gpu.circuits.own.plan import Own
     from htaac_gpu.search.networks.shares import RegionDevice
 
 BOUND_SHARE = 0.3  # of a time limit
@@ -92,7 +95,7 @@ class Context:
         start = clock.now()
         if self.heartbeat:
             self.heartbeat.stage = name
-        with self.bar.stage(name), self.budget.watched_by(self.heartbeat):
+        with logged_phase(name), self.bar.stage(name), self.budget.watched_by(self.heartbeat):
             yield
         span = Span(name, start, clock.now())
         self.seconds[name] += span.seconds
@@ -121,8 +124,16 @@ def prepare(
     budget: Budget,
     observers: Observers,
     site: Site,
+    angles: Any = None,
+    own: "Own | None" = None,
 ) -> Context:
     began = clock.now()
+    if own:
+        from htaac_gpu.circuits.own.plan import own_plan, with_paper_loss
+
+        given = with_paper_loss(given)
+    if angles is not None:  # further runs from the same place would mostly repeat the first
+        given = fill(given, restarts=1)
     as_written = tidied = model
     if isinstance(model, Model):
         as_written = (
@@ -133,12 +144,14 @@ def prepare(
         model = model if tidied.fixed is model.fixed else replace(model, fixed=tidied.fixed)
     encoding, pinning = relaxation(tidied)
     digest = encoding.digest() if observers.checkpoint else ""
+    if digest and angles is not None:
+        digest += hashlib.sha256(checked_angles(angles).tobytes()).hexdigest()
     checkpoint = Checkpoint(
         observers.checkpoint,
         observers.checkpoint_every,
         digest,
         given,
-        older=lambda: relaxation(as_written, is_tidy=False)[0].digest(),
+        older=lambda: relaxation(as_written, is_tidy=False)[0].digest() if angles is None else "",
     )
     if is_older := checkpoint.header.problem != digest:  # its circuit had the model untidied
         encoding, pinning = relaxation(as_written, is_tidy=False)
@@ -148,11 +161,17 @@ def prepare(
     del encoding
     if given.bound or given.prove or given.solutions:  # refused now, and not after the search
         check_listable(structure.entries if structure.dense else 0)
-    plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
+    if own:
+        plan: Plan = own_plan(given, structure, has_circuit=own.circuit is not None)
+    else:
+        plan = make_plan(with_routed_ansatz(given, structure.vertex_qubits), structure)
     scorer = Scorer(model, structure, pinning, given.target)
     alpha_check = plan.alpha_check()
     # Like the program's own start, a device's is not the solve's work.
-    opening, backend = clock.now(), _backend(plan, threads, site)
+    opening = clock.now()
+    plan, backend, module_angles = _opened(plan, threads, site, own)
+    first = None if angles is None else checked_angles(angles, plan.circuit.parameters)
+    _log_choices(plan, backend)
     accelerator = accelerator_for(plan, backend, site)
     deadline = start + (given.time_limit or math.inf) + (clock.now() - opening)
     loop = Loop(
@@ -160,6 +179,7 @@ def prepare(
         plan=plan,
         backend=backend,
         checkpoint=checkpoint,
+        first_angles=lambda restart: module_angles if first is None and not restart else first,
         callback=observers.callback,
         profiler=Profiler(observers.profiles, observers.on_span),
     )
@@ -181,6 +201,29 @@ def prepare(
     )
 
 
+def _opened(
+    plan: Plan, threads: int, site: Site, own: "Own | None"
+) -> tuple[Plan, Backend, Array | None]:
+    """A user's circuit completes its plan, and may come with angles for the first run."""
+    if not own:
+        return plan, _backend(plan, threads, site), None
+    from htaac_gpu.backends.own import OwnBackend
+    from htaac_gpu.circuits.own.plan import OwnPlan
+
+    assert isinstance(plan, OwnPlan)
+    backend = OwnBackend(own, plan)
+    logger.info("the back end is %s, since it differentiates %s", backend.name, own.words)
+    return backend.plan, backend, backend.first_angles
+
+
+def _log_choices(plan: Plan, backend: Backend) -> None:
+    settings = plan.settings
+    logger.info(
+        "the %s circuit has %d qubits and the %s optimiser, on %s, with seed %d",
+        *(settings.ansatz, plan.circuit.qubits, settings.optimizer, backend.device, settings.seed),
+    )
+
+
 def _backend(plan: Plan, threads: int, site: Site) -> Backend:
     if not getattr(plan.settings, "shots", None):
         return choose_backend(plan, threads, site)
@@ -189,6 +232,7 @@ def _backend(plan: Plan, threads: int, site: Site) -> Backend:
     from htaac_gpu.protocol.shots import ShotsBackend
 
     assert isinstance(plan, AmplitudePlan)
+    logger.info("the back end samples each circuit, since shots were given")
     rates = plan.settings.depolarizing, plan.settings.readout_error
     if site.sampler is not None:
         device = qiskit_device.QiskitDevice(plan, lambda _: site.sampler, site.pass_manager)

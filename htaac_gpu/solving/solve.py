@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from htaac_gpu.backends.site import HERE, Site
 from htaac_gpu.errors import InputError
@@ -14,6 +15,9 @@ from htaac_gpu.settings import Settings
 from htaac_gpu.solving.context import Observers, prepare
 from htaac_gpu.solving.discrete import solve_discrete
 
+if TYPE_CHECKING:
+    from htaac_gpu.circuits.own.plan import Own
+
 
 def solve(
     model: Model | MatrixModel,
@@ -25,11 +29,21 @@ def solve(
     site: Site = HERE,
     start: tuple[Array, Array] | None = None,
     fixed: tuple[Array, Array] | None = None,
+    angles: Any = None,
+    own: "Own | None" = None,
 ) -> Result:
     """The caller keeps `budget` to cancel the solve. The time limit is taken from the settings.
 
     `start` and `fixed` each have some variables, and their sides or parts.
     """
+    if given.preset == "gw":
+        from htaac_gpu.solving.classical import solve_classically
+
+        refused = {"start": start, "angles": angles, "callback": observers.callback}
+        for name, value in (refused | {"checkpoint": observers.checkpoint}).items():
+            if value is not None:
+                raise InputError(f"preset gw runs no circuit and no polish, so it takes no {name}")
+        return solve_classically(model, fixed, given, budget, observers)
     if given.solutions:
         _check_list(model, given.solutions)
     if given.prove and isinstance(model, MatrixModel):
@@ -38,7 +52,7 @@ def solve(
         )
     if observers.callback:  # a launch for each epoch would be slower than the CPU
         site = replace(site, least_work=math.inf)
-    context = prepare(model, fixed, given, threads, budget, observers, site)
+    context = prepare(model, fixed, given, threads, budget, observers, site, angles, own)
     if isinstance(model, Model):
         return solve_discrete(context, start)
     from htaac_gpu.solving.continuous import solve_continuous

@@ -30,3 +30,4 @@ CIRCUITS = {
 FOR_RESEARCH = "tree"  # whoever tunes a circuit without naming it means this one
 FOR_THE_PAPER = "ring"
 PAIRS_ALONE = "serves only terms and clauses of up to two variables"
+OWN = "own"  # in a result's settings, for a circuit that the user brought

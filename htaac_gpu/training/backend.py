@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+import numpy as np
+
 from htaac_gpu.errors import SolveError
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.blocks import Pace
@@ -24,6 +26,8 @@ class Shape(Protocol):
 
     @property
     def parameters(self) -> int: ...
+
+    def initial_angles(self, rng: np.random.Generator) -> Array: ...
 
 
 class Run(Protocol):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from htaac_gpu.numerics.arrays import Array
-from htaac_gpu.training.backend import LOSS_TERMS, SAMPLED_RECORD
+from htaac_gpu.training.backend import LOSS_TERMS
 from htaac_gpu.training.plan import Plan
 
 TRACE_EPOCHS = 100
@@ -36,10 +36,10 @@ class Epoch:
 
 def history_columns(plan: Plan, records: Array) -> dict[str, Array]:
     """The fields of `Epoch` after the first two, each with an entry for every record."""
-    measured = dict(zip(SAMPLED_RECORD, records.T, strict=False))
+    measured = dict(zip(plan.record_names, records.T, strict=False))
     terms = {name: measured[name] for name in LOSS_TERMS}
     columns = {
-        "loss": np.sum(list(terms.values()), axis=0),
+        "loss": measured.get("loss", np.sum(list(terms.values()), axis=0)),
         **terms,
         "value": plan.structure.value(measured["energy"]),
         **plan.estimates(measured),

@@ -40,6 +40,7 @@ class Loop:
     plan: Plan
     backend: Backend
     checkpoint: Checkpoint
+    first_angles: Callable[[int], Array | None] = lambda restart: None  # if they are not drawn
     callback: Callback | None = None
     profiler: Profiler = OFF
     _callback_lock: threading.Lock = field(default_factory=threading.Lock)
@@ -54,7 +55,7 @@ class Loop:
         """`carry_on` hears the progress and the best value after each block of epochs."""
         plan = self.plan
         rng = generator(plan.settings.seed, Stream.RESTART, restart)
-        run = plan.start(self.backend, rng)
+        run = plan.start(self.backend, rng, self.first_angles(restart))
         run.profiler = self.profiler
         with closing(run):
             planner = BlockPlanner(plan.epochs, budget, self.backend.pace)

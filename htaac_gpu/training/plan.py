@@ -1,16 +1,19 @@
 """What the training loop needs to know of a circuit and its training."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from htaac_gpu.errors import InputError
 from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.result import Operator
 from htaac_gpu.runtime.budget import Budget
-from htaac_gpu.training.backend import Run, Shape
+from htaac_gpu.training.backend import SAMPLED_RECORD, Run, Shape
 from htaac_gpu.training.resolved import Resolved
+
+MOST_ANGLE = 1e6  # single precision is then off by a few degrees
 
 
 class Reading(NamedTuple):
@@ -26,6 +29,7 @@ class Plan(ABC):
     settings: Resolved
     structure: Structure
     circuit: Shape
+    record_names: ClassVar[tuple[str, ...]] = SAMPLED_RECORD  # a record may end before they do
 
     @property
     @abstractmethod
@@ -42,7 +46,8 @@ class Plan(ABC):
         """How many runs may go side by side. Raises if not even one fits in memory."""
 
     @abstractmethod
-    def start(self, backend: Any, rng: np.random.Generator) -> Run: ...
+    def start(self, backend: Any, rng: np.random.Generator, angles: Array | None = None) -> Run:
+        """Draws the first angles, unless they are given."""
 
     @abstractmethod
     def controls(self, progress: Array) -> Array:
@@ -64,3 +69,22 @@ class Plan(ABC):
 
     def advice_on_divergence(self) -> str:
         return f"lower learning_rate (now {self.settings.learning_rate:g})"
+
+
+def checked_angles(given: Any, count: int | None = None) -> Array:
+    """Takes a user's angles in any shape, or a result that has them."""
+    given = getattr(given, "angles", given)
+    if given is None:
+        raise InputError("angles: that result has none")
+    try:
+        angles = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
+    except (TypeError, ValueError):
+        angles = np.array(None)
+    if angles.dtype.kind not in "fiu":
+        raise InputError("angles must be an array of real numbers")
+    if count not in (None, angles.size):
+        raise InputError(f"angles has {angles.size:,} numbers, but this circuit takes {count:,}")
+    angles = angles.astype(np.float64, copy=False).ravel()
+    if not max(angles.max(initial=0), -angles.min(initial=0)) < MOST_ANGLE:
+        raise InputError(f"angles must be finite, and smaller in size than {MOST_ANGLE:g}")
+    return angles

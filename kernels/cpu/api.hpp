@@ -94,6 +94,7 @@ public:
     virtual Record evaluate(const Controls& controls, float* gradient) = 0;
     virtual void read_state(float* amplitudes) = 0;
     virtual void read_angles(float* angles) const = 0;
+    virtual void write_angles(const float* angles) = 0;
     virtual const int8_t* best_spins() const = 0;
     virtual const int8_t* last_spins() const = 0;
     // Starts the phases' clocks from zero, or stops them.
@@ -254,6 +255,7 @@ struct SimdPath {
     std::unique_ptr<ChainGroup> (*chain_group)(const ChainSpec&);
     double (*sum_product)(const NetworkSpec&, size_t first, size_t last, const float* shares, float coldness,
                           float* correlations);
+    double (*phase_gradient)(const Sparse<float>&, const double* angles, bool has_sines, double scale, double* gradient);
 };
 
 namespace portable {

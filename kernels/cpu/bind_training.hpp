@@ -123,6 +123,8 @@ public:
         return angles;
     }
 
+    void set_angles(const py::object& angles) { trainer_->write_angles(sized<float>(angles, parameters_).data()); }
+
     Array<int8_t> best_spins() const { return Array<int8_t>(vertices_, trainer_->best_spins()); }
     Array<int8_t> last_spins() const { return Array<int8_t>(vertices_, trainer_->last_spins()); }
 
@@ -178,6 +180,7 @@ inline void bind_training(py::module_& module) {
         .def("evaluate", &PyTrainer::evaluate)
         .def("state", &PyTrainer::state)
         .def("angles", &PyTrainer::angles)
+        .def("set_angles", &PyTrainer::set_angles)
         .def("best_spins", &PyTrainer::best_spins)
         .def("last_spins", &PyTrainer::last_spins)
         .def("time_phases", &PyTrainer::time_phases)

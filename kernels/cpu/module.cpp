@@ -8,6 +8,7 @@
 #include "bind_entries.hpp"
 #include "bind_exact.hpp"
 #include "bind_flips.hpp"
+#include "bind_gates.hpp"
 #include "bind_matching.hpp"
 #include "bind_networks.hpp"
 #include "bind_phase.hpp"
@@ -52,6 +53,7 @@ PYBIND11_MODULE(_native, module) {
     });
     bind_training(module);
     bind_phase(module);
+    bind_gates(module);
     bind_polish(module);
     bind_anneals(module);
     bind_flips(module);

@@ -5,12 +5,13 @@
 constexpr int TILE_SIZE = 1024;
 
 // Transforms the tile along its upper bits, and stores it.
-INLINE void transform_into(float* destination, float* values, Tile tile) {
+template <class Real>
+INLINE void transform_into(Real* destination, Real* values, Tile tile) {
     for (int bit = tile.low; bit < tile.low + tile.bits; ++bit) {
         __syncthreads();
         for (int pair = threadIdx.x; pair < tile.size() / 2; pair += blockDim.x) {
             const int zero = (pair >> bit << (bit + 1)) | (pair & ((1 << bit) - 1)), one = zero | (1 << bit);
-            const float a = values[zero], b = values[one];
+            const Real a = values[zero], b = values[one];
             values[zero] = a + b;
             values[one] = a - b;
         }
@@ -67,4 +68,28 @@ KERNEL pull_marginals(const Run* __restrict__ runs, int step, int low, int first
         values[local] = first ? run.residual[index] : is_kept ? scale * run.marginals[index] : 0;
     }
     transform_into(run.residual, values, tile);
+}
+
+// The same pass for another library's states, one for each blockIdx.y. The first tile reads `source`,
+// which has this many columns of amplitudes for each vertex, or with none the values themselves.
+template <class Real>
+INLINE void take_strings(const Real* source, Real* strings, int columns, int qubits, int first_state, Tile tile) {
+    __shared__ Real values[TILE_SIZE];
+    const Index start = (Index(first_state) + blockIdx.y) << qubits;
+    for (int local = threadIdx.x; local < tile.size(); local += blockDim.x) {
+        const Index row = start + tile.origin() + tile.offset(local);
+        Real value = tile.first ? strings[row] : columns ? 0 : source[row];
+        for (int column = 0; !tile.first && column < columns; ++column)
+            value += source[row * columns + column] * source[row * columns + column];
+        values[local] = value;
+    }
+    transform_into(strings + start, values, tile);
+}
+
+KERNEL strings_of_floats(const float* source, float* strings, int columns, int qubits, int first_state, int low, int first, int bits) {
+    take_strings(source, strings, columns, qubits, first_state, Tile{low, first, bits});
+}
+
+KERNEL strings_of_doubles(const double* source, double* strings, int columns, int qubits, int first_state, int low, int first, int bits) {
+    take_strings(source, strings, columns, qubits, first_state, Tile{low, first, bits});
 }

@@ -16,7 +16,7 @@ from htaac_gpu.tables.problems import PROBLEMS
 PACKAGE = Path(htaac_gpu.__file__).parent
 LAYERS = (  # noqa: SIM905
     "errors tables runtime numerics settings result model problems formats sdp search training "
-    "circuits backends protocol solving batch profiling solver sampler report cli"
+    "circuits backends protocol solving batch profiling solver sampler nn report cli"
 ).split()
 
 
@@ -49,7 +49,7 @@ def test_the_loop_names_no_search():
 
 def test_only_what_users_import_lies_at_the_top():
     modules = {path.stem for path in PACKAGE.glob("[a-z]*.py")}
-    assert modules == {"solver", "settings", "result", "sampler", "errors"}
+    assert modules == {"solver", "settings", "result", "sampler", "nn", "errors"}
 
 
 def test_every_row_of_a_table_leads_somewhere():

@@ -181,6 +181,17 @@ class FakeCupy:
         array.set(a)
         return array
 
+    def from_dlpack(self, array):
+        """The emulator's device memory is the host's, so a CPU tensor stands for a CUDA one."""
+        self.count("borrowings")
+        if type(array) is DeviceArray:
+            return array
+        values = np.from_dlpack(array)
+        assert values.flags.c_contiguous
+        borrowed = DeviceArray(self, 0, values.dtype)
+        borrowed._values, borrowed.data.ptr = values, values.ctypes.data
+        return borrowed
+
     def RawModule(self, code, *, options):
         self.counts["modules"] += 1
         return SimpleNamespace(get_function=lambda name: Kernel(self, code, name))

@@ -143,6 +143,10 @@ class Device:
         host: Array = np.ascontiguousarray(values, dtype).ravel()
         return self._cupy.asarray(host) if host.size else self.zeros(1, dtype)
 
+    def borrow(self, foreign: Any) -> DeviceArray:
+        """Shares another library's array. The current stream waits for the work on it."""
+        return self._cupy.from_dlpack(foreign)
+
     def download(self, array: DeviceArray) -> Array:
         self._wait()
         return np.asarray(array.get())

@@ -70,6 +70,10 @@ class GpuRun:
     def angles(self) -> Array:
         return self._download("angles")
 
+    def set_angles(self, angles: Array, /) -> None:
+        with self._device.working():
+            self.memory.arrays["angles"].set(np.ascontiguousarray(angles, np.float32))
+
     def best_spins(self) -> Spins:
         return self._download("spins").reshape(2, -1)[self.memory.struct["best_slot"]]
 

@@ -1,5 +1,7 @@
 """The ring on TensorLy-Quantum's tensor-ring cores, differentiated by torch."""
 
+import numpy as np
+
 from htaac_gpu.backends.gpu import driver
 from htaac_gpu.circuits.amplitude import Circuit, Ring
 from htaac_gpu.circuits.amplitude.backend import AmplitudeRun
@@ -58,7 +60,10 @@ class TlqBackend:
     def start(
         self, circuit: Circuit, loss: Loss, optimizer: str, angles: Array, seed: int
     ) -> AmplitudeRun:
-        from htaac_gpu.backends.tlq.run import TlqRun
+        from htaac_gpu.backends.autograd.run import TorchRun
+        from htaac_gpu.backends.tlq.cores import RingCircuit
 
         assert isinstance(circuit, Ring)
-        return TlqRun(circuit, loss, optimizer, angles, seed, self._place)
+        with self._torch.inference_mode(False):
+            state = RingCircuit(circuit, self._place).state
+        return TorchRun(state, loss, optimizer, angles.astype(np.float32), seed, self._place)

@@ -27,7 +27,7 @@ from htaac_gpu.numerics.arrays import Array, Csr
 
 @dataclass(frozen=True)
 class Loss:
-    matrix: Csr  # float32, padded with empty rows to 2^vertex_qubits
+    matrix: Csr  # float32 for our kernels, and padded with empty rows to 2^vertex_qubits
     vertices: int
     support: int  # the target is 1 / support on this many rows, and 0 on the rest
     vertex_qubits: int
@@ -63,11 +63,9 @@ class Loss:
         return apply_series(self.series, self.radius, dense, product or self.matrix.dot)
 
 
-def padded(matrix: Csr, rows: int) -> Csr:
+def padded(matrix: Csr, rows: int, dtype: type = np.float32) -> Csr:
     starts = np.pad(matrix.indptr, (0, rows - matrix.shape[0]), mode="edge")
-    return sparse.csr_array(
-        (matrix.data.astype(np.float32), matrix.indices, starts), shape=(rows, rows)
-    )
+    return sparse.csr_array((matrix.data.astype(dtype), matrix.indices, starts), shape=(rows, rows))
 
 
 def string_count(qubits: int, order: int) -> int:

@@ -57,28 +57,50 @@ class AmplitudePlan(Plan):
     def concurrent_runs(self, backend: AmplitudeBackend, threads: int) -> int:
         return backend.concurrent_runs(self.circuit, self.loss, threads)
 
-    def start(self, backend: AmplitudeBackend, rng: np.random.Generator) -> AmplitudeRun:
-        angles = self.circuit.initial_angles(rng)
-        return backend.start(self.circuit, self.loss, self.optimizer, angles, kernel_seed(rng))
+    def start(
+        self, backend: AmplitudeBackend, rng: np.random.Generator, angles: Array | None = None
+    ) -> AmplitudeRun:
+        drawn = self.circuit.initial_angles(rng)
+        first = drawn if angles is None else angles.astype(drawn.dtype)
+        return backend.start(self.circuit, self.loss, self.optimizer, first, kernel_seed(rng))
+
+    def loss_in_doubles(self) -> Loss:
+        return _loss(self.settings, self.structure, self.phase, np.float64)
 
     def controls(self, progress: Array) -> Array:
         return self.schedule.controls(progress)
 
     def read_out(self, run: AmplitudeRun, rng: np.random.Generator, budget: Budget) -> Reading:
-        structure, loss, planes = self.structure, self.loss, self.settings.hyperplanes
-        if structure.signs_solve and not planes:
-            return Reading([run.best_spins(), run.last_spins()])
-        rows = run.state().reshape(-1, 1 << loss.ancillas)[: loss.vertices]
-        if structure.rank:
-            return Reading([normalised(rows, structure.has_free_diagonal)])
-        if structure.constrains_bits:  # which speak of each row's overlap with the reference's
-            return Reading(list(split(np.array([rows @ rows[-1], rows[:, 0]]), None)))
-        if structure.fixed_sum:  # the back end's own signs ignore the sum
-            found = [split(rows[:, :1].T, structure.fixed_sum)[0]] * 2
+        if not self.structure.signs_solve:  # the back end's own signs ignore the constraints
+            found = self.roundings(run.state(), rng, budget)
+            return Reading([found[0], *found] if self.structure.fixed_sum else found)
+        found = [run.best_spins(), run.last_spins()]
+        if self.settings.hyperplanes:
+            found += self.roundings(run.state(), rng, budget)[1:]
+        return Reading(found)
+
+    def roundings(
+        self, state: Array, rng: np.random.Generator, budget: Budget | None = None
+    ) -> list[Array]:
+        """Returns the solutions that one state gives. A complex one is first made most real."""
+        structure, loss = self.structure, self.loss
+        if np.iscomplexobj(state):
+            turned = state * np.exp(-0.5j * np.angle(np.square(state).sum()))
+            parts = [own.reshape(-1, 1 << loss.ancillas) for own in (turned.real, turned.imag)]
+            rows = np.hstack(parts)[: loss.vertices]
         else:
-            found = [run.best_spins(), run.last_spins()]
-        spins = best_hyperplane(structure.matrix, rows, planes, rng, budget, structure.fixed_sum)
-        return Reading(found if spins is None else [*found, spins])
+            rows = state.reshape(-1, 1 << loss.ancillas)[: loss.vertices]
+        if structure.rank:
+            return [normalised(rows, structure.has_free_diagonal)]
+        if structure.constrains_bits:  # which speak of each row's overlap with the reference's
+            return list(split(np.array([rows @ rows[-1], rows[:, 0]]), None))
+        heights = rows @ rows[0] if loss.round_by_reference else rows[:, 0]
+        signs = split(heights[None], structure.fixed_sum)[0]
+        planes = self.settings.hyperplanes
+        spins = best_hyperplane(
+            structure.matrix, rows, planes, rng, budget or Budget(), structure.fixed_sum
+        )
+        return [signs] if spins is None else [signs, spins]
 
     def estimates(self, measured: dict[str, Array]) -> dict[str, Array]:
         uniform = measured.get("uniform")
@@ -169,7 +191,9 @@ def _circuit(settings: AmplitudeSettings, structure: Structure) -> Circuit:
     return ring
 
 
-def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Loss:
+def _loss(
+    settings: AmplitudeSettings, structure: Structure, phase: float, dtype: type = np.float32
+) -> Loss:
     rows = 1 << structure.vertex_qubits
     padding = (0, rows - structure.vertices)
     is_exact = settings.objective == "exact"
@@ -190,16 +214,16 @@ def _loss(settings: AmplitudeSettings, structure: Structure, phase: float) -> Lo
         terms |= linear_terms(structure.linear, rows, support, masses)
     return Loss(
         constraints=ConstraintTerms(**terms),
-        matrix=padded(structure.matrix, rows),
+        matrix=padded(structure.matrix, rows, dtype),
         vertices=structure.vertices,
         support=support,
         vertex_qubits=structure.vertex_qubits,
         ancillas=settings.ancillas,
         order=0 if structure.has_free_diagonal else settings.order,  # no z-string is held
-        series=sine_series(phase * radius) if is_exact else (phase,),
+        series=sine_series(phase * radius, dtype) if is_exact else (phase,),
         radius=radius,
-        weight=weight.astype(np.float32),
-        balance=(np.sin(balance) if is_exact else balance).astype(np.float32),
+        weight=weight.astype(dtype),
+        balance=(np.sin(balance) if is_exact else balance).astype(dtype),
         round_by_reference=settings.ancillas > 0
         and settings.squeeze == 0
         and not structure.fixed_sum,

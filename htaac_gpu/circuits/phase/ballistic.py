@@ -92,6 +92,11 @@ class Ballistics:
         motion[0, free:] = motion[2, :free] = 1
         return motion
 
+    def place(self, state: Array, phases: Array) -> None:
+        """Puts every state at these phases, but for the anchor's."""
+        free = len(self.mobilities)
+        state[0, :free] = np.cos(phases[self.order[:free], None])
+
     def controls(self, progress: Array, step: float, noise: float) -> Array:
         """The step and the noise at each fraction of the run."""
         return np.column_stack([np.full(len(progress), step * self._step), noise * (1 - progress)])

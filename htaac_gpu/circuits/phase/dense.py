@@ -65,6 +65,13 @@ class DenseBallistics:
             state[POSITIONS, rounded.anchor] = ONE
         return state
 
+    def place(self, state: Array, phases: Array) -> None:
+        """Puts the state at these phases, but for the anchor's."""
+        rounded = self.rounded
+        state[POSITIONS, : rounded.size] = np.rint(ONE * np.cos(phases[: rounded.size]))
+        if rounded.has_inner_anchor:
+            state[POSITIONS, rounded.anchor] = ONE
+
     def controls(self, progress: Array, step: float, noise: float) -> Array:
         """Returns the step and the noise at each fraction of the run."""
         return np.column_stack([np.full(len(progress), step * self._step), noise * (1 - progress)])

@@ -85,6 +85,10 @@ class Matchings:
     def first_state(self, rng: np.random.Generator) -> Array:
         return rng.integers(CIRCLE, size=(len(self.order), kernels.STATES), dtype=np.uint16)
 
+    def place(self, state: Array, phases: Array) -> None:
+        """Puts every state at these phases."""
+        state[:] = (np.rint(phases[self.order] * CIRCLE / (2 * np.pi)) % CIRCLE)[:, None]
+
     def controls(self, progress: Array, step: float, twist: float) -> Array:
         """The step and the twist at each fraction of the run, as whole turns."""
         left = 1 - progress

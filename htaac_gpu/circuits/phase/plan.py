@@ -105,8 +105,18 @@ class PhasePlan(Plan):
     def concurrent_runs(self, backend: PhaseBackend, threads: int) -> int:
         return backend.concurrent_runs(self, threads)
 
-    def start(self, backend: PhaseBackend, rng: np.random.Generator) -> PhaseRun:
-        return backend.start(self, self.optimizer.first_state(rng), kernel_seed(rng))
+    def start(
+        self, backend: PhaseBackend, rng: np.random.Generator, angles: Array | None = None
+    ) -> PhaseRun:
+        state = self.optimizer.first_state(rng)
+        if angles is not None:
+            phases = angles[: self.structure.vertices] / 2
+            anchor = None if self.structure.higher else self.structure.anchor
+            # The ballistic steps hold the anchor at x = 1, so they may need the mirror image.
+            if anchor is not None and self.settings.optimizer != "sign":
+                phases = phases + np.pi * (np.cos(phases[anchor]) < 0)
+            self.optimizer.place(state, phases)
+        return backend.start(self, state, kernel_seed(rng))
 
     def controls(self, progress: Array) -> Array:
         """The progress, then the optimiser's step and noise."""

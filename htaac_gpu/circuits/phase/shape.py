@@ -25,6 +25,9 @@ class Phase:
     def parameters(self) -> int:
         return 1 << self.vertex_qubits
 
+    def initial_angles(self, rng: np.random.Generator) -> Array:
+        return rng.uniform(0, 4 * np.pi, self.parameters)
+
     def gates(self, angles: Array) -> Iterator[Gate]:
         yield from (Gate("h", (qubit,)) for qubit in range(self.vertex_qubits))
         yield from multiplexed_ry(self.vertex_qubits, angles)

@@ -17,6 +17,7 @@ namespace {
 #include "tree.hpp"
 #include "turns.hpp"
 #include "phase.hpp"
+#include "phase_gradient.hpp"
 #include "higher.hpp"
 #include "couplings.hpp"
 #include "ballistic.hpp"
@@ -62,4 +63,4 @@ std::unique_ptr<NodeRelaxation> make_node(NodeSpec spec) {
 const SimdPath path{PATH_NAME, make_trainer<RingTrainer>, make_trainer<TreeTrainer>, make_annealer,
                     sign_epochs, diameter_energies, multiply, ballistic_epochs, relax, make_chain,
                     make_node, factorise, chebyshev_step, follow_levels, dense_epochs, dense_sweeps, make_chain_group,
-                    sum_product};
+                    sum_product, phase_gradient};

@@ -27,6 +27,7 @@ public:
     const int8_t* last_spins() const final { return loss_.rounding().last(); }
 
     void read_angles(float* angles) const final { gather(parameters().angles, angles); }
+    void write_angles(const float* angles) final { scatter(angles, parameters().angles); }
 
     void time_phases(bool is_on) final { laps_.assign(1, Laps{is_on, {}, {}, 0}); }
 

@@ -1,0 +1,1 @@
+"""A circuit or a loss that the user brings."""
