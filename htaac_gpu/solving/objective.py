@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from htaac_gpu.circuits.amplitude import Tree
 from htaac_gpu.circuits.amplitude.plan import AmplitudePlan
 from htaac_gpu.circuits.phase.energy import PhaseEnergy
 from htaac_gpu.circuits.phase.plan import PhasePlan
@@ -65,9 +66,19 @@ class Objective:
         self._phase = PhaseEnergy(plan) if isinstance(plan, PhasePlan) else None
         if not self._phase:
             plan.concurrent_runs(loop.backend, 1)  # which refuses what would not fit
-            self._run: Any = plan.start(loop.backend, self._generator())
+            self._backend = loop.backend
+            self._runs: dict[bool, Any] = {}
             self._controls = plan.controls(np.ones(1))[0]
-            weakref.finalize(self, self._run.close)
+
+    def _run_at(self, angles: Array) -> Any:
+        """A tree's run may skip the padding, so angles that fill it get a run of their own."""
+        circuit = self._plan.circuit
+        kind = isinstance(circuit, Tree) and circuit.fills_padding(angles)
+        if kind not in self._runs:
+            self._runs[kind] = self._plan.start(self._backend, self._generator(), angles)
+            weakref.finalize(self, self._runs[kind].close)
+        self._runs[kind].set_angles(angles)
+        return self._runs[kind]
 
     def _generator(self) -> np.random.Generator:
         return generator(self._plan.settings.seed, Stream.RESTART)
@@ -81,16 +92,14 @@ class Objective:
         angles = checked_angles(angles, self.parameters)
         if isinstance(self._plan, PhasePlan):
             return self._plan.circuit.state(angles)
-        self._run.set_angles(angles)
-        return np.asarray(self._run.state())
+        return np.asarray(self._run_at(angles).state())
 
     def loss_and_gradient(self, angles: Any) -> tuple[float, Array]:
         """Returns what `scipy.optimize.minimize` wants with `jac=True`."""
         angles = checked_angles(angles, self.parameters)
         if self._phase:
             return self._phase.loss_and_gradient(angles)
-        self._run.set_angles(angles)
-        record, gradient = self._run.evaluate(self._controls)
+        record, gradient = self._run_at(angles).evaluate(self._controls)
         measured = dict(zip(self._plan.record_names, record.tolist(), strict=False))
         loss = measured.get("loss", sum(measured[name] for name in LOSS_TERMS))
         return loss, gradient.astype(np.float64)

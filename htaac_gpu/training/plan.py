@@ -13,7 +13,7 @@ from htaac_gpu.runtime.budget import Budget
 from htaac_gpu.training.backend import SAMPLED_RECORD, Run, Shape
 from htaac_gpu.training.resolved import Resolved
 
-MOST_ANGLE = 1e6  # single precision is then off by a few degrees
+MOST_ANGLE = 1e5  # single precision is then off by about a degree
 
 
 class Reading(NamedTuple):
@@ -85,6 +85,7 @@ def checked_angles(given: Any, count: int | None = None) -> Array:
     if count not in (None, angles.size):
         raise InputError(f"angles has {angles.size:,} numbers, but this circuit takes {count:,}")
     angles = angles.astype(np.float64, copy=False).ravel()
-    if not max(angles.max(initial=0), -angles.min(initial=0)) < MOST_ANGLE:
-        raise InputError(f"angles must be finite, and smaller in size than {MOST_ANGLE:g}")
+    with np.errstate(over="ignore"):
+        if not angles @ angles <= MOST_ANGLE**2 * angles.size:
+            raise InputError(f"angles must be finite, and typically below {MOST_ANGLE:g} in size")
     return angles

@@ -60,6 +60,7 @@ struct RingSpec {
 
 struct TreeSpec {
     std::vector<float> damping;  // one entry a level
+    bool fills_padding;
 };
 
 // One row of a schedule, as in circuits/amplitude/schedule.py.

@@ -70,7 +70,7 @@ public:
                                : optimizer == "amsgrad" ? Optimizer::amsgrad : Optimizer::adam;
         if (circuit.attr("name").cast<std::string>() == "tree") {
             parameters_ = amplitudes_ - 1;
-            const TreeSpec tree{circuit.attr("damping").cast<std::vector<float>>()};
+            const TreeSpec tree{circuit.attr("damping").cast<std::vector<float>>(), circuit.attr("fills_padding")(angles).cast<bool>()};
             trainer_ = find_path(simd).tree(spec, tree, kind, sized<float>(angles, parameters_).data(), seed);
             return;
         }

@@ -39,7 +39,7 @@ def test_every_back_end_starts_from_given_angles_and_has_the_same_objective(gpu,
     if settings["backend"] == "tlq":
         optional("tensorly")
     on_cpu = Solver(**settings | {"backend": "cpu"}).objective(GRAPH)
-    angles = on_cpu.initial_angles()
+    angles = np.random.default_rng(0).normal(size=on_cpu.parameters)
     objective = Solver(**settings).objective(GRAPH)
     for found, expected in zip(
         *(own.loss_and_gradient(angles) for own in (objective, on_cpu)), strict=True
@@ -150,3 +150,16 @@ def test_a_checkpoint_belongs_to_its_first_angles(tmp_path):
     )
     with pytest.raises(InputError, match="another problem"):
         solver.solve(GRAPH, angles=np.zeros(16))
+
+
+@pytest.mark.parametrize("ancillas", [0, 2])
+def test_a_tree_s_angles_may_fill_the_padding_of_a_large_graph(ancillas):
+    problem = MaxCut([(k, k + 1) for k in range(4500)])
+    solver = Solver(ansatz="tree", ancillas=ancillas, **QUICK)
+    objective = solver.objective(problem)
+    circuit = circuit_of({"ansatz": "tree", "ancillas": ancillas}, objective.qubits)
+    for shift in 0, 0.3, 0:
+        angles = objective.initial_angles() + shift
+        expected = circuit.states(angles[None])[0]
+        assert_close(objective.state(angles), expected)
+        assert (abs(expected[4501 << ancillas :]).max() > 1e-6) == bool(shift)

@@ -10,6 +10,7 @@ from htaac_gpu.circuits.gates import Gate, multiplexed_ry
 from htaac_gpu.numerics.arrays import Array
 
 METRIC_DAMPING = 0.05
+ROUNDING = 1e-6  # of a whole turn, in single precision
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,12 @@ class Tree:
         rows[rows == 0] = 1
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
         return angles_of_state(amplitudes.ravel())
+
+    def fills_padding(self, angles: Array) -> bool:
+        """Says whether these angles give any population to the states past the support."""
+        last = (1 << self.vertex_qubits) + self.support - 1  # its node's number
+        forks = [(last >> k + 1) - 1 for k in range(self.vertex_qubits) if not last >> k & 1]
+        return bool((np.abs(np.sin(angles[forks] / 2)) > ROUNDING).any())
 
     def gates(self, angles: Array) -> Iterator[Gate]:
         for level in range(self.qubits):

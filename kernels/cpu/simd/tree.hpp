@@ -73,10 +73,10 @@ private:
 
 class TreeTrainer final : public CircuitTrainer {
 public:
-    // The angles must leave the rows past the loss's support empty. They then stay so, and are skipped,
+    // If the angles leave the rows past the loss's support empty, those stay so and are skipped,
     // unless a limited order spreads the constraints' residual over them.
     TreeTrainer(const LossSpec& spec, const TreeSpec& tree, Optimizer optimizer, const float* angles, uint32_t seed)
-        : CircuitTrainer(spec, spec.order < spec.vertex_qubits ? spec.matrix.rows : spec.support, optimizer, seed),
+        : CircuitTrainer(spec, spec.order < spec.vertex_qubits || tree.fills_padding ? spec.matrix.rows : spec.support, optimizer, seed),
           size_(size_t{1} << qubits_), block_size_(loss_.block_size), crown_leaves_(size_ / block_size_),
           crown_slots_(std::max(crown_leaves_, LANES)), block_slots_(std::max(block_size_, LANES)),
           parameters_(optimizer, crown_slots_ + crown_leaves_ * block_slots_), crown_(crown_leaves_),
@@ -109,25 +109,27 @@ private:
         return damping;
     }
 
-    size_t first_slot(size_t block) const { return crown_slots_ + block * block_slots_; }
-
     // Each subtree's angles lie together in memory.
-    size_t slot(size_t node) const {
-        if (node < crown_leaves_) return node;
-        const int depth = __builtin_clzll(crown_leaves_) - __builtin_clzll(node);
-        const size_t width = size_t{1} << depth;
-        return first_slot((node >> depth) - crown_leaves_) + width + (node & (width - 1));
-    }
+    size_t first_slot(size_t block) const { return crown_slots_ + block * block_slots_; }
 
     const Parameters& parameters() const override { return parameters_; }
     size_t angle_count() const override { return size_ - 1; }
 
+    // Visits each run of nodes that also lie together in memory: its first node, slot and length.
+    template <class Visit>
+    void for_each_run(Visit visit) const {
+        visit(1, 1, crown_leaves_ - 1);
+        for (size_t width = 1; width < block_size_; width *= 2)
+            for (size_t block = 0; block < crown_leaves_; ++block)
+                visit((crown_leaves_ + block) * width, first_slot(block) + width, width);
+    }
+
     void gather(const float* slots, float* ordered) const override {
-        for (size_t node = 1; node < size_; ++node) ordered[node - 1] = slots[slot(node)];
+        for_each_run([&](size_t node, size_t slot, size_t count) { std::copy_n(slots + slot, count, ordered + node - 1); });
     }
 
     void scatter(const float* ordered, float* slots) const override {
-        for (size_t node = 1; node < size_; ++node) slots[slot(node)] = ordered[node - 1];
+        for_each_run([&](size_t node, size_t slot, size_t count) { std::copy_n(ordered + node - 1, count, slots + slot); });
     }
 
     size_t reserve_threads(int threads) override {
@@ -172,8 +174,8 @@ private:
     }
 
     Record epoch(const Controls& controls, Team& team, float* gradient) override {
-        const Floats by_slot(gradient ? first_slot(crown_leaves_) : 0);
-        float* slopes = gradient ? +by_slot : nullptr;
+        if (gradient) by_slot_.resize(first_slot(crown_leaves_));
+        float* slopes = gradient ? by_slot_.data() : nullptr;
         if (!gradient) parameters_.begin_step(controls, loss_.epoch());
         loss_.begin_epoch();
         crown_.descend(parameters_.angles, 1, roots_);
@@ -195,4 +197,5 @@ private:
     Subtree crown_;
     Floats crown_damping_, block_damping_, roots_, state_;
     std::vector<Member> members_;
+    std::vector<float> by_slot_;  // the gradient, once it is asked for
 };
