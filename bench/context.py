@@ -23,12 +23,14 @@ from htaac_gpu.formats.generate import generate, write_gset
 from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.problems.base import Problem
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.machine import usable_cores
 from htaac_gpu.settings import Settings
 from htaac_gpu.tables.backends import OPENABLE
 
 T = TypeVar("T")
 Rows = Iterator[tuple[str, Row]]
-CORES, SEEDS = 2, 5
+CORES = min(2, usable_cores())
+SEEDS = 5
 # A child starts with its parent's peak memory, so a small process must be the one to start it.
 WATCHER = """
 import resource, subprocess, sys, time

@@ -51,7 +51,7 @@ def stem(path: Path) -> str:
     return Path(path.name.removesuffix(".xz")).stem
 
 
-def _solve(recipe: Recipe, seconds: float | None, seed: int) -> Outcome:
+def solved(recipe: Recipe, seconds: float | None, seed: int) -> Outcome:
     problem = recipe.problem()
     solver = Solver(seed=seed, time_limit=seconds, threads=1, backend="cpu", progress=False)
     start = perf_counter()
@@ -62,7 +62,7 @@ def _solve(recipe: Recipe, seconds: float | None, seed: int) -> Outcome:
 
 def our_solves(pool: Executor, recipe: Recipe, seconds: float | None, seeds: int) -> list[Outcome]:
     """On one thread each, with the defaults if no seconds are given."""
-    return list(pool.map(partial(_solve, recipe, seconds), range(seeds)))
+    return list(pool.map(partial(solved, recipe, seconds), range(seeds)))
 
 
 def mean_of(values: Iterable[float | None], digits: int = 2) -> float | str:

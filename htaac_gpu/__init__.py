@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from htaac_gpu.formats.reader import read
     from htaac_gpu.problems.correlation import Correlation, NearestCorrelation
     from htaac_gpu.problems.cuts import MaxBisection, MaxCut, MaxDiCut, MaxKCut, MinBisection
+    from htaac_gpu.problems.declared import Constraint
     from htaac_gpu.problems.hubo import HUBO
     from htaac_gpu.problems.maxsat import Max2Sat, MaxSat
     from htaac_gpu.problems.quadratic import QUBO, Ising
@@ -23,6 +24,7 @@ __all__ = [
     "HUBO",
     "QUBO",
     "SDP",
+    "Constraint",
     "Correlation",
     "InputError",
     "InputWarning",
@@ -55,6 +57,7 @@ _HOMES = {
     "MaxKCut": "problems.cuts",
     "Max2Sat": "problems.maxsat",
     "MaxSat": "problems.maxsat",
+    "Constraint": "problems.declared",
     "HUBO": "problems.hubo",
     "QUBO": "problems.quadratic",
     "Ising": "problems.quadratic",

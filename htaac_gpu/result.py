@@ -82,6 +82,7 @@ class Result:
     circuit_violation: float = 0
     unmet: list[str] = field(default_factory=list, repr=False)
     proved_infeasible: bool = field(default=False, repr=False)
+    within_tolerance: bool = field(default=False, repr=False)
     advice: str | None = field(default=None, repr=False)
     stop_reason: str
     runs: list[RunSummary] = field(repr=False)
@@ -108,10 +109,16 @@ class Result:
 
     @property
     def status(self) -> str:
-        """It is "optimal" or "infeasible" if that was proved, or else "feasible" or "unknown"."""
-        if self.feasible:
-            return "optimal" if self.optimal else "feasible"
-        return "infeasible" if self.proved_infeasible else "unknown"
+        """It is "optimal" or "infeasible" if that was proved, or else "feasible" or "unknown".
+
+        "within tolerance" follows either of the first two where HiGHS says so, with no proof.
+        """
+        ending = "optimal" if self.feasible else "infeasible"
+        if self.optimal or self.proved_infeasible:
+            return ending
+        if self.within_tolerance:
+            return f"{ending} within tolerance"
+        return "feasible" if self.feasible else "unknown"
 
     def state(self) -> "Array":
         """Returns the amplitudes that `angles` give. docs/research.md says in which order."""

@@ -82,17 +82,27 @@ class HTAACSampler(dimod.Sampler, dimod.PolySampler):  # type: ignore[misc,name-
     def sample_cqm(
         self, cqm: Any, *, num_reads: int = ONE_EACH, initial_states: Any = None, **settings: Any
     ) -> Any:
-        """As `sample`, for a `ConstrainedQuadraticModel` of bits and spins."""
+        """As `sample`, for a `ConstrainedQuadraticModel`."""
         reads = self._reads(cqm, num_reads, initial_states, settings)
         problem = QUBO(cqm)
         results = _solved(reads, lambda read, _: read.solver.solve(problem, start=read.start))
-        spins = [v for v in cqm.variables if cqm.vartype(v) is dimod.SPIN]
-        samples = [r.assignment | {v: 2 * r.assignment[v] - 1 for v in spins} for r in results]
+        samples = [_cqm_sample(cqm, result.assignment) for result in results]
         details = _details(results)
         info = details.pop("info")
         sampleset = dimod.SampleSet.from_samples_cqm(samples, cqm, **details)
         sampleset.info.update(info)
         return sampleset
+
+    def sample_dqm(
+        self, dqm: Any, *, num_reads: int = ONE_EACH, initial_states: Any = None, **settings: Any
+    ) -> Any:
+        """As `sample`, for a `DiscreteQuadraticModel`. A sample has each variable's case."""
+        reads = self._reads(dqm, num_reads, initial_states, settings)
+        problem = QUBO(dqm)
+        results = _solved(reads, lambda read, _: read.solver.solve(problem, start=read.start))
+        samples = [result.assignment for result in results]
+        energies = [result.value for result in results]
+        return dimod.SampleSet.from_samples(samples, "DISCRETE", energies, **_details(results))
 
     def _reads(
         self, model: Any, count: int, initial_states: Any, settings: dict[str, Any]
@@ -117,10 +127,35 @@ def _starts(model: Any, initial_states: Any) -> list[Any]:
         states, labels = dimod.as_samples(initial_states)
     except (TypeError, ValueError) as error:
         raise InputError(f"initial_states: {error}") from None
-    if not np.isin(states, (-1, 0, 1)).all():
+    known = set(model.variables)
+    kinds = [_vartype(model, label) if label in known else "BINARY" for label in labels]
+    is_two_sided = np.isin(kinds, ["BINARY", "SPIN"])
+    if not np.isin(states[:, is_two_sided], (-1, 0, 1)).all():
         raise InputError("initial_states must hold bits or spins")
-    values = np.where(states > 0, 1, -1 if model.vartype is dimod.SPIN else 0)
-    return [dict(zip(labels, row, strict=True)) for row in values.tolist()] or [None]
+    low = -1 if getattr(model, "vartype", None) is dimod.SPIN else 0
+    values = np.where(is_two_sided, np.where(states > 0, 1, low), states)
+    kept = [k for k, kind in enumerate(kinds) if kind != "REAL"]
+    return [{labels[k]: row[k] for k in kept} for row in values.tolist()] or [None]
+
+
+def _vartype(model: Any, label: Any) -> str:
+    if isinstance(model, dimod.ConstrainedQuadraticModel):
+        return str(model.vartype(label).name)
+    return "DISCRETE" if isinstance(model, dimod.DiscreteQuadraticModel) else "BINARY"
+
+
+def _cqm_sample(cqm: Any, assignment: dict[Any, int]) -> dict[Any, float]:
+    """Gives each spin its sign, and each slack the value that best balances its row."""
+    sample: dict[Any, float] = {}
+    for v in cqm.variables:
+        value = assignment.get(v, min(max(0, cqm.lower_bound(v)), cqm.upper_bound(v)))
+        sample[v] = 2 * value - 1 if cqm.vartype(v) is dimod.SPIN else value
+    for constraint in cqm.constraints.values() if len(sample) > len(assignment) else ():
+        for v, bias in constraint.lhs.linear.items():
+            if v not in assignment and bias:
+                wanted = sample[v] + (constraint.rhs - constraint.lhs.energy(sample)) / bias
+                sample[v] = min(max(wanted, cqm.lower_bound(v)), cqm.upper_bound(v))
+    return sample
 
 
 def _solved(reads: list[Read], solve: Callable[[Read, int], Result]) -> list[Result]:

@@ -101,6 +101,44 @@ class PenaltyAnnealer:
     def sweep(self, temperatures: Array, /) -> None: ...
     def best(self) -> Spins: ...
 
+class RowWeighting:
+    def __init__(
+        self,
+        rows: Csr,
+        lower: Array,
+        upper: Array,
+        units: Array,
+        costs: Array,
+        least_gain: float,
+        least_rise: float,
+        most_tries: int,
+        seed: int,
+        /,
+    ) -> None: ...
+    def start(self, bits: Array, /) -> None: ...
+    def run(self, work: int, /) -> None: ...
+    def bits(self) -> Array: ...
+    def best(self) -> Array: ...
+
+class ValueAnnealer:
+    def __init__(
+        self,
+        ranges: Array,
+        rows: Array,
+        row_starts: Array,
+        starts: Array,
+        variables: Array,
+        cases: Array,
+        weights: Array,
+        seed: int,
+        /,
+    ) -> None: ...
+    def start(self, values: Array, /) -> None: ...
+    def sweep(self, temperatures: Array, /) -> None: ...
+    def totals(self) -> tuple[float, int]: ...
+    def values(self) -> Array: ...
+    def best(self) -> Array: ...
+
 class FlipChains:
     def __init__(
         self,

@@ -13,7 +13,7 @@ CASES = Path(__file__).with_name("cases")
 SAMPLES = {
     "lp": [path for path in sorted(CASES.glob("*/*.lp")) if path.stat().st_size < 2000],
     "mps": sorted(CASES.glob("programs/*.mps")),
-    "opb": sorted(CASES.glob("programs/*.opb")),
+    "opb": [*sorted(CASES.glob("*/*.opb")), *CASES.glob("*/*.wbo")],
     "qplib": sorted(CASES.glob("*/*.qplib")),
     "wcnf": [CASES.parent / "stored/inputs/formula.wcnf", *sorted(CASES.glob("*.cnf"))],
     "sdpa": sorted(CASES.glob("more/*dat-s*")),

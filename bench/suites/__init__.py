@@ -30,6 +30,7 @@ SUITES = {
     "problems": ("problems",),
     "general": ("clauses",),
     "constrained": ("penalties", "declared", "choosing"),
+    "linear": ("linear", "linear-seeds"),
     "maxsat": ("maxsat",),
     "bisection": ("bisection",),
     "sdp": ("programs", "small-programs"),

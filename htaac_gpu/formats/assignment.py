@@ -18,6 +18,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.values import is_finite, unwrapped
 from htaac_gpu.result import Result, with_text_labels
+from htaac_gpu.runtime.limits import MAX_INTEGER
 
 JSON_OPENING = re.compile(rb"\s*+(\{|\[[-+.,\w\s]*+\]\s*+\Z)")
 INTEGRALITY = 1e-5  # how far from whole a MIP solver leaves its integers, at most
@@ -36,7 +37,10 @@ class Given(NamedTuple):
 
 
 def given_values(model: Model | MatrixModel, given: Any, name: str) -> tuple[Array, Array]:
-    """Returns the variables that `given` speaks of, and their sides or parts."""
+    """Returns the variables that `given` speaks of, and their sides or parts.
+
+    For a general model, these are the bits of those variables.
+    """
     labels = model.description.labels
     if isinstance(model, MatrixModel):
         raise InputError(
@@ -46,16 +50,30 @@ def given_values(model: Model | MatrixModel, given: Any, name: str) -> tuple[Arr
     for text, place in with_text_labels(places).items():  # a file has only the labels' text
         places.setdefault(text, place)
     found = _read(given, name, labels, places)
-    sides: dict[int, int] = {}
-    for where, label, value in _usable(found, places, name):
-        side = model.choices.index(_choice(value, model.choices, f"{where}: {quoted(str(label))}"))
-        if sides.setdefault(places[label], side) != side:
-            raise InputError(f"{where}: {quoted(str(label))} is given two different values")
-        if name == "fixed" and model.fixed is not None and model.fixed[places[label]] == 1 - side:
+    held = model.fixed if name == "fixed" and not model.origin else None
+    values: dict[int, int] = {}
+    for where, label, given_value in _usable(found, places, name):
+        place, subject = places[label], f"{where}: {quoted(str(label))}"
+        choices = model.origin.choices(place) if model.origin else model.choices
+        value = _choice(given_value, choices, subject)
+        if values.setdefault(place, value) != value:
+            raise InputError(f"{subject} is given two different values")
+        if held is not None and held[place] == 1 - choices.index(value):
             raise InputError(f"{where}: the problem itself fixes {quoted(str(label))} otherwise")
-    if found.omits_zeros and 0 in model.choices:
-        sides = dict(enumerate(model.holding_fixed(np.zeros(model.size, int)).tolist())) | sides
-    return np.array(list(sides), np.int64), np.array(list(sides.values()), np.int64)
+    if found.omits_zeros:
+        values = _zeros(model) | values
+    variables = np.array(list(values), np.int64)
+    if model.origin:
+        return model.origin.bits_of(variables, np.array(list(values.values()), np.int64))
+    return variables, np.array(list(map(model.choices.index, values.values())), np.int64)
+
+
+def _zeros(model: Model) -> dict[int, int]:
+    """Returns the values of the variables that a solver's file leaves out."""
+    if origin := model.origin:
+        return {k: 0 for k in range(origin.size) if 0 in origin.choices(k)}
+    zeros = model.holding_fixed(np.zeros(model.size, int))
+    return dict(enumerate(zeros.tolist())) if 0 in model.choices else {}
 
 
 def _usable(found: Given, places: Container[Hashable], name: str) -> list[Entry]:
@@ -78,11 +96,12 @@ def _is_missing(value: Any) -> bool:
 
 def _choice(value: Any, choices: Sequence[int], subject: str) -> int:
     value = unwrapped(value)
-    if is_finite(value) and abs(value) <= len(choices):
+    if is_finite(value) and abs(value) <= MAX_INTEGER + 1:
         whole = round(float(value))
         if whole in choices and abs(float(value) - whole) <= INTEGRALITY:
             return whole
-    wanted = f"from 0 to {choices[-1]}" if len(choices) > 2 else "{} or {}".format(*choices)
+    is_long = len(choices) > 2
+    wanted = f"from {choices[0]} to {choices[-1]}" if is_long else " or ".join(map(str, choices))
     raise InputError(f"{subject} must be {wanted}, not {value!r}")
 
 

@@ -11,7 +11,7 @@ from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.exact import exact_total
 from htaac_gpu.problems.convert import Converter
-from htaac_gpu.problems.declared import declared_rows
+from htaac_gpu.problems.declared import Table
 from htaac_gpu.problems.models import model_terms
 from htaac_gpu.problems.values import checked_number
 from htaac_gpu.runtime.extras import require
@@ -62,7 +62,12 @@ def read_cqm(name: str, data: bytes) -> Model:
     try:
         terms = model_terms(model, "binary")
         assert terms
-        constraints = declared_rows(terms.constraints, None, terms.labels, may_add=False)[0]
+        table = Table(terms.constraints, None, terms.labels, may_add=False)
+        if terms.spans or not table.is_linear_and_hard:
+            from htaac_gpu.problems.general import of_terms
+
+            return Model.of_general(name, *of_terms(terms, 0, None, None))
+        constraints = table.linear_rows()
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     triples = ((key[0], key[-1], bias) for key, bias in terms.products if key)

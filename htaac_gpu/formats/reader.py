@@ -1,6 +1,6 @@
 """From a file to a problem."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Any
 
@@ -14,7 +14,7 @@ from htaac_gpu.formats.options import ReadOptions
 from htaac_gpu.formats.source import Source, load
 from htaac_gpu.formats.table import FORMATS
 from htaac_gpu.formats.text import LEGACY, Text, decode, quoted
-from htaac_gpu.problems.base import Problem
+from htaac_gpu.problems.base import Problem, checked_sense
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.extras import resolve_name
 from htaac_gpu.runtime.limits import check_borne_out
@@ -113,6 +113,9 @@ def _build(file: str, name: str, options: ReadOptions, *content: Any) -> Problem
     build = resolve_name(kind.builder)
     if isinstance(found, Model):
         keywords = taken(kind.options, sense=found.sense)
+        if found.general:
+            general = replace(found.general, sense=checked_sense(keywords["sense"]))
+            return resolve_name("problems.general:from_file")(file, general, found.terms.labels)
         keywords |= {"constraints": found.constraints} if found.constraints else {}
         built = build(found.terms, offset=found.offset, **keywords)
         places = [

@@ -14,6 +14,7 @@ PROOFS = {
     "every term": "yes, since no term or clause could contribute any better",
     "bound": "yes, since the bound leaves no room for a better value",
     "enumeration": "yes, proved by trying every answer",
+    "linear relaxation": "yes, since the linear relaxation leaves no room for a better value",
     "cores": "yes, proved by a SAT solver's unsatisfiable cores",
 }
 MEMORY = {"peak_bytes": "peak memory", "peak_device_bytes": "on the device"}
@@ -43,6 +44,13 @@ def summary_rows(result: dict[str, Any]) -> dict[str, str]:
             kind += ", by a randomised test"
         rows["bound"] = f"{'at most' if is_max else 'at least'} {short_bound(result)} ({kind})"
         rows["bound"] += "" if gap is None else f"; gap {short_gap(result)}"
+    if (
+        bound is not None
+        and not result["bound_certified"]
+        and result.get("certified_bound") is not None
+    ):
+        proved = short_bound(result | {"bound": result["certified_bound"]})
+        rows["certified"] = f"{'at most' if is_max else 'at least'} {proved}"
     if result["estimated_value_error"] is not None:
         rows["estimate"] = "{estimated_value:.6g} +- {estimated_value_error:.2g}"
     if result["violation"] or result["circuit_violation"]:
@@ -80,6 +88,10 @@ def _optimality(result: dict[str, Any]) -> str:
         return PROOFS.get(result["proof"], "yes, proved by {proof}")
     if result.get("proved_infeasible"):
         return "no; it is proved that no answer is feasible"
+    if result.get("within_tolerance") and result["feasible"]:
+        return "within tolerance: HiGHS finds nothing better, but that is not an exact proof"
+    if result.get("within_tolerance"):
+        return "no; HiGHS finds that no answer is feasible, but that is not an exact proof"
     return "not proved" if result["feasible"] else "no"
 
 
@@ -127,9 +139,10 @@ def _described(result: dict[str, Any]) -> str:
 
 def infeasibility(result: Result) -> str:
     more = ", and more" if len(result.unmet) > 3 else ""
-    opening = (
-        "no solution is feasible; the best one found breaks"
-        if result.proved_infeasible
-        else "the best solution found is not feasible"
-    )
+    opening = {
+        "infeasible": "no solution is feasible; the best one found breaks",
+        "infeasible within tolerance": (
+            "no solution is feasible, within HiGHS's tolerances; the best one found breaks"
+        ),
+    }.get(result.status, "the best solution found is not feasible")
     return f"{opening}: {'; '.join(result.unmet[:3])}{more}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from htaac_gpu.model.terms import CutTerms, ProductTerms, SpinTerms, spins_of
 from htaac_gpu.model.verdict import MOST_UNMET_LISTED, Evaluation, Verdict
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import Exact
+
+if TYPE_CHECKING:
+    from htaac_gpu.model.general.origin import Origin
 
 PairTerms: TypeAlias = CutTerms | ProductTerms | SpinTerms
 BITS = (0, 1)
@@ -48,6 +51,9 @@ class Model:
 
     A hard clause is a term of `clauses` that must not hold. Its weight is added to the value if it
     does, and is more than the objective can vary by.
+
+    If the user's model has integers, products in its constraints or soft constraints, this one is
+    its form in bits. An answer is then scored and described in its `origin`.
     """
 
     size: int
@@ -58,6 +64,7 @@ class Model:
     clauses: HigherTerms | None = None
     fixed: Array | None = None  # as an answer, with FREE for each variable that may change
     description: Description = field(default_factory=Description)
+    origin: "Origin | None" = None
 
     @property
     def sign(self) -> int:
@@ -123,21 +130,28 @@ class Model:
             x if self.fixed is None else np.where(self.fixed == FREE, x, self.fixed).astype(x.dtype)
         )
 
+    def completed(self, x: Array) -> Array:
+        """Returns the answer with the bits that follow from the user's variables put right."""
+        return self.origin.answer(self.origin.values(x)) if self.origin else x
+
     def evaluate(self, x: Array) -> Evaluation:
-        terms, offset = self.objective.terms, self.objective.offset
-        exact = terms.total(x) + Fraction(offset)
-        verdict = self.rows.verdict(x) if self.rows else Verdict()
+        offset = self.objective.offset
+        if self.origin:
+            exact, verdict = self.origin.model.evaluate(self.origin.values(x))
+        else:
+            exact = self.objective.terms.total(x) + Fraction(offset)
+            verdict = self.rows.verdict(x) if self.rows else Verdict()
         miss = verdict.severity
         if self.clauses and len(broken := np.flatnonzero(self.clauses.products(spins_of(x)))):
             exact += len(broken) * Fraction(self.clauses.weights[:1].tolist()[0])
-            named = [*verdict.unmet, *map(self._clause_name, broken[:MOST_UNMET_LISTED])]
+            named = [*verdict.unmet, *map(self.clause_name, broken[:MOST_UNMET_LISTED])]
             violation = max(len(broken), verdict.violation)
             verdict = Verdict(violation, named[:MOST_UNMET_LISTED], miss + len(broken))
         is_whole = self.has_whole_weights and isinstance(offset, int)
         value = int(exact) if is_whole and exact.denominator == 1 else float(exact)
         return Evaluation(value, self.sign * exact, verdict, miss)
 
-    def _clause_name(self, index: int) -> str:
+    def clause_name(self, index: int) -> str:
         assert self.clauses
         literals = self.clauses.literals[slice(*self.clauses.starts[index : index + 2])]
         return "hard clause " + (" ".join(map(str, signed_literals(literals))) or "0")
@@ -156,6 +170,8 @@ class Model:
 
     def identity(self, x: Array) -> bytes:
         """Two answers count as one if this is equal. A cut does not depend on its parts' names."""
+        if self.origin:
+            return self.origin.values(x).tobytes()
         if not isinstance(self.listed_terms, CutTerms):
             return x.tobytes()
         _, firsts, parts = np.unique(x, return_index=True, return_inverse=True)
@@ -163,8 +179,8 @@ class Model:
 
     def describe(self, x: Array) -> dict[str, Any]:
         """Returns the fields of a result that hold the answer."""
-        values = np.asarray(self.choices)[x].tolist()
-        return {"assignment": dict(zip(self.description.labels, values, strict=True))}
+        values = self.origin.values(x) if self.origin else np.asarray(self.choices)[x]
+        return {"assignment": dict(zip(self.description.labels, values.tolist(), strict=True))}
 
 
 @dataclass(frozen=True, kw_only=True)

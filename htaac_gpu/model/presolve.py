@@ -39,6 +39,8 @@ def tidy(model: Model) -> Model:
 
 def presolve(model: Model) -> Model:
     """Also fixes what the rows force, and merges rows. It raises InfeasibleError where it can."""
+    if model.origin:  # the searches keep every row themselves, and are scored on the bits
+        model = replace(model, origin=None)
     if model.is_k_cut and len(model.choices) == 2:
         return replace(model, choices=BITS)
     if rows := model.rows and _without_twins(_as_counts(model.rows.for_search())):

@@ -28,6 +28,12 @@ EXACT_TOTAL = 2**50  # up to this sum, doubles add and halve whole coefficients 
 FARTHEST_END = 1e100  # times a row's size; a bound beyond it would overflow in the search
 
 
+def near_whole(ends: Array) -> Array:
+    """Says which bounds, such as 0.1 * 30, are to be taken for their whole neighbours."""
+    finite = np.where(np.isinf(ends), 0, ends)
+    return np.abs(finite - np.rint(finite)) <= np.minimum(4 * EPSILON * np.abs(finite), 1e-6)
+
+
 @dataclass(frozen=True)
 class LinearRows:
     """Row k of `matrix` times the bits must lie between lower[k] and upper[k]."""
@@ -75,6 +81,24 @@ class LinearRows:
         matrix = sparse.csr_array((doubles, columns, starts), shape=(len(names), size))
         return cls(names, matrix, lower, upper, precisions)
 
+    @classmethod
+    def stacked(cls, parts: Sequence["LinearRows | None"]) -> "LinearRows | None":
+        """A narrower part has no entries in the last columns."""
+        if len(present := [part for part in parts if part]) <= 1:
+            return present[0] if present else None
+        width = max(part.matrix.shape[1] for part in present)
+        matrices = [
+            sparse.csr_array((own.data, own.indices, own.indptr), (own.shape[0], width))
+            for own in (part.matrix for part in present)
+        ]
+        return cls(
+            [name for part in present for name in part.names],
+            sparse.vstack(matrices, format="csr"),
+            np.concatenate([part.lower for part in present]),
+            np.concatenate([part.upper for part in present]),
+            np.concatenate([np.broadcast_to(part.precisions, len(part.lower)) for part in present]),
+        )
+
     @cached_property
     def _magnitudes(self) -> Csr:
         return abs(self.matrix)
@@ -114,13 +138,10 @@ class LinearRows:
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
-        """A whole sum has whole bounds. One such as 0.1 * 30 is taken for its whole neighbour."""
+        """A whole sum has whole bounds."""
         found = []
         for ends, rounding in (self.lower, np.ceil), (self.upper, np.floor):
-            finite = np.where(np.isinf(ends), 0, ends)
-            slack = np.minimum(4 * EPSILON * np.abs(finite), 1e-6)
-            is_near = np.abs(finite - np.rint(finite)) <= slack
-            whole = np.where(is_near, np.rint(ends), rounding(ends))
+            whole = np.where(near_whole(ends), np.rint(ends), rounding(ends))
             found.append(np.where(self._is_whole, whole, ends))
         return found[0], found[1]
 

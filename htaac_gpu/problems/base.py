@@ -3,12 +3,16 @@
 import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.model.model import SPINS, Description, MatrixModel, Model
 from htaac_gpu.model.rows import LinearRows
-from htaac_gpu.problems.declared import declared_rows
+from htaac_gpu.problems.declared import Table
+from htaac_gpu.problems.kinds import refuse_modeller
+
+if TYPE_CHECKING:
+    from htaac_gpu.model.general.model import GeneralModel
 
 
 class Problem:
@@ -27,19 +31,41 @@ class Problem:
 
     def _constrain(
         self, constraints: Any, own: Sequence[Any] = (), *, may_add: bool
-    ) -> LinearRows | None:
+    ) -> LinearRows | Table | None:
         """Reads the constraints. If `may_add`, a label that only they have becomes a variable."""
         if isinstance(constraints, LinearRows):  # a file's
             return constraints
-        rows, self.labels = declared_rows(own, constraints, self.labels, may_add=may_add)
-        return rows
+        table = Table(own, constraints, self.labels, may_add=may_add)
+        self.labels = table.labels
+        return table.linear_rows() if table.is_linear_and_hard else table
 
-    def _build(self, terms: int, edges: list[list[int]] | None = None, **parts: Any) -> None:
+    def _build(
+        self,
+        terms: int,
+        edges: list[list[int]] | None = None,
+        rows: LinearRows | Table | None = None,
+        **parts: Any,
+    ) -> None:
         description = Description(self.name, self.labels, terms, edges)
         model = Model(size=self.size, sense=self.sense, description=description, **parts)
-        if model.rows and model.choices == SPINS:
-            model = replace(model, rows=model.rows.on_sides_of_spins())
+        if isinstance(rows, Table):
+            from htaac_gpu.problems.general import with_constraints
+
+            model = with_constraints(model, rows)
+        elif rows:
+            model = replace(
+                model, rows=rows.on_sides_of_spins() if model.choices == SPINS else rows
+            )
         self._model = model
+
+    def _build_general(self, model: "GeneralModel", labels: Sequence[Hashable]) -> None:
+        from htaac_gpu.model.general.lowering import in_bits
+
+        if not labels:
+            raise InputError("there are no variables but continuous ones")
+        self.sense = model.sense
+        self.labels = labels
+        self._model = in_bits(model, Description(self.name, labels, len(model.objective.weights)))
 
 
 def without_labels(problem: Problem) -> Problem:
@@ -59,6 +85,7 @@ def checked_sense(sense: str) -> str:
 
 def checked_problem(given: object, taker: str) -> Problem:
     if not isinstance(given, Problem):
+        refuse_modeller(given)
         raise InputError(
             f"{taker} takes a problem, such as MaxCut(graph) or read(path), "
             f"not {type(given).__name__}"

@@ -1,7 +1,7 @@
 """Polynomials of any degree, in bits or in spins."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from htaac_gpu.errors import InputError
@@ -12,6 +12,7 @@ from htaac_gpu.problems.graph import exact_numbers, reading_error
 from htaac_gpu.problems.kinds import Kind, kind_of, unfit
 from htaac_gpu.problems.models import (
     Terms,
+    has_integers,
     model_terms,
     own_vartype,
     polynomial_terms,
@@ -40,7 +41,7 @@ class HUBO(Problem):
 
     `polynomial` is a dict from tuples of variables to weights, a dimod `BinaryPolynomial`, or a
     Qiskit `SparsePauliOp` of Z strings. A dict's variables are 0 or 1, unless `vartype` is "spin".
-    `constraints` are as for `QUBO`, on those values.
+    `constraints` and `integers` are as for `QUBO`. An integer that a key repeats is a power.
 
     >>> Solver().solve(HUBO({("x", "y", "z"): -5, ("x",): 1, ("y", "z"): 2})).value
     -2
@@ -56,11 +57,20 @@ class HUBO(Problem):
         offset: float = 0,
         sense: str = "min",
         constraints: Any = None,
+        integers: Mapping[Any, Any] | None = None,
     ) -> None:
         model, vartype = _read(polynomial, vartype)
-        self.labels, products, own_sense, _ = without_constraints(model)
-        self.sense = own_sense if checked_sense(sense) == "min" else sense
+        self.labels, products, *_ = without_constraints(model)
+        self.sense = model.sense if checked_sense(sense) == "min" else sense
         are_spins = vartype == "spin"
+        if has_integers(model, integers):
+            from htaac_gpu.problems.general import of_terms
+
+            model = model._replace(sense=self.sense)
+            self._build_general(
+                *of_terms(model, offset, constraints, integers, are_spins=are_spins)
+            )
+            return
         rows = self._constrain(constraints, may_add=True)
         if not self.labels:
             raise InputError("polynomial: there are no variables")

@@ -26,6 +26,7 @@ class Kind(Enum):
     IGRAPH = auto()
     MODEL = auto()
     CONSTRAINED_MODEL = auto()
+    DISCRETE_MODEL = auto()
     POLYNOMIAL = auto()
     PROGRAM = auto()
     PAULI_SUM = auto()
@@ -51,12 +52,25 @@ BY_CLASS = {
         "BinaryQuadraticModel": Kind.MODEL,
         "QuadraticModel": Kind.MODEL,
         "ConstrainedQuadraticModel": Kind.CONSTRAINED_MODEL,
+        "DiscreteQuadraticModel": Kind.DISCRETE_MODEL,
         "BinaryPolynomial": Kind.POLYNOMIAL,
     },
     "qiskit": {"SparsePauliOp": Kind.PAULI_SUM},
     "qiskit_optimization": {"QuadraticProgram": Kind.PROGRAM},
     "qubovert": {"PUBOMatrix": Kind.POLYNOMIAL, "PUSOMatrix": Kind.POLYNOMIAL},
     "pysat": {"CNF": Kind.FORMULA, "WCNF": Kind.FORMULA},
+}
+# The modelling libraries whose models are read through a file, and the call that writes it.
+MODELLERS = {
+    ("pulp", "LpProblem"): ("PuLP", 'model.writeLP("model.lp")'),
+    ("pyomo", "Block"): (
+        "Pyomo",
+        'model.write("model.lp", io_options={"symbolic_solver_labels": True})',
+    ),
+    ("docplex", "Model"): ("docplex", 'model.export_as_lp("model.lp")'),
+    ("gurobipy", "Model"): ("Gurobi", 'model.write("model.lp")'),
+    ("pyscipopt", "Model"): ("SCIP", 'model.writeProblem("model.lp")'),
+    ("highspy", "Highs"): ("HiGHS", 'model.writeModel("model.lp")'),
 }
 BY_TYPE: list[tuple[Any, Kind]] = [
     (Listing, Kind.LISTING),
@@ -74,6 +88,15 @@ def kind_of(thing: Any) -> Kind:
         if kind := BY_CLASS.get(str(base.__module__).partition(".")[0], {}).get(base.__name__):
             return kind
     return next((kind for types, kind in BY_TYPE if isinstance(thing, types)), Kind.OTHER)
+
+
+def refuse_modeller(thing: Any) -> None:
+    for base in type(thing).__mro__:
+        if found := MODELLERS.get((str(base.__module__).partition(".")[0], base.__name__)):
+            raise InputError(
+                f"a {found[0]} model is read through a file: write one with {found[1]}, and "
+                'then solve read("model.lp")'
+            )
 
 
 def plain_array(thing: Any, name: str) -> Array:

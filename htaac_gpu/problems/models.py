@@ -3,14 +3,19 @@
 import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from htaac_gpu.errors import InputError
-from htaac_gpu.problems.kinds import Kind, kind_of
+from htaac_gpu.model.general.variables import Domain, Span
+from htaac_gpu.problems.declared import Constraint, SquaredConstraint
+from htaac_gpu.problems.kinds import Kind, kind_of, refuse_modeller, unfit
 
 PAULI_STRING = re.compile("[IXYZ]+")
+INFINITE_BOUND = 1e20  # as qiskit-optimization writes it; dimod's is larger
 
 
 class Terms(NamedTuple):
@@ -18,6 +23,21 @@ class Terms(NamedTuple):
     products: Sequence[tuple[tuple[Hashable, ...], Any]]  # with no variables, one is a constant
     sense: str = "min"
     constraints: Sequence[tuple[Hashable, Any]] = ()  # each one's name, and its terms and bounds
+    spans: Mapping[Hashable, Span] = {}  # of the variables that are not bits or spins
+
+
+@dataclass(frozen=True)
+class Case:
+    """In the place of a label in a product, it is 1 if that variable has this case."""
+
+    label: Hashable
+    number: int
+
+
+def has_integers(model: Terms | None, integers: Any) -> bool:
+    if integers is not None and kind_of(integers) is not Kind.MAPPING:
+        raise unfit(integers, "integers", "a dict from labels to (least, greatest)")
+    return bool(integers or (model and model.spans))
 
 
 def without_constraints(model: Terms) -> Terms:
@@ -43,7 +63,12 @@ def own_vartype(thing: Any) -> str | None:
 
 def model_terms(thing: Any, vartype: str) -> Terms | None:
     """None unless it is a library's model. Only dimod's quadratic models change their vartype."""
+    refuse_modeller(thing)
     kind, own = kind_of(thing), own_vartype(thing)
+    if kind is Kind.DISCRETE_MODEL:
+        if vartype != "binary":
+            raise InputError("the model's variables have cases, so use QUBO")
+        return _discrete_terms(thing)
     if kind is Kind.CONSTRAINED_MODEL:
         terms = dimod_terms(_objective_of(thing), vartype.upper())
         named = [(name, _dimod_constraint(thing, name)) for name in thing.constraints]
@@ -86,49 +111,87 @@ def _objective_of(constrained: Any) -> Any:
     return model
 
 
-def _not_linear(name: Hashable) -> InputError:
-    return InputError(f"the constraint {name!r} is quadratic, and only linear ones are taken")
-
-
 def _bounds(sense: str, number: float) -> tuple[float | None, float | None]:
     """Both libraries name a sense EQ, LE or GE, in some letter case."""
     return None if sense.upper() == "LE" else number, None if sense.upper() == "GE" else number
 
 
-def _dimod_constraint(model: Any, name: Hashable) -> tuple[dict[Hashable, Any], Any]:
+def _dimod_constraint(model: Any, name: Hashable) -> Constraint:
     """In bits. A spin is twice its bit, less 1."""
     constraint = model.constraints[name]
-    if constraint.lhs.is_soft():
-        raise InputError(f"the constraint {name!r} is soft; make it hard, or part of the objective")
-    if any(constraint.lhs.quadratic.values()):
-        raise _not_linear(name)
-    terms = dict(constraint.lhs.linear)
-    spins = {v: bias for v, bias in terms.items() if model.vartype(v).name == "SPIN"}
-    number = math.fsum([constraint.rhs, -constraint.lhs.offset, *spins.values()])
-    terms |= {variable: 2 * bias for variable, bias in spins.items()}
+    side = constraint.lhs
+    parts: dict[tuple[Hashable, ...], list[float]] = {(): [side.offset, -constraint.rhs]}
+    for key, bias in [*(((v,), bias) for v, bias in side.linear.items()), *side.quadratic.items()]:
+        factors = [
+            [((v,), 2), ((), -1)] if model.vartype(v).name == "SPIN" else [((v,), 1)] for v in key
+        ]
+        for chosen in product(*factors):
+            own = tuple(v for variables, _ in chosen for v in variables)
+            parts.setdefault(own, []).append(bias * math.prod(k for _, k in chosen))
+    number = -math.fsum(parts.pop(()))
+    biases: dict[tuple[Hashable, ...], Any] = {key: math.fsum(own) for key, own in parts.items()}
     # dimod stores doubles, so only the biases themselves show that they began as float32.
-    if all(abs(bias) < 1e38 and float(np.float32(bias)) == bias for bias in terms.values()):
-        terms = {variable: np.float32(bias) for variable, bias in terms.items()}
-    return terms, _bounds(constraint.sense.name, number)
+    if all(abs(bias) < 1e38 and float(np.float32(bias)) == bias for bias in biases.values()):
+        biases = {key: np.float32(bias) for key, bias in biases.items()}
+    is_squared = side.is_soft() and side.penalty() == "quadratic"
+    return (SquaredConstraint if is_squared else Constraint)(
+        {key[0]: bias for key, bias in biases.items() if len(key) == 1},
+        _bounds(constraint.sense.name, number),
+        {key: bias for key, bias in biases.items() if len(key) > 1 and bias},
+        side.weight() if side.is_soft() else None,
+    )
+
+
+def _discrete_terms(model: Any) -> Terms:
+    """The base class is asked, since one that labels its cases hides their numbers."""
+    import dimod
+
+    vectors = dimod.DiscreteQuadraticModel.to_numpy_vectors(model, return_offset=True)
+    counts = np.diff(vectors.case_starts.astype(np.int64), append=len(vectors.linear_biases))
+    sizes = dict(zip(vectors.labels, counts.tolist(), strict=True))
+    cases = [Case(label, number) for label, size in sizes.items() for number in range(size)]
+    pairs = zip(*(own.tolist() for own in vectors.quadratic), strict=True)
+    products: list[tuple[tuple[Hashable, ...], Any]] = [((), vectors.offset)]
+    products += zip(((case,) for case in cases), vectors.linear_biases.tolist(), strict=True)
+    products += [((cases[first], cases[second]), bias) for first, second, bias in pairs]
+    spans = {label: Span(Domain.CASES, 0, size - 1) for label, size in sizes.items()}
+    return Terms(list(sizes), products, spans=spans)
 
 
 def _program_terms(program: Any) -> Terms:
-    if program.quadratic_constraints:
-        raise _not_linear(program.quadratic_constraints[0].name)
+    spans = {}
     for variable in program.variables:
-        span = variable.lowerbound, variable.upperbound
-        if variable.vartype.name == "CONTINUOUS" or span != (0, 1):
-            raise InputError(f"the variable {variable.name!r} is not binary")
+        domain = Domain.CONTINUOUS if variable.vartype.name == "CONTINUOUS" else Domain.INTEGER
+        least, greatest = variable.lowerbound, variable.upperbound
+        if variable.vartype.name == "BINARY":
+            least, greatest = max(least, 0), min(greatest, 1)
+        if (domain, least, greatest) != (Domain.INTEGER, 0, 1):
+            spans[variable.name] = _span(domain, least, greatest)
     objective = program.objective
     products: list[tuple[tuple[Hashable, ...], Any]] = [((), objective.constant)]
     products += [((name,), w) for name, w in objective.linear.to_dict(use_name=True).items()]
     products += objective.quadratic.to_dict(use_name=True).items()
     sense = "max" if objective.sense.name == "MAXIMIZE" else "min"
     named = [
-        (each.name, (each.linear.to_dict(use_name=True), _bounds(each.sense.name, each.rhs)))
-        for each in program.linear_constraints
+        (each.name, _program_constraint(each))
+        for each in (*program.linear_constraints, *program.quadratic_constraints)
     ]
-    return Terms([variable.name for variable in program.variables], products, sense, named)
+    return Terms([variable.name for variable in program.variables], products, sense, named, spans)
+
+
+def _program_constraint(given: Any) -> Constraint:
+    products = given.quadratic.to_dict(use_name=True) if hasattr(given, "quadratic") else None
+    return Constraint(
+        given.linear.to_dict(use_name=True), _bounds(given.sense.name, given.rhs), products
+    )
+
+
+def _span(domain: Domain, least: float, greatest: float) -> Span:
+    return Span(
+        domain,
+        -math.inf if least <= -INFINITE_BOUND else least,
+        math.inf if greatest >= INFINITE_BOUND else greatest,
+    )
 
 
 def is_pauli_list(thing: Any) -> bool:
@@ -155,21 +218,25 @@ def _listed_pauli_terms(items: Sequence[tuple[str, Any]]) -> Terms:
 
 
 def dimod_terms(model: Any, vartype: str) -> Terms:
-    """Of a quadratic model, with every variable made of this type."""
+    """Of a quadratic model, with every bit and spin made of this type."""
+    spans = {}
     if hasattr(model, "lower_bound"):  # each variable has its own type
         model = model.copy()
         for variable in model.variables:
             own = model.vartype(variable).name
-            span = model.lower_bound(variable), model.upper_bound(variable)
-            if own == "INTEGER" and span == (0, 1) and vartype == "BINARY":
-                continue
-            if own not in ("BINARY", "SPIN"):
-                raise InputError(f"the variable {variable!r} is {own.lower()}, not a bit or a spin")
-            model.change_vartype(vartype, variable)
+            ends = model.lower_bound(variable), model.upper_bound(variable)
+            if own in ("BINARY", "SPIN"):
+                model.change_vartype(vartype, variable)
+            elif vartype == "SPIN":
+                raise InputError(f"the variable {variable!r} is {own.lower()}, so use QUBO")
+            elif (own, *ends) != ("INTEGER", 0, 1):
+                domain = Domain.INTEGER if own == "INTEGER" else Domain.CONTINUOUS
+                spans[variable] = _span(domain, *ends)
     else:
         model = model.change_vartype(vartype, inplace=False)
     linear = [((variable,), bias) for variable, bias in model.linear.items()]
-    return Terms(list(model.variables), [((), model.offset), *linear, *model.quadratic.items()])
+    products = [((), model.offset), *linear, *model.quadratic.items()]
+    return Terms(list(model.variables), products, spans=spans)
 
 
 def pauli_terms(operator: Any) -> Terms:

@@ -14,12 +14,14 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import Exact
 from htaac_gpu.problems.base import Problem, checked_sense
 from htaac_gpu.problems.convert import Converter
+from htaac_gpu.problems.declared import Table
 from htaac_gpu.problems.dense import dense_quadratic, filled
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
 from htaac_gpu.problems.models import (
     PAULI_STRING,
     Terms,
+    has_integers,
     model_terms,
     own_vartype,
     polynomial_terms,
@@ -39,17 +41,30 @@ def _terms(quadratic: Any, name: str, weight: Hashable | None) -> Listing:
     return with_mirrors(listing) if listing.is_half_matrix else listing
 
 
-def _from_model(terms: Terms, offset: Any, sense: str, weight: Any) -> tuple[Listing, Exact, str]:
+def _checked(terms: Terms, sense: str, weight: Any) -> Terms:
     """A model that is to be maximised says so itself."""
     if weight is not None:
         warn(InputWarning("weight has no effect, since a model holds its own weights"))
     if longest := next((key for key, _ in terms.products if len(key) > 2), None):
         raise InputError(f"a term has {len(longest)} variables; for more than 2, use HUBO")
+    return terms if checked_sense(sense) == "min" else terms._replace(sense=sense)
+
+
+def _from_model(terms: Terms, offset: Any) -> tuple[Listing, Exact, str]:
     constants = [bias for key, bias in terms.products if not key]
     triples = ((key[0], key[-1], bias) for key, bias in terms.products if key)
     listing = Converter("the model").from_edges(triples, terms.labels)
-    sense = terms.sense if checked_sense(sense) == "min" else sense
-    return listing, checked_offset([offset, *constants]), sense
+    return listing, checked_offset([offset, *constants]), terms.sense
+
+
+def _as_products(listing: Listing, sense: str) -> Terms:
+    """An entry on the diagonal becomes a square."""
+    listing = listing.flat()
+    labels = listing.labels
+    entries = zip(
+        *(own.tolist() for own in (listing.tails, listing.heads, listing.weights)), strict=True
+    )
+    return Terms(labels, [((labels[u], labels[v]), w) for u, v, w in entries], checked_sense(sense))
 
 
 def _is_short_term(key: Any) -> bool:
@@ -137,7 +152,7 @@ class Quadratic(Problem):
 
     def _declare(
         self, listing: Listing, sense: str, constraints: Any, own: Any = ()
-    ) -> LinearRows | None:
+    ) -> LinearRows | Table | None:
         self.sense = checked_sense(sense)
         self.labels = listing.labels
         rows = self._constrain(constraints, own, may_add=True)
@@ -154,7 +169,12 @@ class Quadratic(Problem):
         return ProductTerms(first, second, weights)
 
     def _build_on(
-        self, terms: Any, count: int, offset: Any, rows: LinearRows | None, error: float = 0.0
+        self,
+        terms: Any,
+        count: int,
+        offset: Any,
+        rows: LinearRows | Table | None,
+        error: float = 0.0,
     ) -> None:
         objective = Polynomial(terms, checked_offset([offset]), error)
         self._build(count, objective=objective, choices=self._choices, rows=rows)
@@ -169,11 +189,17 @@ class QUBO(Quadratic):
     `constraints` is a list of `(terms, bounds)`, or a dict of them by name. `terms` maps labels to
     coefficients, and `bounds` is a number, or `(least, greatest)` with None for no limit. `terms`
     may also be a matrix with a row for each constraint, and an item a SciPy `LinearConstraint`.
+    An item that is a `Constraint` may have products, and may be soft.
+
+    `integers` maps labels to `(least, greatest)`. For such a variable, an entry on the diagonal is
+    a square, and a key of one label, such as `("x",)`, is a linear term.
 
     >>> Solver().solve(QUBO({("x", "x"): -3, ("y", "y"): -2, ("x", "y"): 4})).assignment
     {'x': 1, 'y': 0}
     >>> Solver().solve(QUBO([[-3, 0], [0, -2]], constraints=[({0: 1, 1: 1}, (None, 1))])).value
     -3
+    >>> Solver().solve(QUBO({("n", "n"): 1, ("n",): -6}, integers={"n": (0, 9)})).assignment
+    {'n': 3}
     """
 
     name = "qubo"
@@ -187,16 +213,21 @@ class QUBO(Quadratic):
         sense: str = "min",
         weight: Hashable | None = None,
         constraints: Any = None,
+        integers: Mapping[Any, Any] | None = None,
     ) -> None:
         model = model_terms(Q, "binary")
         if not model and kind_of(Q) is Kind.MAPPING and any(map(_is_short_term, Q)):
             model = polynomial_terms(Q)
-        constant: Any = offset
-        if model:
-            terms, constant, sense = _from_model(model, offset, sense, weight)
+        model = model and _checked(model, sense, weight)
+        if has_integers(model, integers):
+            from htaac_gpu.problems.general import of_terms
+
+            model = model or _as_products(_terms(Q, "Q", weight), sense)
+            self._build_general(*of_terms(model, offset, constraints, integers))
+        elif model:
+            self._hold(*_from_model(model, offset), constraints, model.constraints)
         else:
-            terms = _terms(Q, "Q", weight)
-        self._hold(terms, constant, sense, constraints, model.constraints if model else ())
+            self._hold(_terms(Q, "Q", weight), offset, sense, constraints)
 
 
 class Ising(Quadratic):
@@ -230,9 +261,8 @@ class Ising(Quadratic):
             if not (J is None or is_finite(J)):  # Qiskit's to_ising gives an operator and an offset
                 raise InputError("a model holds its own couplings, so J must be left out")
             constant = checked_offset([offset, J or 0])
-            self._hold(
-                *_from_model(without_constraints(model), constant, sense, weight), constraints
-            )
+            model = _checked(without_constraints(model), sense, weight)
+            self._hold(*_from_model(model, constant), constraints)
             return
         couplings = _terms({} if J is None else J, "J", weight)
         fields = {} if h is None else _fields(h, couplings)

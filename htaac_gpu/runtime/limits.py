@@ -11,6 +11,8 @@ EXPANSION_CHECKED_FROM = 256 << 20
 MAX_NEAREST_SIZE = 1000  # variables of a nearest correlation matrix
 MAX_LISTED_VALUES = 50_000_000  # over all the solutions of one result
 MAX_QUBITS = 30
+MAX_INTEGER = 10**12  # in size
+MAX_EXPANDED_FACTORS = 50_000_000  # of a general model's products, once they are written in bits
 # A header may declare this many variables, or as many as its file's size suggests. The limit is
 # lower where each gets a name, which costs memory as soon as it is read.
 MAX_UNSUPPORTED = 1_000_000

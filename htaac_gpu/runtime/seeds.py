@@ -17,6 +17,7 @@ class Stream(IntEnum):
     CLAUSES = 5
     BRANCHING = 6
     NETWORKS = 7
+    VALUES = 8
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

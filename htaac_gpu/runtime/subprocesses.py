@@ -1,14 +1,14 @@
 """Runs a library that cannot be stopped at will in a process of its own, which can."""
 
 import os
+import queue
 import signal
 import subprocess
 import sys
 import threading
-import time
 import weakref
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
@@ -17,6 +17,7 @@ from htaac_gpu.runtime.extras import resolve_name
 
 POLL_SECONDS = 0.01
 PARENT_CHECK_SECONDS = 0.2
+SET_PARENT_DEATH_SIGNAL = 1  # for prctl
 # Ctrl-C reaches the whole process group, but it is the parent's to handle.
 PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
@@ -30,7 +31,7 @@ class Helper:
     def __init__(self) -> None:
         self._connection, theirs = Pipe()
         with theirs:
-            process = subprocess.Popen(
+            self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", PROGRAM, str(theirs.fileno()), str(os.getpid())],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -38,26 +39,63 @@ class Helper:
                 env=os.environ
                 | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
             )
-        self.close = weakref.finalize(self, _end, process, self._connection)
+        self.close = weakref.finalize(self, _end, self._process, self._connection)
+        self._is_busy = False
 
     @property
     def is_alive(self) -> bool:
         return self.close.alive
 
-    def reports(self, function: str, arguments: tuple[Any, ...], budget: Budget) -> Iterator[Any]:
-        """Yields what `function(report, *arguments)` reports, until it or the budget ends."""
-        has_returned = False
+    def call(self, function: str, arguments: tuple[Any, ...]) -> None:
+        """Starts `function(line, *arguments)`."""
+        self._is_busy = True
+        self._send((function, arguments))
+
+    def tell(self, note: Any) -> None:
+        """Leaves a note on the line of the call that is running."""
+        self._send((None, note))
+
+    def _send(self, message: tuple[str | None, Any]) -> None:
         try:
-            with suppress(EOFError, OSError):
-                self._connection.send((function, arguments))
-                while not has_returned and budget.allows():
-                    if self._connection.poll(POLL_SECONDS):
-                        message = self._connection.recv()
-                        has_returned = not message
-                        yield from message
+            self._connection.send(message)
+        except OSError:
+            self.close()
+
+    def heard(self, budget: Budget) -> Iterator[Any]:
+        """Yields the call's reports, until it returns, or the budget ends with none at hand."""
+        try:
+            while self._is_busy and not budget.is_cancelled:
+                may_wait = budget.allows()
+                if self._connection.poll(POLL_SECONDS * may_wait):
+                    message = self._connection.recv()
+                    self._is_busy = bool(message)
+                    yield from message
+                elif not may_wait:
+                    return
+        except (EOFError, OSError):
+            self.close()
+
+    def finish(self, budget: Budget) -> None:
+        """Waits for the call to return, and ends the process if it does not."""
+        for _ in self.heard(budget):
+            pass
+        if self._is_busy:
+            self.close()
+
+    def reports(self, function: str, arguments: tuple[Any, ...], budget: Budget) -> Iterator[Any]:
+        """Yields what one call reports, until it or the budget ends."""
+        self.call(function, arguments)
+        try:
+            yield from self.heard(budget)
         finally:
-            if not has_returned:
+            if self._is_busy:
                 self.close()
+
+    def pause(self) -> None:
+        self._process.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._process.send_signal(signal.SIGCONT)
 
 
 def _end(process: subprocess.Popen[bytes], connection: Connection) -> None:
@@ -66,27 +104,54 @@ def _end(process: subprocess.Popen[bytes], connection: Connection) -> None:
     connection.close()
 
 
-def reports(function: str, arguments: tuple[Any, ...], budget: Budget) -> Iterator[Any]:
-    """As `Helper.reports`, in a process that serves only this call."""
-    with closing(Helper()) as helper:
-        yield from helper.reports(function, arguments, budget)
+class Line:
+    """A call's way to the process that made it. Calling it sends a report."""
+
+    def __init__(
+        self, connection: Connection, inbox: "queue.SimpleQueue[tuple[str | None, Any]]"
+    ) -> None:
+        self._connection = connection
+        self._inbox = inbox
+
+    def __call__(self, report: Any) -> None:
+        self._connection.send([report])
+
+    def has_note(self) -> bool:
+        return not self._inbox.empty()
+
+    def next_note(self) -> Any:
+        return self._inbox.get()[1]
+
+    def end_with_parent_even_if_paused(self) -> None:
+        """A paused process cannot watch its parent, but Linux can do that for it."""
+        if sys.platform == "linux":
+            import ctypes
+
+            ctypes.CDLL(None).prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
 
 
 def serve(descriptor: int, parent: int) -> None:
     connection = Connection(descriptor)
+    inbox: queue.SimpleQueue[tuple[str | None, Any]] = queue.SimpleQueue()
 
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(PARENT_CHECK_SECONDS)
-        os._exit(0)
+    def listen() -> None:
+        """It reads at once, so that the parent never waits on a full pipe."""
+        try:
+            with suppress(EOFError, ConnectionError):
+                while os.getppid() == parent:
+                    if connection.poll(PARENT_CHECK_SECONDS):
+                        inbox.put(connection.recv())
+        finally:
+            os._exit(0)
 
     # A library may take over SIGTERM for its own thread, so this thread must never get it.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=listen, daemon=True).start()
     signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    with suppress(EOFError, ConnectionError):
+    with suppress(ConnectionError):
         while True:
-            function, arguments = connection.recv()
-            resolve_name(function)(lambda report: connection.send([report]), *arguments)
-            connection.send([])
+            function, arguments = inbox.get()
+            if function:  # and not a note that came after its call had returned
+                resolve_name(function)(Line(connection, inbox), *arguments)
+                connection.send([])
     os._exit(0)

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -57,6 +58,14 @@ class Alternatives:
             if not self._budget.allows():
                 return
             self.offer(spins)
+
+    def offer_least_values(self) -> None:
+        """A general model may have few answers, and yet many bits."""
+        from htaac_gpu.search.every_value import Table, is_small
+
+        if isinstance(model := self._scorer.model, Model) and is_small(model):
+            least = islice(Table(model, self._budget).in_order(), 2 * self._count)
+            self.offer_all(self._scorer.spins(x) for x, _ in least)
 
     def search(self, rng: np.random.Generator) -> None:
         landscape = Landscape.of(self._scorer.structure)

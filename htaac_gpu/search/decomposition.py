@@ -86,8 +86,9 @@ class Decomposition:
         self.improve(budget, [self.state.best])
 
     def tighten_bound(self, budget: Budget) -> None:
+        best = self.state.model.completed(self.state.best)
         for part, polish, share in self._in_turn(budget):
-            polish.task.state.offer(part.narrowed(self.state.best))
+            polish.task.state.offer(part.narrowed(best))
             polish.tighten_bound(share)
         self._gather_claims()
 
@@ -138,11 +139,28 @@ class Decomposition:
             return
         bounds = [own.model.least_cost if own.bound is None else own.bound for own in states]
         gain = sum(own.evaluation.cost - bound for own, bound in zip(states, bounds, strict=True))
-        gain += 2 * Fraction(self.state.model.objective.error)
+        error = 2 * Fraction(self.state.model.objective.error)
+        bound = self._presolved.evaluate(self._joined()).cost - gain - error
         methods = [own.method for own in states if own.method not in ("", "every term")]
         self.state.raise_bound(
-            self.state.model.evaluate(self._joined()).cost - gain,
+            bound,
             methods[-1] if methods else "reduction",
             is_tight=all(own.has_tight_bound or own.is_settled for own in states),
             slack=sum((own.slack for own in states), Fraction()),
         )
+        self.state.seems_infeasible = any(own.seems_infeasible and own.is_closed for own in states)
+        if any(own.estimate is not None for own in states):
+            estimates = map(_estimate, states, bounds)
+            self.state.estimate = bound + sum(estimates) - sum(bounds)
+            if all(own.is_settled for own in states):
+                doubts = (own.slack + (own.tolerance or 0) for own in states)
+                self.state.tolerance = 2 * error + sum(doubts)
+
+
+def _estimate(state: SearchState, bound: Fraction) -> Fraction:
+    """Returns the library's estimate, unless it has none or an answer refutes it."""
+    if state.estimate is None:
+        return bound
+    if not state.evaluation.is_feasible or state.estimate <= state.evaluation.cost:
+        return max(state.estimate, bound)
+    return state.evaluation.cost if state.is_closed else bound

@@ -44,6 +44,9 @@ class Judgement:
     def add_proved(self, least: Fraction, method: str) -> None:
         self._add(least, EXACT, method)
 
+    def add_estimate(self, least: Fraction) -> None:
+        self._add(least, None, "")
+
     def add_trivial(self) -> None:
         self._plain = self._add(self._scorer.model.least_cost, EXACT, "every term")
 
@@ -92,10 +95,10 @@ class Judgement:
     def _shown(self, least: Fraction) -> float:
         return self._sign * rounded_down(least) + 0.0
 
-    def bound_fields(self, *, only_certified: bool = False) -> dict[str, Any]:
+    def bound_fields(self) -> dict[str, Any]:
         """An estimate is reported only where it is tighter than all that was proved."""
         certified = [floor for floor in self._floors if floor.certificate]
-        floors = certified if only_certified or self.proof else self._floors
+        floors = certified if self.proof else self._floors
         if not floors:
             return {}
         least, certificate, _ = max(floors, key=_strength)

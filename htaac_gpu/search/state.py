@@ -10,7 +10,10 @@ from htaac_gpu.numerics.arrays import Array
 
 
 class SearchState:
-    """Bounds are on the cost, which is the exact value with the sign that makes it a minimum."""
+    """Bounds are on the cost, which is the exact value with the sign that makes it a minimum.
+
+    What a library claims within its own tolerances is kept apart from what was proved.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -21,6 +24,9 @@ class SearchState:
         )
         self.is_infeasible = False
         self.slack = Fraction()  # by which rounding keeps the bound below the optimum
+        self.estimate: Fraction | None = None  # of the bound, by a library
+        self.tolerance: Fraction | None = None  # to within which it says that this is the optimum
+        self.seems_infeasible = False
         self._best: tuple[Array, Evaluation] | None = None
 
     @property
@@ -46,9 +52,20 @@ class SearchState:
     @property
     def is_settled(self) -> bool:
         """Says whether any further search would be in vain."""
-        if self.is_infeasible or self.bound is None or self._best is None:
-            return self.is_infeasible
+        if self.is_infeasible or self.is_closed:
+            return True
+        if self.bound is None or self._best is None:
+            return False
         return self.evaluation.is_feasible and self.evaluation.cost <= self.bound + self.slack
+
+    @property
+    def is_closed(self) -> bool:
+        """Says whether a library finds nothing better feasible, and no answer refutes that."""
+        if self._best is None or not self.evaluation.is_feasible:
+            return self.seems_infeasible
+        if self.estimate is None or self.tolerance is None:
+            return False
+        return abs(self.evaluation.cost - self.estimate) <= self.tolerance
 
     def offer(self, x: Array, evaluation: Evaluation | None = None) -> Evaluation:
         """Keeps the answer unless it is worse. An equal one is taken, to cross a plateau."""
@@ -71,3 +88,6 @@ class SearchState:
 
     def declare_infeasible(self) -> None:
         self.is_infeasible = True
+
+    def raise_estimate(self, estimate: Fraction) -> None:
+        self.estimate = estimate if self.estimate is None else max(self.estimate, estimate)

@@ -1,5 +1,6 @@
 """What the searches of one model are given to work with."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ from htaac_gpu.model.scorer import Scorer
 from htaac_gpu.model.structure import Structure
 from htaac_gpu.numerics.arrays import Array, Spins
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.helpers import Helpers
 from htaac_gpu.runtime.profiler import OFF, Profiler
 from htaac_gpu.runtime.progress import SILENT, Progress
 from htaac_gpu.runtime.seeds import Stream, generator
@@ -34,10 +36,12 @@ class Resources:
     seed: int
     threads: int = 1
     fills_time: bool = False  # if not, neither the clock nor the threads may change a result
+    deadline: float = math.inf  # of all the searching
     is_exact: bool = True  # whether proofs may be tried
     wants_bound: bool = False
     accelerator: Accelerator | None = None
     region_device: "RegionDevice | None" = None
+    helpers: Helpers = field(default_factory=Helpers)
     bar: Progress = SILENT
     profiler: Profiler = OFF
     searches: Sequence[str] | None = None  # the names of those to use, if not all
@@ -109,6 +113,8 @@ class Task:
             self._shared[make] = make(self)
         return self._shared[make]
 
+    def is_over(self) -> bool:
+        return self.state.is_settled or self.resources.is_on_target()
+
     def may_go_on(self) -> bool:
-        is_done = self.state.is_settled or self.resources.is_on_target()
-        return not is_done and self.budget.allows()
+        return not self.is_over() and self.budget.allows()

@@ -77,7 +77,7 @@ def solve_classically(
     return Result(
         problem=description.name,
         sense=model.sense,
-        size=model.size,
+        size=len(description.labels),
         terms=description.terms,
         format=description.format,
         value=evaluation.value,

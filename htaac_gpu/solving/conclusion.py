@@ -28,6 +28,7 @@ PLAIN_SHARE = 0.4  # of its progress bar
 # A looser bound that nobody asked for is little more than the sum of the weights, and would make
 # a good answer look poor.
 TELLING_GAP = 0.02
+TELLING_ESTIMATE_GAP = 0.25  # HiGHS has at least solved a relaxation
 
 
 def conclude(
@@ -55,6 +56,11 @@ def conclude(
             search.tighten_bound(context.budget.share(EXACT_SHARE))
         if state and state.bound is not None:
             judgement.add_proved(state.bound, state.method)
+        if state and state.estimate is not None:
+            is_met = state.is_closed and evaluation.is_feasible
+            judgement.add_estimate(
+                min(state.estimate, evaluation.cost) if is_met else state.estimate
+            )
         is_tight = bool(state and state.has_tight_bound)
         if wants_bound and not scorer.structure.higher:
             start = relaxed or (scorer.spins(answer) if state else answer)
@@ -62,6 +68,8 @@ def conclude(
     is_bounded = wants_bound and not context.budget.is_cancelled
     bound = judgement.bound_fields() if is_bounded else _bound_at_hand(judgement, is_tight)
     is_infeasible = bool(verdict.unmet and state and state.is_infeasible)
+    is_proved = bool(judgement.proof) or is_infeasible
+    is_closed = bool(state and state.is_closed and not is_proved)
     history = history_columns(loop.plan, best.records)
     estimates = {k: float(v[-1]) for k, v in history.items() if k.startswith("estimated")}
     described: dict[str, Any] = model.describe(answer)
@@ -91,13 +99,14 @@ def conclude(
         stop_reason=_stop_reason(
             context,
             not verdict.unmet and scorer.meets_target(value),
-            bool(judgement.proof) or is_infeasible,
+            is_proved or is_closed,
         ),
         feasible=not verdict.unmet,
         violation=verdict.violation,
         circuit_violation=scorer.evaluate(best.solution).verdict.violation,
         unmet=verdict.unmet,
         proved_infeasible=is_infeasible,
+        within_tolerance=is_closed,
         runs=training.runs,
         backend=loop.backend.name,
         device=loop.backend.device,
@@ -136,10 +145,11 @@ def _step(state: SearchState | None) -> Fraction:
 
 
 def _bound_at_hand(judgement: Judgement, is_tight: bool) -> dict[str, Any]:
-    """Returns what the solve proved on its way, if that says something of the answer."""
-    found = judgement.bound_fields(only_certified=True)
+    """Returns what the solve learnt on its way, if that says something of the answer."""
+    found = judgement.bound_fields()
     gap = found.get("gap")
-    is_telling = gap is not None and (gap <= TELLING_GAP or is_tight)
+    most = TELLING_GAP if found.get("bound_certified") else TELLING_ESTIMATE_GAP
+    is_telling = gap is not None and (gap <= most or is_tight)
     return found | {"sdp_bound": None} if is_telling else {}
 
 

@@ -27,6 +27,8 @@ def count_optima(state: SearchState, draws: int, resources: Resources, budget: B
     """A count is also a proof, and may find a better answer. The state is given both."""
     from htaac_gpu.search.networks.counting import Census, UncountedError, in_decimals
 
+    if state.model.origin:
+        return uncounted("the model has integers, products in constraints or soft constraints")
     optima = None
     try:
         model = presolve(tidy(state.model))

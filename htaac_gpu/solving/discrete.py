@@ -1,6 +1,7 @@
 """The solve of a problem whose answer is bits, spins or parts."""
 
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import replace
 from itertools import chain
 
@@ -12,6 +13,7 @@ from htaac_gpu.numerics.arrays import Array, Mapped
 from htaac_gpu.result import Result
 from htaac_gpu.runtime import clock
 from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.runtime.helpers import Helpers
 from htaac_gpu.runtime.seeds import Stream
 from htaac_gpu.search.decomposition import Decomposition
 from htaac_gpu.search.state import SearchState
@@ -32,6 +34,11 @@ SECONDS_AN_ENTRY = 2e-5
 
 
 def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Result:
+    with closing(Helpers()) as helpers:
+        return _solve(context, start, helpers)
+
+
+def _solve(context: Context, start: tuple[Array, Array] | None, helpers: Helpers) -> Result:
     settings, scorer, model = context.settings, context.scorer, context.scorer.model
     assert isinstance(model, Model)
     state = SearchState(model)
@@ -39,7 +46,9 @@ def solve_discrete(context: Context, start: tuple[Array, Array] | None) -> Resul
     if (settings.solutions or 1) > 1:
         counting = listing.share(1 - LIST_SHARE)
     searching = counting.share(1 - COUNT_SHARE) if settings.count else counting
-    resources = _resources_for(context, state)
+    resources = replace(
+        _resources_for(context, state), deadline=searching.deadline, helpers=helpers
+    )
     search = _search_for(context, state, resources) if settings.polish or settings.bound else None
     training = context.train(_circuit_budget(context, search, searching))
     if context.heartbeat:
@@ -115,6 +124,10 @@ def _search_for(context: Context, state: SearchState, resources: Resources) -> D
     if settings.time_limit and (saved := checkpoint.polished()) is not None:
         state.offer(scorer.answer(saved))
     known = (context.tidied, scorer.structure) if context.tidied else None
+    if state.model.origin:
+        from htaac_gpu.search.general import GeneralSearch
+
+        return GeneralSearch(state, resources, known)
     return Decomposition(state, resources, known)
 
 
@@ -154,9 +167,11 @@ def _listed(
     count = context.settings.solutions or 1
     whole = replace(Scorer.of(context.tidied or tidy(model), drop_isolated=False), model=model)
     alternatives = Alternatives(whole, count, budget)
-    alternatives.offer(whole.spins(best))
+    alternatives.offer(whole.spins(model.completed(best)))
     if count > 1:
-        alternatives.offer_all(map(whole.spins, others))
+        alternatives.offer_all(whole.spins(model.completed(x)) for x in others)
+    if count > 1 and context.settings.polish and model.origin:
+        alternatives.offer_least_values()
     if count > 1 and context.settings.polish:
         alternatives.search(context.generator(Stream.LIST))
     return [whole.answer(spins) for spins in alternatives.ranked()]

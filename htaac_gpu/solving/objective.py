@@ -40,11 +40,13 @@ def best_answer(scorer: Scorer, candidates: list[Array]) -> Answer:
 
 
 def row_labels(scorer: Scorer) -> list[Hashable]:
-    """A row of a k-cut is a label with a part. The reference has None."""
+    """A row of a k-cut is a label with a part. The reference, and any bit of ours, has None."""
     model = scorer.model
     labels: list[Hashable] = list(model.description.labels)
     if isinstance(model, Model) and model.is_k_cut:
         labels = [(label, part) for label in labels for part in model.choices]
+    if isinstance(model, Model) and model.origin:
+        labels = model.origin.bit_labels(labels)
     rows = scorer.variables(scorer.structure.kept_rows()).tolist()
     return [labels[row] if row < len(labels) else None for row in rows]
 

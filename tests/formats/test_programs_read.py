@@ -201,7 +201,7 @@ def test_what_is_read(content, value, warning):
         (mps(rest="SOS\n S1 SOS s 1"), "line 15: .*SOS"),
         (mps(rest="MYSTERY\n a 1"), "line 15: expected"),
         (mps() + "QMATRIX\n a a 1\n", "line 16: expected nothing after ENDATA"),
-        ("soft: ;\n[2] +1 x1 >= 1 ;", "line 2: .*is soft"),
+        ("soft: ;\n[2.5] +1 x1 >= 1 ;", "line 2: .*has the cost 2.5"),
         ("+1 x1 >= 1\n+1 x2 >= 1 ;", "line 1: .*semicolon missing"),
         ("+1 x1 +1 x2 > 1 ;", "line 1: expected a constraint"),
     ],

@@ -70,10 +70,8 @@ def test_an_lp_file_against_brute_force(seed, scale, sense):
     ("rest", "cause"),
     [
         ("Binary\n a\nEnd", "'b' is continuous from 0 to inf"),
-        ("Bounds\n b <= 5\nBinary\n a\nGeneral\n b\nEnd", "'b' is an integer from 0 to 5"),
-        ("st\n c: 2 a >= 3\nBinary\n a b\nEnd", "no value of the variable 'a'"),
+        ("Binary\n a\nGeneral\n b\nEnd", "'b' is an integer with no upper bound.*MIP solver"),
         ("st\n c: a = 1 -> b <= 0\nBinary\n a b\nEnd", "line 4: .*indicator"),
-        ("st\n c: [ a * b ] <= 0\nBinary\n a b\nEnd", "(?i)quadratic"),
         ("st\nLazy Constraints\n c: a + b <= 1\nBinary\n a b\nEnd", "line 4: .*special"),
     ],
 )

@@ -120,7 +120,7 @@ def test_a_long_constraint_is_one_sum():
         ([({0: 1}, (2, 1))], "constraint 0 must be a number or a pair"),
         ([({0: 1}, 1), ({0: float("nan")}, 1)], "constraint 1: the coefficient of 0 is nan"),
         ([({7: 1}, 1)], "7 is not one of the variables, 0 to 1"),
-        ([({(0, 1): 1}, 1)], "not one of the variables"),
+        ([({(0, 1): 1}, 1)], r"give it as Constraint\(terms, bounds, products\)"),
         ([([1, 2, 3], 1)], "a number for each row"),
         ({"cap": {0: 1}}, r"constraint cap must be a pair"),
         ([({0: 2**60 + 1}, 1)], "past the limit"),
@@ -156,24 +156,6 @@ def test_dimod_s_constrained_model_in_python_in_a_file_and_in_the_sampler():
             kind(model)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda m: m.add_constraint(dimod.Integer("n", upper_bound=3) <= 2), "'n' is integer"),
-        (lambda m: m.add_constraint(dimod.Real("r") <= 2), "'r' is real"),
-        (
-            lambda m: m.add_constraint(dimod.Binary("a") * dimod.Binary("b") <= 0, "q"),
-            "'q' is quad",
-        ),
-        (lambda m: m.add_constraint(dimod.Binary("a") <= 0, "w", weight=2), "'w' is soft"),
-    ],
-)
-def test_what_a_dimod_model_may_not_have(change, message):
-    change(model := knapsack_model())
-    with pytest.raises(InputError, match=message):
-        QUBO(model)
-
-
 def test_qiskit_s_program():
     program = QuadraticProgram()
     for name in "abc":
@@ -183,9 +165,6 @@ def test_qiskit_s_program():
     assert Solver(**QUICK).solve(QUBO(program)).value == 7
     program.linear_constraint([1, 1, 1], ">=", 4, "greed")
     assert "greed" in Solver(**QUICK).solve(QUBO(program)).unmet
-    program.quadratic_constraint(quadratic={("a", "b"): 1}, name="pair")
-    with pytest.raises(InputError, match="'pair' is quadratic"):
-        QUBO(program)
 
 
 # Each minimises 1 - 3a - 4b - 5c + ab, with 2a + 3b + 4c <= 5 and a + b + c >= 1: -5, at a and b.
@@ -276,13 +255,8 @@ def test_a_variable_that_the_file_fixes_counts_in_its_constraints():
     ("content", "message"),
     [
         (LP.replace(b" a b c\n", b" a b\n"), "'c' is continuous"),
-        (LP.replace(b"Binary\n a b c", b"Binary\n a b\nGeneral\n c"), "'c' is an integer"),
-        (LP.replace(b"some: a", b"some: [ a * b ] + a"), "line 5: the constraint 'some' is quad"),
         (LP.replace(b"2 a + 3", b"1e-999 a + 3"), "line 4: .*too small"),
-        (OPB.replace(b"+1 x3 >=", b"+1 x3 x1 >="), "line 4.* is quadratic"),
-        (OPB.replace(b"x1 x2 ;", b"x1 x2 x3 ;"), "line 2: .*at most two"),
         (OPB.replace(b"= 2\n", b"= 3\n"), "expected 3 constraints"),
-        (QPLIB.replace(b"QBL", b"QBQ").replace(b"\n6\n", b"\n1\n1 2 1 1\n6\n"), "'weight' is quad"),
         (QPLIB.replace(b"2 1 2.0", b"4 1 2.0"), "line 7: expected an index from 1 to 3"),
     ],
 )
@@ -291,9 +265,24 @@ def test_what_a_file_may_not_have(content, message):
         read_bytes(content)
 
 
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [
+        (LP.replace(b"Binary\n a b c", b"Binary\n a b\nGeneral\n c").replace(b"<= 5", b"<= 8"), -9),
+        (LP.replace(b"weight: 2", b"weight: [ a * b ] + 2"), -4),
+        (OPB.replace(b"-2 x1 +3", b"-1 x1 x2 -2 x1 +3"), -4),
+        (OPB.replace(b"x1 x2 ;", b"x1 x2 +7 x1 x2 ~x3 ;"), -4),
+        (QPLIB.replace(b"QBL", b"QBQ").replace(b"\n6\n", b"\n1\n1 2 1 1\n6\n"), -4),
+    ],
+)
+def test_a_file_with_integers_or_products(content, value):
+    result = Solver(**QUICK).solve(read_bytes(content))
+    assert (result.value, result.status) == (value, "optimal")
+
+
 def test_an_mps_file_s_quadratic_constraint(mps):
-    with pytest.raises(InputError, match="'some' is quadratic"):
-        read_bytes(mps.replace(b"ENDATA", b"QCMATRIX some\n a b 1\n b a 1\nENDATA"))
+    rows = b"QCMATRIX weight\n a b 0.5\n b a 0.5\nENDATA"
+    assert Solver(**QUICK).solve(read_bytes(mps.replace(b"ENDATA", rows))).value == -4
 
 
 @pytest.mark.parametrize(("seed", "parts"), [(0, 2), (1, 3), (2, 4), (3, 7)])

@@ -191,7 +191,7 @@ def test_correlations_are_aligned_and_keep_their_names():
         (lambda: MaxSat(UNITS, hard=weighted_formula()), "soft clauses"),
         (lambda: SDP(PAIR, diagonal=dict.fromkeys("abx", 1)), "has 'x'"),
         (lambda: Solver(shots=9, sampler=optional("qiskit_aer").AerSimulator()), "SamplerV2"),
-        (lambda: QUBO(dimod.Integer("n") * 2), "'n' is integer"),
+        (lambda: QUBO(dimod.Integer("n") * 2), "'n' is an integer with no upper bound"),
         (lambda: MaxCut(G, weight="length"), "no 'length'.*they have: 'weight'"),
         (lambda: MaxCut(A, weight="length"), "does not apply"),
         (lambda: MaxCut(np.full((5, 3), 0.5)), "not vertices"),

@@ -9,7 +9,16 @@ import numpy as np
 import pytest
 from helpers import random_matrix, scorer_for
 
-from htaac_gpu import SDP, Max2Sat, MaxCut, MinBisection, NearestCorrelation, Solver
+from htaac_gpu import (
+    QUBO,
+    SDP,
+    Constraint,
+    Max2Sat,
+    MaxCut,
+    MinBisection,
+    NearestCorrelation,
+    Solver,
+)
 from htaac_gpu.backends.cpu import CpuRun
 from htaac_gpu.backends.cpu_phase import CpuPhaseRun
 from htaac_gpu.formats.generate import generate
@@ -23,6 +32,7 @@ from htaac_gpu.sdp import certificate, dual, rounding
 from htaac_gpu.sdp.constrained import energy_bound
 from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
+from htaac_gpu.search.every_value import Table
 from htaac_gpu.search.networks.optima import Optima
 from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
@@ -57,6 +67,9 @@ PORTIONS = {
     "pruning": (kernels.Regions, "sweep"),
     "counting": (Optima, "_ways_from"),
     "probing": (kernels, "chebyshev_steps"),
+    "weighting": (kernels.RowWeighting, "run"),
+    "valuing": (kernels.ValueAnnealer, "sweep"),
+    "tabling": (Table, "_sums"),
 }
 ONCE = ("reducing", "drawing", "winding", "pruning")
 GRAPH = generate("random", 300)
@@ -82,6 +95,9 @@ CASES = [
     ("pruning", None, KING, {"prove": True}),
     ("counting", None, MaxCut(generate("torus", 36)), {"count": True, "solutions": 3}),
     ("probing", None, MaxCut(generate("random", 3000)), {"epochs": 20, "polish": False}),
+    ("weighting", None, QUBO(-np.eye(30), constraints=[(abs(random_matrix(30)), (None, 9))]), TREE),
+    ("tabling", None, QUBO(np.eye(9), constraints=[Constraint(np.eye(9), 1, weight=2)]), TREE),
+    ("valuing", None, QUBO(random_matrix(9), integers=dict.fromkeys(range(9), (-9, 9))), TREE),
     ("shifts", None, MaxCut(random_matrix(20)), {"shots": 100, "epochs": 3}),
     ("hyperplanes", None, MaxCut(GRAPH), TREE | {"hyperplanes": 50_000}),
     ("chains", None, MaxCut(GRAPH), TREE),

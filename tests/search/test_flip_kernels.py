@@ -95,4 +95,4 @@ def test_highs_solves_an_exact_cover_that_has_one_solution(monkeypatch):
     rows = rng.integers(0, 9, (35, 40))
     problem = QUBO(np.diag(rng.integers(-9, 9, 40)), constraints=[(r, r @ planted) for r in rows])
     result = Solver(seed=0, epochs=1, restarts=1).solve(problem)
-    assert list(result.assignment.values()) == planted.tolist() and not result.optimal
+    assert list(result.assignment.values()) == planted.tolist()

@@ -1,5 +1,5 @@
 """Readers of mathematical programs: LP, MPS, OPB and QPLIB.
 
 Each parser accounts for every word of its file, and returns a `Program` that holds all of it.
-`binary.py` then makes a model of bits from that, or says by name what it cannot take.
+`reading.py` then makes a model from that, or says by name what it cannot take.
 """

@@ -9,9 +9,9 @@ import numpy as np
 
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.programs import lp_scanner as words
-from htaac_gpu.formats.programs.binary import read_binary
 from htaac_gpu.formats.programs.lp_scanner import Header, Scanner
 from htaac_gpu.formats.programs.program import OBJECTIVE, Draft, Kind, Program, TermList, ends_of
+from htaac_gpu.formats.programs.reading import read_program
 from htaac_gpu.formats.programs.values import (
     Number,
     NumberError,
@@ -31,7 +31,7 @@ MIRRORED = str.maketrans("<>", "><")
 
 
 def read_lp(text: Text) -> Model:
-    return read_binary(text, parse_lp)
+    return read_program(text, parse_lp)
 
 
 def parse_lp(text: Text) -> Program:

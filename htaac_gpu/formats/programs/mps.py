@@ -7,10 +7,10 @@ import numpy as np
 
 from htaac_gpu.errors import InputError
 from htaac_gpu.formats.model import Model
-from htaac_gpu.formats.programs.binary import read_binary
 from htaac_gpu.formats.programs.mps_bounds import Bounds
 from htaac_gpu.formats.programs.mps_lines import Lines, Section, sections, with_spaces_hidden
 from htaac_gpu.formats.programs.program import OBJECTIVE, Program, Rows, Terms, Variables, no_terms
+from htaac_gpu.formats.programs.reading import read_program
 from htaac_gpu.formats.programs.values import (
     exact_array,
     halved,
@@ -38,7 +38,7 @@ FREE_ROW = -2  # an N row that is not the objective
 
 
 def read_mps(text: Text) -> Model:
-    return read_binary(text, parse_mps)
+    return read_program(text, parse_mps)
 
 
 def parse_mps(text: Text) -> Program:

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from htaac_gpu.formats.model import Model
-from htaac_gpu.formats.programs.binary import read_binary
 from htaac_gpu.formats.programs.program import OBJECTIVE, Draft, Kind, LongTerm, Program, ends_of
+from htaac_gpu.formats.programs.reading import read_program
 from htaac_gpu.formats.programs.values import (
     UNSIGNED,
     Number,
@@ -39,7 +39,7 @@ Literals = list[tuple[int, bool]]
 
 
 def read_opb(text: Text) -> Model:
-    return read_binary(text, parse_opb)
+    return read_program(text, parse_opb)
 
 
 def parse_opb(text: Text) -> Program:

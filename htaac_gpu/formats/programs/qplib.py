@@ -8,7 +8,6 @@ import numpy as np
 
 from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.numbers import is_count
-from htaac_gpu.formats.programs.binary import read_binary
 from htaac_gpu.formats.programs.program import (
     OBJECTIVE,
     Kind,
@@ -18,6 +17,7 @@ from htaac_gpu.formats.programs.program import (
     Variables,
     no_terms,
 )
+from htaac_gpu.formats.programs.reading import read_program
 from htaac_gpu.formats.programs.values import (
     Number,
     NumberError,
@@ -117,7 +117,7 @@ class _Fields:
 
 
 def read_qplib(text: Text) -> Model:
-    return read_binary(text, parse_qplib)
+    return read_program(text, parse_qplib)
 
 
 def parse_qplib(text: Text) -> Program:

@@ -29,8 +29,9 @@ SEARCHES = {
     "light edges": _row("light_edges:LightEdges"),
     "population": _row("population:PopulationAnneal"),
     "long anneal": _row("long_anneal:LongAnneal"),
+    "weighted rows": _row("weighted_rows:WeightedRows"),
     # It follows the single flips, so that its first gain shows what they cannot do.
     "flip chains": _row("flip_chains:FlipChainSearch"),
     "priced flips": _row("priced_flips:PricedFlipSearch"),
-    "integer program": _row("integer_program:IntegerProgram"),
+    "integer program": _row("integer_program:IntegerProgram", has_steps=True),
 }

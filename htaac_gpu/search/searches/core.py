@@ -129,6 +129,7 @@ def _core_for(task: Task) -> Core | None:
     if model.rows:
         terms = model.objective.terms
         has_couplings = model.entries - model.rows.matrix.nnz > 3 * model.size
+        has_couplings = has_couplings and long_terms(model).degree > 1
         is_long = isinstance(terms, HigherTerms) and terms.degree > 2
         has_few_rows = len(model.rows.lower) <= max(FEW * model.size, 10)
         if not (has_few_rows and (has_couplings or is_long)) or task.structure.fixed_sum:
