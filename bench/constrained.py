@@ -12,7 +12,7 @@ from htaac_gpu.problems.base import Problem
 
 def _dense(problem: QUBO) -> Array:
     """Its upper triangle, with the linear terms on the diagonal."""
-    terms = problem._model.objective.terms
+    terms = problem._model.listed_terms
     ends = np.sort([terms.first, terms.second], axis=0)
     return sparse.coo_array((terms.weights, ends), (problem.size,) * 2).toarray()
 

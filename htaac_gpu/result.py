@@ -113,12 +113,7 @@ class Result:
 
         "within tolerance" follows either of the first two where HiGHS says so, with no proof.
         """
-        ending = "optimal" if self.feasible else "infeasible"
-        if self.optimal or self.proved_infeasible:
-            return ending
-        if self.within_tolerance:
-            return f"{ending} within tolerance"
-        return "feasible" if self.feasible else "unknown"
+        return status_of(vars(self))
 
     def state(self) -> "Array":
         """Returns the amplitudes that `angles` give. docs/research.md says in which order."""
@@ -175,6 +170,16 @@ class Result:
 
     def to_json(self, *, history: bool = False, angles: bool = False) -> str:
         return json.dumps(self.to_dict(history=history, angles=angles), allow_nan=False)
+
+
+def status_of(record: dict[str, Any]) -> str:
+    """It takes a result's fields, of which an older release may lack some."""
+    ending = "optimal" if record["feasible"] else "infeasible"
+    if record.get("optimal") or record.get("proved_infeasible"):
+        return ending
+    if record.get("within_tolerance"):
+        return f"{ending} within tolerance"
+    return "feasible" if record["feasible"] else "unknown"
 
 
 def check_schema(record: dict[str, Any], where: str) -> None:

@@ -68,7 +68,7 @@ def penalty_forms(context: Context, pool: Executor) -> Rows:
 def program_of(problem: Problem) -> tuple[cpsat.Program, int]:
     """With the sign that turns its value into the problem's."""
     model = problem._model
-    own = model.objective.terms
+    own = model.listed_terms
     if model.is_k_cut:
         parts = np.array(model.choices)
         rows = one_part_each(model.size, len(parts))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from htaac_gpu.batch.saved import Record, with_proved_bound
 from htaac_gpu.formats.writers import BYTE_ORDER_MARK, as_text
+from htaac_gpu.result import status_of
 
 STAGES = "read", "train", "polish", "bound"
 MEMORY = "peak_bytes", "peak_device_bytes"
@@ -15,6 +16,7 @@ COLUMNS = (
     *("input", "problem", "sense", "size", "terms", "value", "circuit_value", "feasible"),
     *("optimal", "proof", "bound", "bound_certified", "gap", "seconds", "error", "stop_reason"),
     *("backend", "seed", "finished", *(f"{stage}_seconds" for stage in STAGES), *MEMORY),
+    "status",
 )
 NUMBER_OR_DATE = re.compile(r"[\d.,/:%eE +-]*\d[\d.,/:%eE +-]*")
 LONGEST_NUMBER = 40  # characters; it also keeps the pattern above quick
@@ -52,6 +54,7 @@ def _row(record: Record) -> Record:
     profile = record.get("profile") or {}
     row["value"] = record["value"]
     row["optimal"] = bool(record.get("optimal"))
+    row["status"] = status_of(record)
     row["seconds"] = round(seconds["total"], 3)
     row |= {f"{stage}_seconds": round(seconds[stage], 3) for stage in STAGES}
     return with_proved_bound(row) | {name: profile.get(name) for name in MEMORY}

@@ -11,7 +11,7 @@ from htaac_gpu.formats.model import Model
 from htaac_gpu.formats.text import Text
 from htaac_gpu.numerics.exact import exact_total
 from htaac_gpu.problems.convert import Converter
-from htaac_gpu.problems.declared import Table
+from htaac_gpu.problems.declared import ConstraintTable
 from htaac_gpu.problems.models import model_terms
 from htaac_gpu.problems.values import checked_number
 from htaac_gpu.runtime.extras import require
@@ -62,7 +62,7 @@ def read_cqm(name: str, data: bytes) -> Model:
     try:
         terms = model_terms(model, "binary")
         assert terms
-        table = Table(terms.constraints, None, terms.labels, may_add=False)
+        table = ConstraintTable(terms.constraints, None, terms.labels, may_add=False)
         if terms.spans or not table.is_linear_and_hard:
             from htaac_gpu.problems.general import of_terms
 

@@ -17,6 +17,7 @@ from htaac_gpu.numerics.exact import EPSILON, LEAST_FLOAT, rational_sum, summing
 # The objective may have this many products, or one for each variable. Past that, the relaxation
 # is so weak that the annealers make better use of the time.
 FEW_PRODUCTS = 500
+MOST_REPEATS = 4  # of each product; with more terms than that allows, merging them is not tried
 FINEST_STEP = 2.0**-6  # weights that are multiples of four times this are added with no rounding
 
 
@@ -111,6 +112,9 @@ def _conditions(model: Model) -> HigherTerms | None:
     terms = model.listed_terms
     most = max(FEW_PRODUCTS, model.size)
     if not isinstance(terms, HigherTerms):
+        is_pair = (terms.first != terms.second) & (terms.second != REFERENCE)
+        if np.count_nonzero(is_pair & (terms.weights != 0)) > MOST_REPEATS * most:
+            return None
         return _of_pairs(terms.as_spins(), model.size, most)
     terms = terms.only(terms.can_vary)
     if terms.degree <= 2:

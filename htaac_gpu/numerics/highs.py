@@ -21,7 +21,7 @@ CORE_NODES = 100
 CORE_SHARE = 0.6  # of the time, at most
 
 
-class Program(NamedTuple):
+class MipInput(NamedTuple):
     """Minimise costs . x, for whole x from 0 to `greatest`, with lower <= A x <= upper.
 
     A is given by its compressed rows.
@@ -54,7 +54,7 @@ class Report(NamedTuple):
     prices: Any = None  # of the rows, in the linear relaxation
 
 
-def loaded(program: Program, deadline: float) -> Any:
+def loaded(program: MipInput, deadline: float) -> Any:
     """The deadline is on the clock that all processes share."""
     import highspy
 
@@ -71,7 +71,7 @@ def loaded(program: Program, deadline: float) -> Any:
     return highs
 
 
-def relax(line: Line, program: Program, deadline: float) -> None:
+def relax(line: Line, program: MipInput, deadline: float) -> None:
     """Reports prices for the rows, and whether they are meant to show that nothing is feasible."""
     if program.is_wide:
         from htaac_gpu.numerics.sifting import sifted
@@ -89,7 +89,7 @@ def relax(line: Line, program: Program, deadline: float) -> None:
 
 
 def search(
-    line: Line, program: Program, deadline: float, order: Order, seed: int, tolerance: float
+    line: Line, program: MipInput, deadline: float, order: Order, seed: int, tolerance: float
 ) -> None:
     line.end_with_parent_even_if_paused()
     runner = _Runner(line, program.costs, order, seed, tolerance)
@@ -102,7 +102,7 @@ def search(
     line(Report(values, bound, runner.calls, status=highs.getModelStatus().name))
 
 
-def _narrowed(line: Line, runner: "_Runner", program: Program, deadline: float) -> Program:
+def _narrowed(line: Line, runner: "_Runner", program: MipInput, deadline: float) -> MipInput:
     """Searches ever more of the columns of least reduced cost. It drops those that cannot gain."""
     from htaac_gpu.numerics.sifting import sifted
 
@@ -111,7 +111,7 @@ def _narrowed(line: Line, runner: "_Runner", program: Program, deadline: float) 
     now = time.monotonic()
     deadline = now + CORE_SHARE * (deadline - now)
 
-    def among(is_wanted: Any) -> Program:
+    def among(is_wanted: Any) -> MipInput:
         is_used = runner.best is not None and runner.best > 0
         return program._replace(greatest=program.greatest * (is_wanted | is_used))
 
@@ -153,7 +153,7 @@ class _Runner:
         self._is_core = False
         self._next_report = 0.0
 
-    def run(self, program: Program, deadline: float, *, is_core: bool = False) -> Any:
+    def run(self, program: MipInput, deadline: float, *, is_core: bool = False) -> Any:
         size = len(program.costs)
         everyone = np.arange(size, dtype=np.int32)
         highs = loaded(program, deadline)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from htaac_gpu.numerics.highs import OPTIMAL, Program, loaded
+from htaac_gpu.numerics.highs import OPTIMAL, MipInput, loaded
 
 MOST_ROUNDS = 100
 LEAST_ADDED = 100  # columns in a round, or else one for each row
@@ -21,7 +21,7 @@ class Sifted(NamedTuple):
     bound: float
 
 
-def sifted(program: Program, deadline: float) -> Sifted:
+def sifted(program: MipInput, deadline: float) -> Sifted:
     """Whenever it stops, its prices give a bound."""
     count, size = len(program.lower), len(program.costs)
     entries = program.values, program.columns, np.append(program.starts, len(program.values))
@@ -76,7 +76,7 @@ def _cheapest_of_rows(matrix: Any, costs: Any) -> Any:
     return np.unique(order[rows.indices[ranks < FIRST_COLUMNS]])
 
 
-def _priced(program: Program, matrix: Any, prices: Any) -> Sifted:
+def _priced(program: MipInput, matrix: Any, prices: Any) -> Sifted:
     ends = np.where(prices > 0, program.lower, program.upper)
     prices = np.where(np.isinf(ends), 0, prices)
     reduced = program.costs - matrix.T @ prices

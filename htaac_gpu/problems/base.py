@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from htaac_gpu.errors import InputError
 from htaac_gpu.model.model import SPINS, Description, MatrixModel, Model
 from htaac_gpu.model.rows import LinearRows
-from htaac_gpu.problems.declared import Table
+from htaac_gpu.problems.declared import ConstraintTable
 from htaac_gpu.problems.kinds import refuse_modeller
 
 if TYPE_CHECKING:
@@ -31,11 +31,11 @@ class Problem:
 
     def _constrain(
         self, constraints: Any, own: Sequence[Any] = (), *, may_add: bool
-    ) -> LinearRows | Table | None:
+    ) -> LinearRows | ConstraintTable | None:
         """Reads the constraints. If `may_add`, a label that only they have becomes a variable."""
         if isinstance(constraints, LinearRows):  # a file's
             return constraints
-        table = Table(own, constraints, self.labels, may_add=may_add)
+        table = ConstraintTable(own, constraints, self.labels, may_add=may_add)
         self.labels = table.labels
         return table.linear_rows() if table.is_linear_and_hard else table
 
@@ -43,12 +43,12 @@ class Problem:
         self,
         terms: int,
         edges: list[list[int]] | None = None,
-        rows: LinearRows | Table | None = None,
+        rows: LinearRows | ConstraintTable | None = None,
         **parts: Any,
     ) -> None:
         description = Description(self.name, self.labels, terms, edges)
         model = Model(size=self.size, sense=self.sense, description=description, **parts)
-        if isinstance(rows, Table):
+        if isinstance(rows, ConstraintTable):
             from htaac_gpu.problems.general import with_constraints
 
             model = with_constraints(model, rows)

@@ -152,7 +152,7 @@ def _bounds_of_rows(bounds: Any, count: int, name: str) -> list[Any]:
     return list(zip(*ends, strict=True)) if is_pair else list(ends[0])
 
 
-class Table:
+class ConstraintTable:
     """A library's `own` constraints and those `given`, checked and with their variables numbered.
 
     If `may_add`, a label that only they have becomes a variable.

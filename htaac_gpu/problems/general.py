@@ -17,7 +17,7 @@ from htaac_gpu.model.higher import HigherTerms
 from htaac_gpu.model.model import SPINS, Model
 from htaac_gpu.model.terms import REFERENCE, CutTerms, ProductTerms
 from htaac_gpu.problems.base import Problem
-from htaac_gpu.problems.declared import Table, warn_of_near_misses
+from htaac_gpu.problems.declared import ConstraintTable, warn_of_near_misses
 from htaac_gpu.problems.graph import exact_numbers, reading_error
 from htaac_gpu.problems.models import Case, Terms
 from htaac_gpu.problems.values import checked_number, checked_offset, exact_interval, number_array
@@ -49,7 +49,7 @@ def of_terms(
 ) -> tuple[GeneralModel, Sequence[Hashable]]:
     """Returns the model and its labels. A variable with no span is a bit, or else a spin."""
     terms = _with_integers(terms, integers or {})
-    table = Table(terms.constraints, constraints, terms.labels, may_add=True)
+    table = ConstraintTable(terms.constraints, constraints, terms.labels, may_add=True)
     labels = table.labels
     check_graph_size(len(labels), len(terms.products), "the objective")
     places = {label: place for place, label in enumerate(labels)}
@@ -76,7 +76,7 @@ def of_terms(
     return replace(model, error=error and error * largest), labels
 
 
-def with_constraints(model: Model, table: Table) -> Model:
+def with_constraints(model: Model, table: ConstraintTable) -> Model:
     """Returns a model of bits or spins under constraints that are not all linear and hard."""
     constraints = _constraints(table)
     span = SPIN if model.choices == SPINS else BIT
@@ -109,7 +109,7 @@ def _factor(label: Hashable, places: Mapping[Hashable, int]) -> Factor:
     )
 
 
-def _constraints(table: Table) -> Constraints:
+def _constraints(table: ConstraintTable) -> Constraints:
     rows = table.rows
     linear = Products.of_table(
         np.array(table.columns, np.int64)[:, None], number_array(table.values)

@@ -14,7 +14,7 @@ from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.numerics.exact import Exact
 from htaac_gpu.problems.base import Problem, checked_sense
 from htaac_gpu.problems.convert import Converter
-from htaac_gpu.problems.declared import Table
+from htaac_gpu.problems.declared import ConstraintTable
 from htaac_gpu.problems.dense import dense_quadratic, filled
 from htaac_gpu.problems.graph import Listing, exact_numbers, reading_error, with_mirrors
 from htaac_gpu.problems.kinds import Kind, kind_of, plain_array, unfit
@@ -152,7 +152,7 @@ class Quadratic(Problem):
 
     def _declare(
         self, listing: Listing, sense: str, constraints: Any, own: Any = ()
-    ) -> LinearRows | Table | None:
+    ) -> LinearRows | ConstraintTable | None:
         self.sense = checked_sense(sense)
         self.labels = listing.labels
         rows = self._constrain(constraints, own, may_add=True)
@@ -173,7 +173,7 @@ class Quadratic(Problem):
         terms: Any,
         count: int,
         offset: Any,
-        rows: LinearRows | Table | None,
+        rows: LinearRows | ConstraintTable | None,
         error: float = 0.0,
     ) -> None:
         objective = Polynomial(terms, checked_offset([offset]), error)

@@ -61,10 +61,10 @@ class Alternatives:
 
     def offer_least_values(self) -> None:
         """A general model may have few answers, and yet many bits."""
-        from htaac_gpu.search.every_value import Table, is_small
+        from htaac_gpu.search.every_value import CostTable, is_small
 
         if isinstance(model := self._scorer.model, Model) and is_small(model):
-            least = islice(Table(model, self._budget).in_order(), 2 * self._count)
+            least = islice(CostTable(model, self._budget).in_order(), 2 * self._count)
             self.offer_all(self._scorer.spins(x) for x, _ in least)
 
     def search(self, rng: np.random.Generator) -> None:

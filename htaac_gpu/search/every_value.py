@@ -30,7 +30,7 @@ def is_small(model: Model) -> bool:
 def settle(state: SearchState, budget: Budget, *, may_improve: bool) -> bool:
     """Returns whether it came to an end."""
     model = state.model
-    table = Table(model, budget)
+    table = CostTable(model, budget)
     best = None
     for checks, (x, floor) in enumerate(table.in_order()):
         is_apart = best and floor > best[1].cost - table.step
@@ -56,7 +56,7 @@ def settle(state: SearchState, budget: Budget, *, may_improve: bool) -> bool:
     return True
 
 
-class Table:
+class CostTable:
     """A row is a state of one half of the variables, and a column a state of the other.
 
     It holds doubles, and so it only says which answers need an exact look, and in which order.

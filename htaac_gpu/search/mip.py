@@ -208,7 +208,7 @@ class Mip:
         return bool(is_even and np.abs(self._scaled.values).min(initial=1) * WIDEST_RANGE > 10)
 
     @cached_property
-    def _scaled(self) -> highs.Program:
+    def _scaled(self) -> highs.MipInput:
         rows, leads, scales = self.program.rows, self._digits.leads, self._row_scales
         matrix = sparse.csr_array(sparse.diags_array(scales) @ rows.matrix[:, leads])
         ends = np.array(rows.loose_ends)
@@ -220,6 +220,6 @@ class Mip:
         )
         costs = self.program.costs[leads] / self._unit
         starts, columns = (own.astype(np.int32) for own in (matrix.indptr[:-1], matrix.indices))
-        return highs.Program(
+        return highs.MipInput(
             costs, self._digits.greatest, lower, upper, starts, columns, matrix.data
         )

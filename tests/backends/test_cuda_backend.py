@@ -118,7 +118,7 @@ def test_a_device_fault_reaches_every_run_of_the_batch(gpu, monkeypatch):
     assert gpu.bytes_in_use() == 0
 
 
-# Tori of the sizes of G11 and G81. docs/gpu.md quotes these counts.
+# Tori of the sizes of G11 and G81. docs/gpu.md quotes some of these.
 @pytest.mark.parametrize("runs", [1, 5])
 @pytest.mark.parametrize(
     ("vertices", "preset", "launches"),

@@ -75,7 +75,7 @@ def test_compiles_with_no_spills(file, architecture):
 
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
 def test_instructions_for_an_edge_of_a_state(tmp_path, architecture):
-    """In each kernel's main loop, which stores two ends for each edge. docs/gpu.md quotes these."""
+    """In each kernel's main loop, which stores two ends for each edge."""
     (tmp_path / "code").write_bytes(compiled("sign.cu", architecture)[1])
     tool = next(f.locate() for f in metadata.files("nvidia-cuda-nvdisasm") if f.name == "nvdisasm")
     listing = subprocess.check_output([tool, "-c", tmp_path / "code"], text=True)

@@ -120,7 +120,7 @@ def test_too_large_a_problem_is_refused_with_both_sizes(gpu):
     assert gpu.counts["allocations"] == 0
 
 
-# Tori of the sizes of G11 and G81. docs/gpu.md quotes these counts.
+# Tori of the sizes of G11 and G81. docs/gpu.md quotes some of these.
 @pytest.mark.parametrize(
     ("vertices", "preset", "calls", "launches"),
     [

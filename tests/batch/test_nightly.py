@@ -50,7 +50,7 @@ def test_a_week_of_nights(capsys):
     assert "README" in readme["error"] and readme["value"] == ""
     assert (torus["optimal"], torus["gap"], torus["bound_certified"]) == ("true", "0.0", "true")
     assert float(torus["bound"]) == int(torus["value"]) and int(torus["peak_bytes"]) > 1e7
-    assert (hard["optimal"], hard["bound"]) == ("false", "")
+    assert (hard["optimal"], hard["bound"], hard["status"]) == ("false", "", "feasible")
     assert began <= datetime.fromisoformat(hard["finished"]) <= datetime.now(UTC)
 
     assert batch(capsys, "--exclude=READ*", "--bound") == (0, "1 solved, 1 already done, 0 failed")

@@ -111,3 +111,7 @@ def test_tables_are_those_of_the_measurements(monkeypatch):
     saved = results.load(ROOT / "bench" / "results.json")
     for page in PAGES:
         assert results.with_tables(page.read_text(), saved) == page.read_text()
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 20_000

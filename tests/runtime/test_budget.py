@@ -32,7 +32,7 @@ from htaac_gpu.sdp import certificate, dual, rounding
 from htaac_gpu.sdp.constrained import energy_bound
 from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
-from htaac_gpu.search.every_value import Table
+from htaac_gpu.search.every_value import CostTable
 from htaac_gpu.search.networks.optima import Optima
 from htaac_gpu.search.searches import SEARCHES
 from htaac_gpu.settings import Settings
@@ -69,7 +69,7 @@ PORTIONS = {
     "probing": (kernels, "chebyshev_steps"),
     "weighting": (kernels.RowWeighting, "run"),
     "valuing": (kernels.ValueAnnealer, "sweep"),
-    "tabling": (Table, "_sums"),
+    "tabling": (CostTable, "_sums"),
 }
 ONCE = ("reducing", "drawing", "winding", "pruning")
 GRAPH = generate("random", 300)

@@ -193,7 +193,7 @@ def test_it_takes_a_start_that_arrives_while_it_runs():
     planted = np.arange(50) % 2
     rows = sparse.csr_array(np.random.default_rng(0).integers(1, 100, (5, 50)) * 1.0)
     entries = rows.indptr[:-1], rows.indices, rows.data
-    program = highs.Program(np.zeros(50), np.ones(50), rows @ planted, rows @ planted, *entries)
+    program = highs.MipInput(np.zeros(50), np.ones(50), rows @ planted, rows @ planted, *entries)
     heard = Heard()
     heard.next_note = [highs.Order(planted, 10_000)].pop
     highs.search(heard, program, math.inf, highs.Order(None, 2), 0, 1e-6)
@@ -243,7 +243,7 @@ def wide_program(seed, lower, upper):
     rows = sparse.csr_array((rng.random((12, 600)) < 0.2) * 1.0)
     costs = rng.integers(5, 60, 600) * rows.sum(axis=0) * (-1 if lower < 0 else 1)
     ends = np.full(12, lower), np.full(12, upper)
-    return highs.Program(
+    return highs.MipInput(
         costs, np.ones(600), *ends, rows.indptr[:-1], rows.indices, rows.data
     ), rows
 
