@@ -108,7 +108,8 @@ def _figures_of(result: Record) -> list[object]:
 
 
 def _pictures(results: list[Record]) -> Iterator[Markup]:
-    values = [(r["value"], r["circuit_value"]) for r in results if r["feasible"] and r["runs"]]
+    trained = [r for r in results if r["feasible"] and r["circuit_value"] is not None]
+    values = [(r["value"], r["circuit_value"]) for r in trained]
     axes = new_axes("% by which the polish changed the circuit's value", "results")
     axes.hist([100 * abs(a - b) / (max(abs(a), abs(b)) or 1) for a, b in values], bins=20)
     axes.yaxis.get_major_locator().set_params(integer=True)

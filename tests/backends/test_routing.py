@@ -307,4 +307,4 @@ def test_doctor_fails_on_a_mismatch(gpu, small_doctor, monkeypatch, capsys):
         gpu.statevec, "_targets_last", lambda sv, bits, targets: right(sv, bits, targets[::-1])
     )
     assert main(["doctor"]) == 1
-    assert capsys.readouterr().out.count("MISMATCH") == 6
+    assert capsys.readouterr().out.count("MISMATCH") == 7

@@ -101,7 +101,9 @@ def test_links_lead_somewhere():
         for file, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", page.read_text()):
             target = page.parent / file
             assert target.exists(), (page.name, file)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
+            if anchor:
+                headings = target.read_text().lower().replace(",", "")
+                assert f"# {anchor.replace('-', ' ')}\n" in headings, (page.name, anchor)
 
 
 def test_tables_are_those_of_the_measurements(monkeypatch):

@@ -48,6 +48,9 @@ def test_the_commands_take_it(tmp_path, monkeypatch, capsys):
         assert main(["report", name, "--output=page.html"]) == 0
         assert Result.from_json((tmp_path / name).read_text()).mean_value == 2
     assert json.loads((tmp_path / "one.json").read_text())["circuit_value"] is None
+    assert main(["batch", "graph.txt", "--output=many.jsonl"]) == 0
+    assert main(["batch", "graph.txt", "--preset=gw", "--seed=1", "--output=many.jsonl"]) == 0
+    assert main(["report", "many.jsonl", "--output=page.html"]) == 0
 
 
 def test_what_needs_a_circuit_or_a_polish_is_refused():
