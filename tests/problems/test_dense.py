@@ -10,7 +10,7 @@ import pytest
 from helpers import essence, plan_for, read_bytes
 from scipy import sparse
 
-from htaac_gpu import QUBO, InputError, Ising, MaxCut, MaxDiCut, Solver
+from htaac_gpu import QUBO, InputError, Ising, Max2Sat, MaxCut, MaxDiCut, Solver
 from htaac_gpu.backends.cpu_phase import CpuPhaseBackend
 from htaac_gpu.backends.samples import advanced, started
 from htaac_gpu.circuits.phase import dense
@@ -282,3 +282,12 @@ def test_a_checkpoint_resumes(tmp_path, is_older):
     problem._model = replace(problem._model, objective=other)
     with pytest.raises(InputError, match="another problem"):
         Solver(**settings, **kept).solve(problem)
+
+
+def test_hard_clauses_on_every_pair_may_have_their_prices_raised():
+    """Each variable implies all the later ones, so the first one settles the rest."""
+    size = 320
+    chain = (np.column_stack(np.triu_indices(size, 1)) + 1) * [-1, 1]
+    soft = [(-k - 1,) for k in range(size)]
+    result = Solver(seed=0, epochs=2, exact=False).solve(Max2Sat(soft, hard=[(1,), *chain.tolist()]))
+    assert (result.feasible, result.value) == (True, size)

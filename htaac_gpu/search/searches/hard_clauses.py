@@ -1,7 +1,5 @@
 """Raises the annealers' prices for the hard clauses that they break, and mends what is left."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from htaac_gpu.model.lowering import encode
@@ -9,6 +7,7 @@ from htaac_gpu.model.model import signed_literals
 from htaac_gpu.model.penalties import first_penalties
 from htaac_gpu.model.terms import spins_of
 from htaac_gpu.numerics.arrays import Array
+from htaac_gpu.search.landscape import Landscape
 from htaac_gpu.search.pool import Pool
 from htaac_gpu.search.searches.base import Search
 from htaac_gpu.search.task import Task
@@ -34,7 +33,8 @@ class Prices:
         raised = self._prices * np.where(is_broken, GROWTH, GENERAL_GROWTH)
         self._prices = np.minimum(raised, clauses.weights.astype(np.float64))
         encoding = encode(task.model, self._prices)
-        landscape = replace(task.whole.landscape, matrix=encoding.matrix, higher=encoding.higher)
+        whole = task.whole.landscape  # if it is dense, its bytes would have the old prices
+        landscape = Landscape(encoding.matrix, encoding.higher, whole.fixed_sum, sums=whole.sums)
         task.view = task.whole._replace(landscape=landscape)
 
 
