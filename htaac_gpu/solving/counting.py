@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from htaac_gpu.errors import InputWarning, warn
+from htaac_gpu.model.model import Model
 from htaac_gpu.model.presolve import InfeasibleError, presolve, tidy
 from htaac_gpu.numerics.arrays import Array
 from htaac_gpu.runtime.budget import Budget
@@ -21,6 +22,14 @@ def uncounted(reason: str, optima: int | None = None) -> Count:
     advice = f"the optima were not {missing}, because {reason}"
     warn(InputWarning(advice))
     return Count(optima, advice=advice)
+
+
+def is_countable(model: Model) -> bool:
+    """Says whether the model is of a kind that can be counted. It may still be too wide."""
+    try:
+        return not model.origin and (model.is_plain or presolve(tidy(model)).is_plain)
+    except InfeasibleError:
+        return False
 
 
 def count_optima(state: SearchState, draws: int, resources: Resources, budget: Budget) -> Count:

@@ -20,7 +20,7 @@ from htaac_gpu.search.state import SearchState
 from htaac_gpu.search.task import Resources
 from htaac_gpu.solving.conclusion import conclude
 from htaac_gpu.solving.context import LIST_SHARE, Context
-from htaac_gpu.solving.counting import Count, count_optima
+from htaac_gpu.solving.counting import Count, count_optima, is_countable
 from htaac_gpu.training.restarts import Training
 
 EARLY_SHARE = 0.45  # of a time limit, for provers before the circuit; it costs the search little
@@ -45,7 +45,8 @@ def _solve(context: Context, start: tuple[Array, Array] | None, helpers: Helpers
     counting = listing = context.search_budget()
     if (settings.solutions or 1) > 1:
         counting = listing.share(1 - LIST_SHARE)
-    searching = counting.share(1 - COUNT_SHARE) if settings.count else counting
+    may_count = settings.count and is_countable(model)
+    searching = counting.share(1 - COUNT_SHARE) if may_count else counting
     resources = replace(
         _resources_for(context, state), deadline=searching.deadline, helpers=helpers
     )
@@ -133,7 +134,10 @@ def _search_for(context: Context, state: SearchState, resources: Resources) -> D
 
 def _circuit_budget(context: Context, search: Decomposition | None, searching: Budget) -> Budget:
     """A solve that is to fill its time asks the provers first, so that a proof can end it early."""
-    if not (search and context.settings.polish and context.settings.fills_time):
+    settings = context.settings
+    if settings.prove or settings.count:
+        return searching.share(context.loop.plan.share_of_time)
+    if not (search and settings.polish and settings.fills_time):
         return searching
     early = searching.share(EARLY_SHARE)
     with context.stage("polish"):

@@ -289,5 +289,7 @@ def test_hard_clauses_on_every_pair_may_have_their_prices_raised():
     size = 320
     chain = (np.column_stack(np.triu_indices(size, 1)) + 1) * [-1, 1]
     soft = [(-k - 1,) for k in range(size)]
-    result = Solver(seed=0, epochs=2, exact=False).solve(Max2Sat(soft, hard=[(1,), *chain.tolist()]))
+    result = Solver(seed=0, epochs=2, exact=False).solve(
+        Max2Sat(soft, hard=[(1,), *chain.tolist()])
+    )
     assert (result.feasible, result.value) == (True, size)

@@ -32,6 +32,7 @@ from htaac_gpu.sdp import certificate, dual, rounding
 from htaac_gpu.sdp.constrained import energy_bound
 from htaac_gpu.sdp.lagrangian import Lagrangian
 from htaac_gpu.search import clusters
+from htaac_gpu.search.decomposition import Decomposition
 from htaac_gpu.search.every_value import CostTable
 from htaac_gpu.search.networks.optima import Optima
 from htaac_gpu.search.searches import SEARCHES
@@ -249,3 +250,25 @@ def test_a_callback_hears_every_stage_and_can_stop_it(monkeypatch, clock, stage)
     assert (result.stop_reason, stages[-3:], epochs[-1]) == ("interrupted", (stage,) * 3, 4)
     assert result.circuit_value <= values[-1] <= result.value
     assert np.diff(times).max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("settings", "most_ones", "seconds"),
+    [({"prove": True}, 100, 9), ({"count": True}, 100, 10), ({"count": True}, None, 4)],
+)
+@pytest.mark.filterwarnings("ignore::htaac_gpu.InputWarning")
+def test_a_slow_circuit_leaves_the_polish_of_a_proof_its_time(
+    monkeypatch, clock, settings, most_ones, seconds
+):
+    """A count keeps back time for itself, unless a constraint rules it out."""
+    spending(monkeypatch, clock, CpuRun, "advance", 0.2)
+    seen = []
+    monkeypatch.setattr(
+        Decomposition, "improve", lambda _, budget, *rest: seen.append(budget.seconds_left)
+    )
+    monkeypatch.setattr(Decomposition, "prove", lambda *_: True)
+    monkeypatch.setattr(Decomposition, "tighten_bound", lambda *_: None)
+    rules = [([1] * 300, (None, most_ones))] if most_ones else []
+    solver = Solver(seed=0, threads=1, time_limit=10, ansatz="tree", restarts=99, **settings)
+    solver.solve(MaxCut(GRAPH, constraints=rules))
+    assert 0.6 * seconds < seen[0] < seconds
