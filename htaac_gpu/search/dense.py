@@ -17,6 +17,7 @@ from htaac_gpu.search.landscape import Landscape
 LEAST_GAIN = 1e-12  # of a row's strength; a smaller one may be only the rounding of its field
 FLIPS_AT_ONCE = 500  # in a descent, between two looks at the budget
 MOST_BIAS = 1 << 30  # no field of the couplings comes near it
+MOST_TEMPERATURE = 1 << 29  # no draw then reaches that bias; a few vast fields may ask for more
 ENTRIES_TO_A_WORK = 20  # of a row that a flip adds
 REMEMBERED = 256  # energies; the pools ask for the same ones again
 
@@ -105,7 +106,7 @@ class ByteChain:
             rounded.sign,
             self._biases,
             self._draws,
-            temperatures,
+            np.minimum(temperatures, MOST_TEMPERATURE),
             self._swept,
             self._seed,
         )

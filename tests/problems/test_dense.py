@@ -18,7 +18,11 @@ from htaac_gpu.model.dense_matrix import DenseMatrix
 from htaac_gpu.model.dense_terms import DenseTerms
 from htaac_gpu.model.lowering import encode
 from htaac_gpu.model.parts import restricted
+from htaac_gpu.model.rounded import RoundedMatrix
 from htaac_gpu.model.scorer import Scorer, relaxation
+from htaac_gpu.runtime.budget import Budget
+from htaac_gpu.search.chain import Chains, usual_heat
+from htaac_gpu.search.dense import DenseLandscape
 
 SIZE = 310
 SHAPE = SIZE, SIZE
@@ -293,3 +297,17 @@ def test_hard_clauses_on_every_pair_may_have_their_prices_raised():
         Max2Sat(soft, hard=[(1,), *chain.tolist()])
     )
     assert (result.feasible, result.value) == (True, size)
+
+
+def test_a_few_vast_fields_do_not_overflow_an_anneal_s_temperature():
+    rng = np.random.default_rng(0)
+    couplings = np.triu(rng.choice([-1, 1], (320, 320)), 1)
+    fields = np.where(np.arange(320) < 2, -(10**12), 0)
+    structure = plan_for(Ising(fields, couplings)).structure
+    landscape = DenseLandscape(
+        structure.dense, rounded=RoundedMatrix(structure.dense, structure.anchor)
+    )
+    heat = usual_heat(landscape)
+    start = np.ones(landscape.size, np.int8)
+    (spins,) = Chains(landscape, heat).annealed(start, [heat], 50, rng, Budget())
+    assert spins[0] == spins[1] == start[0]
