@@ -1,7 +1,8 @@
 """Minimum bisections beside KaHIP, at equal time.
 
 The figures are mean cuts over five seeds, at 2 s on one thread. KaHIP gets the best of its six
-modes for each graph, and only its exactly balanced cuts count. The record for uk is an old one.
+modes for each graph, and only its exactly balanced cuts count. The record for uk is an old one,
+and those of the first three graphs were not checked against the archive.
 """
 
 import math
