@@ -9,10 +9,11 @@ import subprocess
 import sys
 import warnings
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, optional
 
 import htaac_gpu
 from htaac_gpu import Result
@@ -45,6 +46,9 @@ def on_any_machine(summary):
     "page", [p for p in PAGES if examples(p, "(?:sh|python)")], ids=lambda p: p.name
 )
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path):
+    for module in re.findall(r"^(?:import|from) (\w+)", examples(page, "python"), re.M):
+        if not find_spec(module):
+            optional(module)
     script = examples(page, "sh")
     if page.name == "README.md":  # its first command, past the install
         script = examples(page, "bash").splitlines()[0].split("&&")[-1].replace(".venv/bin/", "")

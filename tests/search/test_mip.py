@@ -292,3 +292,15 @@ def test_row_weighting_finds_a_planted_cover(monkeypatch):
 def test_a_public_program_reaches_its_optimum_with_no_time_limit(data, name, best):
     result = Solver(**QUICK).solve(read(data / "programs" / f"{name}.mps.xz"))
     assert (result.value, result.status) == (best, "optimal within tolerance")
+
+
+def test_the_bound_allows_for_the_rounding_of_reduced_costs():
+    """The rows end at 0, so nothing is paid for them, and only the reduced costs are rounded."""
+    rng = np.random.default_rng(0)
+    matrix = rng.integers(-999, 999, (6, 8))
+    problem = QUBO(np.diag(rng.integers(-9, 9, 8)), constraints=[(matrix, (0, None))])
+    program = LinearProgram.of(problem._model)
+    for prices in rng.random((50, 6)):
+        reduced = program.costs.astype(int) - matrix.T @ np.array(list(map(Fraction, prices)))
+        exact = sum(min(own, 0) for own in reduced)
+        assert exact - 1e-9 < program._lagrangian(program.costs, prices) <= exact
